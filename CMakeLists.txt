@@ -1,0 +1,18 @@
+cmake_minimum_required(VERSION 3.18)
+project(kosumi LANGUAGES CXX)
+set(CMAKE_CXX_STANDARD 17)
+set(CMAKE_CXX_STANDARD_REQUIRED ON)
+
+find_package(Python 3.11 REQUIRED COMPONENTS Interpreter Development.Module)
+find_package(nanobind CONFIG REQUIRED)
+
+# No -march flag: one wheel runs on every CPU. ONNX Runtime and torch pick their own kernels.
+file(GLOB sources CONFIGURE_DEPENDS native/*.cpp native/bindings/*.cpp)
+nanobind_add_module(_native NOMINSIZE LTO ${sources})
+if(NOT MSVC)
+  target_compile_options(_native PRIVATE -Wall -Wextra)
+endif()
+
+install(TARGETS _native LIBRARY DESTINATION kosumi)
+install(FILES native/package/__init__.py native/package/_native.pyi native/package/py.typed
+        DESTINATION kosumi)

@@ -1,0 +1,1 @@
+"""Ray actors that play. All of it is private."""

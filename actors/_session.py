@@ -1,0 +1,62 @@
+"""Starting a private Ray, or joining a cluster."""
+
+import logging
+import os
+import shutil
+import sys
+import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+from kosumi.configs._errors import KosumiError
+
+ONE_THREAD = {name: "1" for name in ("OMP_NUM_THREADS", "MKL_NUM_THREADS", "OPENBLAS_NUM_THREADS")}
+"""The environment of an actor, whose libraries would otherwise each start a thread per core."""
+
+_OBJECT_STORE_BYTES = 256 << 20
+
+
+def is_job() -> bool:
+    """Whether this process was started through Ray's Jobs API."""
+    return "RAY_JOB_CONFIG_JSON_ENV_VAR" in os.environ
+
+
+@contextmanager
+def ray_session(address: str | None = None) -> Iterator[None]:
+    """Ray for the length of the block: the one already running in this process, the cluster at
+    `address`, the job's cluster, or else a private one on loopback."""
+    private = address is None and not is_job()
+    os.environ.setdefault("RAY_USAGE_STATS_ENABLED", "0")
+    if private and "ray" not in sys.modules:
+        # Ray reads this as it is imported, and then binds to loopback alone.
+        os.environ.setdefault("RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER", "0")
+    import ray
+
+    if ray.is_initialized():
+        yield
+        return
+    options: dict[str, Any] = {"address": address or "auto"}
+    scratch = None
+    if private:
+        # Ray's sockets live here, and a socket's path holds about 100 bytes at most.
+        short = "/tmp" if len(tempfile.gettempdir()) > 16 and os.path.isdir("/tmp") else None
+        scratch = tempfile.mkdtemp(prefix="kosumi-", dir=short)
+        options = {
+            "address": "local",
+            "include_dashboard": False,
+            "object_store_memory": _OBJECT_STORE_BYTES,
+            "_node_ip_address": "127.0.0.1",
+            "_temp_dir": scratch,
+        }
+    try:
+        try:
+            ray.init(logging_level=logging.ERROR, log_to_driver=False, **options)
+        except (ConnectionError, RuntimeError, ValueError) as error:
+            where = "start Ray" if private else f"reach Ray at {options['address']}"
+            raise KosumiError(f"cannot {where}: {error}") from None
+        yield
+    finally:
+        ray.shutdown()
+        if scratch:
+            shutil.rmtree(scratch, ignore_errors=True)

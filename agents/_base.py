@@ -1,0 +1,95 @@
+"""The one interface that every player has."""
+
+import threading
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Self
+
+from kosumi._native import Game
+
+
+@dataclass(frozen=True)
+class Candidate:
+    """One move at the root. Values run from -1 to 1, for the player to move at the root."""
+
+    action: int
+    visits: int
+    prior: float
+    q: float | None
+    """The search's mixed estimate; None, like the next two, where there is none yet."""
+    q_value: float | None
+    q_rollout: float | None
+    variation: tuple[int, ...]
+    """The most visited line, starting with `action`."""
+
+
+@dataclass(frozen=True)
+class Analysis:
+    """What an agent thinks of a position."""
+
+    candidates: tuple[Candidate, ...]
+    """Best first."""
+    value: float
+    """From -1 to 1, for the player to move."""
+    simulations: int
+
+
+@dataclass(frozen=True)
+class Turn:
+    """The terms of one move. The agent's own `sims` or `seconds` hold as well, if it has any."""
+
+    seconds: float | None = None
+    """The time to aim for."""
+    max_seconds: float | None = None
+    """How far an undecided search may run over `seconds`."""
+    sims: int | None = None
+    may_resign: bool = False
+    stop: threading.Event | None = None
+    """Set from another thread to end the thinking now."""
+    watch: Callable[[Analysis], None] | None = None
+    """Called every `interval` seconds of thinking, and once at its end."""
+    interval: float = 0.25
+
+
+class Agent:
+    """A Go player. A subclass needs only `move`.
+
+    An agent is handed the whole game each time, so it keeps no game of its own, and it must
+    leave the game as it found it.
+    """
+
+    name: str = "agent"
+
+    batched: bool = False
+    """Whether `moves` on many games at once is much faster than `move` on each."""
+
+    def move(self, game: Game, turn: Turn = Turn()) -> int:
+        """A legal action for `game.to_move`, or `RESIGN` if the turn allows it."""
+        raise NotImplementedError
+
+    def moves(self, games: Sequence[Game]) -> list[int]:
+        """One action for each game."""
+        return [self.move(game) for game in games]
+
+    def analyze(self, game: Game, turn: Turn = Turn()) -> Analysis | None:
+        """Think as for a move, and say what was found. None if the agent cannot say."""
+        return None
+
+    def ponder(self, game: Game, turn: Turn) -> None:
+        """Think about `game` until `turn.stop` is set. May return sooner."""
+
+    def values(self, games: Sequence[Game]) -> list[float] | None:
+        """The value net's opinion of each game, for its player to move. None without one."""
+        return None
+
+    def reset(self, seed: int | None = None) -> None:
+        """Forget earlier games. With a seed, make the coming game repeatable."""
+
+    def close(self) -> None:
+        """Release threads, processes and remote workers."""
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()

@@ -1,0 +1,33 @@
+"""From an agent string to an agent."""
+
+from importlib import import_module
+
+from kosumi.agents._base import Agent
+from kosumi.agents._spec import parse
+from kosumi.configs._errors import KosumiError
+
+# Each kind's module has `build(spec, board_size)`. They are imported on demand, so that an
+# engine starts without torch or Ray.
+_MODULES = {
+    "random": "_random",
+    "rollout": "_rollout",
+    "policy": "_policy",
+    "alphago": "_searchers",
+    "zero": "_searchers",
+    "gtp": "_gtp_engine",
+    "rllib": "_rllib",
+    "python": "_python",
+}
+
+
+def load(spec: str, board_size: int = 9) -> Agent:
+    """The agent that `spec`, such as `alphago:sims=400`, describes.
+
+    Raises ValueError with the reason if the string or its weights are unusable.
+    """
+    if not 2 <= board_size <= 19:
+        raise KosumiError(f"the board size must be 2 to 19, not {board_size}")
+    parsed = parse(spec)
+    agent = import_module(f"kosumi.agents.{_MODULES[parsed.kind]}").build(parsed, board_size)
+    agent.name = parsed.name
+    return agent

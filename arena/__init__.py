@@ -1,0 +1,1 @@
+"""Tournaments, ratings, analysis, the GTP server and the browser board."""

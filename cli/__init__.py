@@ -1,0 +1,1 @@
+"""The `kosumi` command. Its modules are private."""

@@ -1,0 +1,3 @@
+from kosumi.cli._main import main
+
+main()

@@ -1,0 +1,1 @@
+"""The typed schema of a training run, and its presets."""

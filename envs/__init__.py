@@ -1,0 +1,1 @@
+"""Go as a reinforcement learning environment, and game records."""

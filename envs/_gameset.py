@@ -1,0 +1,119 @@
+"""Many games of one board size, as flat arrays of moves. Planes are made on demand."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, fields
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from kosumi._native import Game, Stored
+
+
+@dataclass(frozen=True)
+class GameSet:
+    """Game i is `codes[starts[i]:starts[i + 1]]`: `setups[i]` setup stones, then its moves."""
+
+    size: int
+    codes: NDArray[np.int16]
+    starts: NDArray[np.int64]
+    setups: NDArray[np.int16]
+    komi: NDArray[np.float32]
+    """NaN where the record does not say."""
+    result: NDArray[np.float32]
+    """+1 if Black won on the board or by resignation, -1 if White did, 0 for a draw. NaN for
+    anything else, wins on time and by forfeit included: those say nothing of the position."""
+
+    @classmethod
+    def of(
+        cls, size: int, games: Sequence[Game], results: Sequence[float] | None = None
+    ) -> "GameSet":
+        """Without `results`, each game is scored on the board."""
+        setups = [game.setup_codes for game in games]
+        rows = [setup + game.move_codes for setup, game in zip(setups, games, strict=True)]
+        if results is None:
+            results = [np.sign(game.score()) for game in games]
+        return cls(
+            size,
+            np.array([code for row in rows for code in row], np.int16),
+            _starts([len(row) for row in rows]),
+            np.array([len(setup) for setup in setups], np.int16),
+            np.array([game.komi for game in games], np.float32),
+            np.array(results, np.float32),
+        )
+
+    @classmethod
+    def join(cls, sets: Sequence["GameSet"]) -> "GameSet":
+        """One or more sets of one size, end to end."""
+        return cls(
+            sets[0].size,
+            np.concatenate([s.codes for s in sets]),
+            _starts(np.concatenate([np.diff(s.starts) for s in sets])),
+            np.concatenate([s.setups for s in sets]),
+            np.concatenate([s.komi for s in sets]),
+            np.concatenate([s.result for s in sets]),
+        )
+
+    @classmethod
+    def from_arrays(cls, arrays: Mapping[str, NDArray[Any]]) -> "GameSet":
+        return cls(int(arrays["size"][0]), *(arrays[f.name] for f in fields(cls)[1:]))
+
+    def arrays(self) -> dict[str, NDArray[Any]]:
+        return {f.name: np.atleast_1d(getattr(self, f.name)) for f in fields(self)}
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return GameSet.from_arrays, (self.arrays(),)  # leaves out the cached native view
+
+    def __len__(self) -> int:
+        return len(self.setups)
+
+    @cached_property
+    def stored(self) -> Stored:
+        return Stored(self.size, self.codes, self.starts, self.setups)
+
+    @cached_property
+    def lengths(self) -> NDArray[np.int64]:
+        """Moves in each game, passes included."""
+        return np.diff(self.starts) - self.setups
+
+    def select(self, which: NDArray[Any]) -> "GameSet":
+        """The games picked by an array of indices or a mask."""
+        spans = np.diff(self.starts)[which]
+        starts = _starts(spans)
+        index = np.repeat(self.starts[:-1][which] - starts[:-1], spans) + np.arange(starts[-1])
+        return GameSet(
+            self.size,
+            self.codes[index],
+            starts,
+            self.setups[which],
+            self.komi[which],
+            self.result[which],
+        )
+
+    def positions(self) -> tuple[NDArray[np.int64], NDArray[np.int64]]:
+        """(game, move number) of every move."""
+        games = np.repeat(np.arange(len(self)), self.lengths)
+        return games, np.arange(len(games)) - _starts(self.lengths)[games]
+
+    def played(
+        self, games: NDArray[np.int64], moves: NDArray[np.int64]
+    ) -> tuple[NDArray[np.int64], NDArray[np.int64]]:
+        """(colour, action) of move `moves[i]` of game `games[i]`."""
+        codes = self.codes[self.starts[games] + self.setups[games] + moves].astype(np.int64)
+        return np.sign(codes), np.abs(codes) - 1
+
+    def game(self, index: int, moves: int | None = None) -> Game:
+        """One game, whole or after its first `moves` moves."""
+        codes = self.codes[self.starts[index] : self.starts[index + 1]].tolist()
+        setup, played = codes[: self.setups[index]], codes[self.setups[index] :]
+        game = Game(self.size, float(np.nan_to_num(self.komi[index])))
+        game.set_up(setup)
+        game.play_codes(played[:moves])
+        if game.move_count < len(played):
+            game.to_move = 1 if played[game.move_count] > 0 else -1
+        return game
+
+
+def _starts(spans: Any) -> NDArray[np.int64]:
+    return np.concatenate([[0], np.cumsum(spans)]).astype(np.int64)

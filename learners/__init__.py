@@ -1,0 +1,1 @@
+"""The training stages and the pipeline that runs them."""

@@ -1,0 +1,111 @@
+// One game at a time.
+#include "../planes.h"
+#include "arrays.h"
+
+namespace kosumi {
+namespace {
+
+std::vector<int> codes_of(const Game& game, const std::vector<Move>& moves) {
+  std::vector<int> codes;
+  for (const Move& move : moves) codes.push_back(encode(game.board(), move));
+  return codes;
+}
+
+void set_up(Game& game, const std::vector<int>& codes, int to_move) {
+  std::vector<Move> stones;
+  for (int code : codes) stones.push_back(decode(game.board(), code));
+  game.set_up(stones, colour_from(to_move));
+}
+
+void play_codes(Game& game, const std::vector<int>& codes) {
+  for (int code : codes) {
+    const Move move = decode(game.board(), code);
+    game.play_checked(move.point, move.colour, true);
+  }
+}
+
+nb::tuple get_state(const Game& g) {
+  return nb::make_tuple(g.board().size(), g.komi(), g.max_moves(), codes_of(g, g.setup()),
+                        codes_of(g, g.moves()), sign_of(g.to_move()));
+}
+
+void set_state(Game& self, const nb::tuple& state) {
+  require(state.size() == 6, "not the state of a game");
+  Game game(nb::cast<int>(state[0]), nb::cast<double>(state[1]), nb::cast<int>(state[2]));
+  set_up(game, nb::cast<std::vector<int>>(state[3]), 1);
+  play_codes(game, nb::cast<std::vector<int>>(state[4]));
+  game.set_to_move(colour_from(nb::cast<int>(state[5])));
+  new (&self) Game(std::move(game));
+}
+
+size_t side(const Game& game) { return static_cast<size_t>(game.board().size()); }
+
+Out<int8_t> stones(const Game& game) {
+  auto out = new_array<int8_t>({side(game), side(game)});
+  int8_t* to = out.data();
+  game.board().each_point([&](int p) { *to++ = static_cast<int8_t>(sign_of(game.board().at(p))); });
+  return out;
+}
+
+Out<int8_t> owners(const Game& game) {
+  auto out = new_array<int8_t>({side(game), side(game)});
+  game.board().area_score(out.data());
+  return out;
+}
+
+Out<int8_t> planes(const Game& game, const std::string& name) {
+  const Planes kind = planes_named(name);
+  auto out = new_array<int8_t>({side(game), side(game), static_cast<size_t>(plane_count(kind))});
+  write_planes(game, kind, 0, reinterpret_cast<uint8_t*>(out.data()));
+  return out;
+}
+
+Out<int8_t> mask(const Game& game, bool sensible) {
+  auto out = new_array<int8_t>({side(game) * side(game) + 1});
+  write_mask(game, sensible, 0, reinterpret_cast<uint8_t*>(out.data()));
+  return out;
+}
+
+void play(Game& game, int64_t action, int colour, bool allow_repeats) {
+  game.play_checked(point_from(game.board(), action), colour ? colour_from(colour) : game.to_move(),
+                    allow_repeats);
+}
+
+bool is_legal(const Game& game, int action) {
+  return action >= 0 && action <= game.board().area() && game.is_legal(game.board().point(action));
+}
+
+}  // namespace
+
+void bind_game(nb::module_& m) {
+  m.attr("MAX_MOVES") = kMaxMoves;
+  nb::class_<Game>(m, "Game")
+      .def(nb::init<int, double, int>(), "size"_a = 19, "komi"_a = 7.5, "max_moves"_a = 0)
+      .def_prop_ro("size", [](const Game& g) { return g.board().size(); })
+      .def_prop_ro("pass_action", [](const Game& g) { return g.board().area(); })
+      .def_prop_rw("komi", &Game::komi, &Game::set_komi)
+      .def_prop_rw(
+          "to_move", [](const Game& g) { return sign_of(g.to_move()); },
+          [](Game& g, int colour) { g.set_to_move(colour_from(colour)); })
+      .def_prop_ro("max_moves", &Game::max_moves)
+      .def_prop_ro("move_count", &Game::move_count)
+      .def_prop_ro("passes", &Game::passes)
+      .def_prop_ro("is_over", &Game::is_over)
+      .def_prop_ro("setup_codes", [](const Game& g) { return codes_of(g, g.setup()); })
+      .def_prop_ro("move_codes", [](const Game& g) { return codes_of(g, g.moves()); })
+      .def("set_up", &set_up, "codes"_a, "to_move"_a = 1)
+      .def("play", &play, "action"_a, "colour"_a = 0, "allow_repeats"_a = false)
+      .def("play_codes", &play_codes, "codes"_a)
+      .def("undo", &Game::undo)
+      .def("is_legal", &is_legal, "action"_a)
+      .def("score", &Game::score)
+      .def("stones", &stones)
+      .def("owners", &owners)
+      .def("planes", &planes, "kind"_a = "alphago")
+      .def("mask", &mask, "sensible"_a = false)
+      .def("copy", [](const Game& g) { return g; })
+      .def("__getstate__", &get_state)
+      .def("__setstate__", &set_state);
+}
+
+}  // namespace kosumi

@@ -1,0 +1,192 @@
+#include "board.h"
+
+#include <algorithm>
+#include <bitset>
+#include <stdexcept>
+#include <string>
+
+#include "random.h"
+
+namespace kosumi {
+
+const std::array<std::array<uint64_t, kPoints>, 3> kZobrist = [] {
+  std::array<std::array<uint64_t, kPoints>, 3> keys{};
+  Random random(1);
+  for (auto& row : keys)
+    for (auto& key : row) key = random.next();
+  return keys;
+}();
+
+int transform(int action, int size, int symmetry) {
+  if (action == size * size) return action;
+  int row = action / size, column = action % size;
+  if (symmetry & 1) column = size - 1 - column;
+  if (symmetry & 2) row = size - 1 - row;
+  return symmetry & 4 ? column * size + row : row * size + column;
+}
+
+Board::Board(int size) : size_(size) {
+  if (size < kMinSize || size > kMaxSize)
+    throw std::invalid_argument("the board size must be 2 to 19, not " + std::to_string(size));
+  std::fill_n(colour_, kPoints, kEdge);
+  each_point([&](int p) { colour_[p] = kEmpty; });
+}
+
+bool Board::is_eye(int p, Colour c) const {
+  for (int d : kSides)
+    if (colour_[p + d] != c && colour_[p + d] != kEdge) return false;
+  int hostile = 0, edge = 0;
+  for (int d : kCorners) {
+    hostile += colour_[p + d] == other(c);
+    edge |= colour_[p + d] == kEdge;
+  }
+  return hostile + edge < 2;
+}
+
+Outcome Board::outcome(int p, Colour c, int liberty_cap) const {
+  int heads[4], friends[4], victims[4], n_friends = 0, n_victims = 0;
+  Outcome result{0, 1, 0};
+  for (int i = 0, n = chains_beside(p, heads); i < n; ++i) {
+    const int h = heads[i];
+    if (colour_[h] == c) {
+      friends[n_friends++] = h;
+      result.stones += stones_[h];
+      if (stones_[h] > stones_[friends[0]]) std::swap(friends[0], friends[n_friends - 1]);
+    } else if (liberties_[h] == 1) {
+      victims[n_victims++] = h;
+      result.captured += stones_[h];
+    }
+  }
+  // The largest friend's count is known, so only what the other stones add is walked.
+  const int base = n_friends ? friends[0] : -1;
+  int count = n_friends ? liberties_[base] - 1 : 0;
+  std::bitset<kPoints> seen;
+  seen[p] = true;
+  const auto add_liberties = [&](int stone) {
+    for (int d : kSides) {
+      const int q = stone + d;
+      if (colour_[q] != kEmpty || seen[q] || touches(q, base)) continue;
+      seen[q] = true;
+      ++count;
+    }
+  };
+  add_liberties(p);
+  for (int i = 1; i < n_friends && count < liberty_cap; ++i) each_stone(friends[i], add_liberties);
+  for (int i = 0; i < n_victims && count < liberty_cap; ++i)
+    each_stone(victims[i], [&](int q) {
+      bool beside = false;
+      for (int d : kSides) beside |= q + d == p;
+      for (int f = 0; f < n_friends; ++f) beside |= touches(q, friends[f]);
+      count += beside;
+    });
+  result.liberties = std::min(count, liberty_cap);
+  return result;
+}
+
+uint64_t Board::hash_after(int p, Colour c) const {
+  uint64_t hash = hash_ ^ kZobrist[c][p];
+  int heads[4];
+  for (int i = 0, n = chains_beside(p, heads); i < n; ++i)
+    if (colour_[heads[i]] != c && liberties_[heads[i]] == 1)
+      each_stone(heads[i], [&](int q) { hash ^= kZobrist[other(c)][q]; });
+  return hash;
+}
+
+int Board::find_liberties(int p, int* out, int most) const {
+  most = std::min(most, liberties(p));
+  int n = 0;
+  for (int stone = p; n < most; stone = next_[stone])
+    for (int d : kSides) {
+      const int q = stone + d;
+      if (colour_[q] == kEmpty && n < most && std::find(out, out + n, q) == out + n) out[n++] = q;
+    }
+  return n;
+}
+
+int Board::find_counter_captures(int p, int* out, int most) const {
+  int n = 0;
+  const Colour enemy = other(colour_[p]);
+  each_stone(p, [&](int stone) {
+    for (int d : kSides) {
+      if (colour_[stone + d] != enemy || liberties(stone + d) != 1 || n == most) continue;
+      find_liberties(stone + d, out + n, 1);
+      n += std::find(out, out + n, out[n]) == out + n;
+    }
+  });
+  return n;
+}
+
+void Board::merge(int a, int b) {
+  if (stones_[a] < stones_[b]) std::swap(a, b);
+  int gained = 0;
+  // Relabelling as we go stops a liberty that two of b's stones share from counting twice.
+  each_stone(b, [&](int stone) {
+    for (int d : kSides) gained += (colour_[stone + d] == kEmpty) & !touches(stone + d, a);
+    head_[stone] = static_cast<int16_t>(a);
+  });
+  liberties_[a] = static_cast<int16_t>(liberties_[a] + gained);
+  stones_[a] = static_cast<int16_t>(stones_[a] + stones_[b]);
+  std::swap(next_[a], next_[b]);
+}
+
+void Board::place(int p, Colour c) {
+  int heads[4];
+  const int n = chains_beside(p, heads);
+  colour_[p] = c;
+  head_[p] = next_[p] = static_cast<int16_t>(p);
+  stones_[p] = 1;
+  liberties_[p] = static_cast<int16_t>(empty_sides(p));
+  hash_ ^= kZobrist[c][p];
+  for (int i = 0; i < n; ++i) {
+    --liberties_[heads[i]];
+    if (colour_[heads[i]] == c) merge(heads[i], head_[p]);
+  }
+}
+
+int Board::play(int p, Colour c, int16_t* captured) {
+  place(p, c);
+  int count = 0, last = kPass;
+  for (int d : kSides) {
+    if ((colour_[p + d] != other(c)) | (liberties(p + d) != 0)) continue;
+    each_stone(p + d, [&](int q) {
+      colour_[q] = kEmpty;
+      head_[q] = 0;
+      hash_ ^= kZobrist[other(c)][q];
+      int heads[4];
+      for (int i = 0, n = chains_beside(q, heads); i < n; ++i) ++liberties_[heads[i]];
+      if (captured) captured[count] = static_cast<int16_t>(q);
+      ++count;
+      last = q;
+    });
+  }
+  ko_ = count == 1 && stones(p) == 1 && liberties(p) == 1 ? last : kPass;
+  return count;
+}
+
+int Board::area_score(int8_t* owners) const {
+  int8_t owner[kPoints];
+  bool seen[kPoints] = {};
+  int region[kMaxArea], score = 0;
+  each_point([&](int p) {
+    if (colour_[p] != kEmpty) {
+      owner[p] = static_cast<int8_t>(sign_of(colour_[p]));
+    } else if (!seen[p]) {
+      int n = 0, borders = 0;  // kBlack | kWhite, as met
+      region[n++] = p;
+      seen[p] = true;
+      for (int i = 0; i < n; ++i)
+        for (int d : kSides) {
+          const int q = region[i] + d;
+          if (is_stone(q)) borders |= colour_[q];
+          if (colour_[q] == kEmpty && !seen[q]) seen[region[n++] = q] = true;
+        }
+      for (int i = 0; i < n; ++i)
+        owner[region[i]] = static_cast<int8_t>(sign_of(static_cast<Colour>(borders)));
+    }
+    score += owner[p];
+    if (owners) *owners++ = owner[p];
+  });
+  return score;
+}
+
+}  // namespace kosumi

@@ -1,0 +1,16 @@
+"""Kosumi: AlphaGo and AlphaGo Zero as an actor-learner platform.
+
+The public interface is the `kosumi` command and the names in each subpackage's `__all__`.
+Whatever starts with an underscore, modules included, is private and may change.
+"""
+
+from importlib import import_module
+from types import ModuleType
+
+__version__ = "0.1.0"
+
+
+def __getattr__(name: str) -> ModuleType:
+    if name in ("agents", "arena", "configs", "envs", "learners"):
+        return import_module(f"kosumi.{name}")
+    raise AttributeError(f"module 'kosumi' has no attribute {name!r}")

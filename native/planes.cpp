@@ -1,0 +1,151 @@
+#include "planes.h"
+
+#include <algorithm>
+#include <cstring>
+#include <stdexcept>
+
+#include "ladder.h"
+
+namespace kosumi {
+namespace {
+
+// A point's planes are gathered as the bits of one word, and spread into bytes at the end.
+using Bits = uint64_t;
+constexpr Bits bit(int plane) { return Bits{1} << plane; }
+constexpr Bits one_hot(int first, int index) { return bit(first + std::min(index, 7)); }
+
+// The first plane of each feature of the paper's Extended Data Table 2.
+enum Feature {
+  kOwn = 0, kOpponent = 1, kVacant = 2, kOnes = 3, kAge = 4, kLiberties = 12, kCaptureSize = 20,
+  kSelfAtariSize = 28, kLibertiesAfter = 36, kLadderCapture = 44, kLadderEscape = 45,
+  kSensible = 46, kBlackToMove = 48
+};
+
+void stone_bits(const Game& game, Bits* bits) {
+  const Board& board = game.board();
+  const Bits common = bit(kOnes) | (game.to_move() == kBlack ? bit(kBlackToMove) : 0);
+  board.each_point([&](int p) {
+    bits[p] = common | bit(kVacant);
+    if (board.is_stone(p))
+      bits[p] = common | bit(board.at(p) == game.to_move() ? kOwn : kOpponent) | one_hot(kAge, 7) |
+                one_hot(kLiberties, board.liberties(p) - 1);
+  });
+  for (int back = 6; back >= 0; --back) {  // oldest first: a point may be played twice
+    const int p = game.recent(back);
+    if (board.is_stone(p)) bits[p] = (bits[p] & ~(Bits{0xff} << kAge)) | one_hot(kAge, back);
+  }
+}
+
+void ladder_bits(const Game& game, int chain, Bits* bits) {
+  const Board& board = game.board();
+  int moves[kMaxEscapes];
+  if (board.at(chain) == game.to_move()) {
+    if (board.liberties(chain) != 1) return;
+    for (int i = 0, n = escape_candidates(board, chain, moves); i < n; ++i)
+      if (game.is_legal(moves[i]) && ladder_escapes(board, chain, moves[i]))
+        bits[moves[i]] |= bit(kLadderEscape);
+  } else if (board.liberties(chain) == 2) {
+    for (int i = 0, n = board.find_liberties(chain, moves, 2); i < n; ++i)
+      if (game.is_legal(moves[i]) && ladder_captures(board, chain, moves[i]))
+        bits[moves[i]] |= bit(kLadderCapture);
+  }
+}
+
+void move_bits(const Game& game, Bits* bits) {
+  const Board& board = game.board();
+  board.each_point([&](int p) {
+    if (board.head(p) == p) ladder_bits(game, p, bits);
+    if (!game.is_legal(p)) return;
+    const Outcome move =
+        board.empty_sides(p) == 4 ? Outcome{0, 1, 4} : board.outcome(p, game.to_move(), 8);
+    bits[p] |= one_hot(kCaptureSize, move.captured) | one_hot(kLibertiesAfter, move.liberties - 1);
+    if (move.liberties == 1) bits[p] |= one_hot(kSelfAtariSize, move.stones - 1);
+    if (!board.is_eye(p, game.to_move())) bits[p] |= bit(kSensible);
+  });
+}
+
+// AlphaGo Zero: own and opponent's stones now and for 7 turns back, then the colour to move.
+// Turns before the start of the game are empty.
+void zero_bits(const Game& game, Bits* bits) {
+  const Board& board = game.board();
+  const int turns = std::min(game.move_count(), 7);
+  // The planes of one colour from `back` turns ago to the oldest turn shown.
+  const auto since = [&](int back, Colour c) {
+    const Bits own = 0x5555 & (bit(2 * turns + 2) - bit(2 * back));
+    return c == game.to_move() ? own : own << 1;
+  };
+  const Bits colour = game.to_move() == kBlack ? bit(16) : 0;
+  const Bits now[3] = {colour, colour | since(0, kBlack), colour | since(0, kWhite)};
+  board.each_point([&](int p) { bits[p] = now[board.at(p)]; });
+  size_t end = game.captured().size();
+  for (int back = 1; back <= turns; ++back) {  // take the moves back, one by one
+    const Move& move = game.moves()[game.move_count() - back];
+    if (move.point != kPass) bits[move.point] &= ~since(back, move.colour);
+    for (size_t i = move.captures_begin; i < end; ++i)
+      bits[game.captured()[i]] |= since(back, other(move.colour));
+    end = move.captures_begin;
+  }
+}
+
+const auto kBytesOfBits = [] {
+  std::array<std::array<uint8_t, 8>, 256> table{};
+  for (int value = 0; value < 256; ++value)
+    for (int i = 0; i < 8; ++i) table[value][i] = (value >> i) & 1;
+  return table;
+}();
+
+// Calls f(point, index) with each point's index in the turned board.
+template <class F>
+void each_turned(const Board& board, int symmetry, F f) {
+  const int size = board.size(), origin = transform(0, size, symmetry);
+  const int across = transform(1, size, symmetry) - origin;
+  const int down = transform(size, size, symmetry) - origin;
+  for (int row = 0; row < size; ++row)
+    for (int column = 0; column < size; ++column)
+      f(point_at(row, column), origin + row * down + column * across);
+}
+
+template <int kCount>
+void spread(const Board& board, const Bits* bits, int symmetry, uint8_t* out) {
+  each_turned(board, symmetry, [&](int p, int index) {
+    uint8_t* to = out + index * kCount;
+    for (int i = 0; i + 8 <= kCount; i += 8)
+      std::memcpy(to + i, kBytesOfBits[(bits[p] >> i) & 0xff].data(), 8);
+    for (int i = kCount / 8 * 8; i < kCount; ++i) to[i] = (bits[p] >> i) & 1;
+  });
+}
+
+}  // namespace
+
+Planes planes_named(const std::string& name) {
+  if (name == "alphago") return Planes::kAlphaGo;
+  if (name == "zero") return Planes::kZero;
+  if (name == "alphago4") return Planes::kFirst4;
+  if (name == "alphago12") return Planes::kFirst12;
+  if (name == "alphago20") return Planes::kFirst20;
+  throw std::invalid_argument("unknown planes '" + name +
+                              "': choose alphago, alphago4, alphago12, alphago20 or zero");
+}
+
+void write_planes(const Game& game, Planes kind, int symmetry, uint8_t* out) {
+  Bits bits[kPoints];
+  if (kind == Planes::kZero) zero_bits(game, bits);
+  else stone_bits(game, bits);
+  if (kind == Planes::kAlphaGo) move_bits(game, bits);
+  switch (kind) {
+    case Planes::kFirst4: return spread<4>(game.board(), bits, symmetry, out);
+    case Planes::kFirst12: return spread<12>(game.board(), bits, symmetry, out);
+    case Planes::kZero: return spread<17>(game.board(), bits, symmetry, out);
+    case Planes::kFirst20: return spread<20>(game.board(), bits, symmetry, out);
+    case Planes::kAlphaGo: return spread<49>(game.board(), bits, symmetry, out);
+  }
+}
+
+void write_mask(const Game& game, bool sensible, int symmetry, uint8_t* out) {
+  each_turned(game.board(), symmetry, [&](int p, int index) {
+    out[index] = sensible ? game.is_sensible(p) : game.is_legal(p);
+  });
+  out[game.board().area()] = 1;
+}
+
+}  // namespace kosumi

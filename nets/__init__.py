@@ -1,0 +1,1 @@
+"""Networks, weights files and inference. All of it is private."""

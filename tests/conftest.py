@@ -1,0 +1,56 @@
+import os
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+from hypothesis import settings
+
+settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
+settings.load_profile("seeded")
+os.environ.setdefault("RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER", "0")  # keeps Ray on loopback
+
+ROOT = Path(__file__).resolve().parent.parent
+
+
+@pytest.fixture(scope="session", autouse=True)
+def _private_cache(tmp_path_factory):
+    os.environ["KOSUMI_CACHE"] = str(tmp_path_factory.mktemp("cache"))
+
+
+@pytest.fixture(scope="session")
+def shared_games():
+    """The folder of real records beside the checkout."""
+    folder = ROOT.parent / "shared" / "games"
+    if not folder.is_dir():
+        pytest.skip("needs the real game records")
+    return folder
+
+
+@pytest.fixture(scope="session")
+def ray_cluster():
+    """One private Ray for every test that needs it in this process."""
+    from kosumi.actors._session import ray_session
+
+    with ray_session():
+        yield
+
+
+@pytest.fixture
+def kosumi(tmp_path):
+    """Runs the command in a scratch folder, and checks its exit and that it shows no traceback."""
+
+    def run(*args, fails=False, stdin=None, timeout=240):
+        done = subprocess.run(
+            [sys.executable, "-m", "kosumi.cli", *map(str, args)],
+            cwd=tmp_path,
+            input=stdin,
+            capture_output=True,
+            text=True,
+            timeout=timeout,
+        )
+        assert "Traceback" not in done.stderr, done.stderr
+        assert (done.returncode != 0) == fails, done.stdout + done.stderr
+        return done
+
+    return run
