@@ -8,6 +8,7 @@ import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
+from unittest import mock
 
 from kosumi.configs._errors import KosumiError
 
@@ -51,7 +52,10 @@ def ray_session(address: str | None = None) -> Iterator[None]:
         }
     try:
         try:
-            ray.init(logging_level=logging.ERROR, log_to_driver=False, **options)
+            # Even with the dashboard and usage reports off, Ray starts an API server that asks
+            # the cloud metadata addresses where it runs. Ray has no switch for that process.
+            with mock.patch("ray._private.node.Node.start_api_server"):
+                ray.init(logging_level=logging.ERROR, log_to_driver=False, **options)
         except (ConnectionError, RuntimeError, ValueError) as error:
             where = "start Ray" if private else f"reach Ray at {options['address']}"
             raise KosumiError(f"cannot {where}: {error}") from None
