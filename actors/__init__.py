@@ -1,1 +1,5 @@
-"""Ray actors that play. All of it is private."""
+"""Ray actors that play."""
+
+from kosumi.actors._session import ray_session
+
+__all__ = ["ray_session"]
