@@ -1,0 +1,98 @@
+"""The position that an environment's games start from, and what their end is worth."""
+
+import os
+from collections.abc import Iterator
+from contextlib import contextmanager
+from numbers import Integral, Real
+from pathlib import Path
+from typing import Any
+
+from kosumi._native import MAX_MOVES, Game
+from kosumi.configs._errors import KosumiError
+from kosumi.envs._coordinates import BLACK, WHITE, decode, encode, handicap_points
+
+RecordLike = str | os.PathLike[str] | Game
+
+_DEFAULT_SIZE = 19
+_DEFAULT_KOMI = 7.5
+
+
+@contextmanager
+def native_errors() -> Iterator[None]:
+    """Turns the core's refusals into KosumiError."""
+    try:
+        yield
+    except ValueError as error:
+        raise KosumiError(str(error)) from None
+
+
+def whole(name: str, value: Any, least: int, most: int) -> int:
+    """`value` as an int, if it is a whole number in the range."""
+    if not isinstance(value, Integral) or not least <= int(value) <= most:
+        raise KosumiError(f"{name} must be a whole number from {least} to {most}, not {value!r}")
+    return int(value)
+
+
+def first_position(
+    board_size: int = _DEFAULT_SIZE,
+    komi: float = _DEFAULT_KOMI,
+    handicap: int = 0,
+    max_moves: int | None = None,
+    record: RecordLike | None = None,
+    record_moves: int | None = None,
+) -> Game:
+    """A new game, or that of `record` after `record_moves` moves. It is never over.
+
+    A record brings its own size, komi and stones: arguments that disagree with it are refused,
+    unless they are the defaults.
+    """
+    size = whole("board_size", board_size, 2, 19)
+    cap = 0 if max_moves is None else whole("max_moves", max_moves, 1, MAX_MOVES)
+    stones = handicap_points(size, whole("handicap", handicap, 0, 9))
+    if not isinstance(komi, Real) or not abs(komi) < 1e6:
+        raise KosumiError(f"komi must be a number of points, not {komi!r}")
+    if record is None:
+        if record_moves is not None:
+            raise KosumiError("record_moves needs a record")
+        game = Game(size, float(komi), cap)
+        game.set_up([encode(BLACK, point) for point in stones], WHITE if stones else BLACK)
+        return game
+    game = _resumed(_read(record), record_moves, cap)
+    if size not in (_DEFAULT_SIZE, game.size) or komi not in (_DEFAULT_KOMI, game.komi) or stones:
+        raise KosumiError(
+            f"the record is {game.size}×{game.size} with komi {game.komi:g} and its own stones: "
+            "leave out board_size, komi and handicap"
+        )
+    return game
+
+
+def outcome(game: Game) -> int:
+    """+1 if Black is ahead on the board, -1 if White is, 0 if neither."""
+    score = game.score()
+    return (score > 0) - (score < 0)
+
+
+def _read(record: RecordLike) -> Game:
+    if isinstance(record, Game):
+        return record
+    if not isinstance(record, str | os.PathLike):
+        raise KosumiError(f"a record is an SGF file's path or a Game, not {type(record).__name__}")
+    from kosumi.envs._records import read_game
+
+    return read_game(Path(record)).game()
+
+
+def _resumed(source: Game, moves: int | None, cap: int) -> Game:
+    codes = source.move_codes
+    if moves is not None:
+        count = whole("record_moves", moves, 0, len(codes))
+    else:  # the passes that ended a game are left out, so that it can go on
+        count = len(codes) - (source.passes if source.passes > 1 else 0)
+    game = Game(source.size, source.komi, cap or source.max_moves)
+    game.set_up(source.setup_codes)
+    game.play_codes(codes[:count])
+    game.to_move = decode(codes[count])[0] if count < len(codes) else source.to_move
+    if game.is_over:
+        why = "two passes" if game.passes > 1 else f"max_moves is {game.max_moves}"
+        raise KosumiError(f"the record's game is already over after {count} moves: {why}")
+    return game
