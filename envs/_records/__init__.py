@@ -1,0 +1,18 @@
+"""Reading game records: bytes from `_sources`, text from `_encoding`, a main line from `_syntax`,
+its meaning from `_record`, many of them in a `_table`, and the ones wanted from `_load`."""
+
+from kosumi.envs._records._identity import split
+from kosumi.envs._records._load import Imported, Survey, load_games, survey
+from kosumi.envs._records._reading import parse_game, read_game
+from kosumi.envs._records._record import Record
+
+__all__ = [
+    "Imported",
+    "Record",
+    "Survey",
+    "load_games",
+    "parse_game",
+    "read_game",
+    "split",
+    "survey",
+]

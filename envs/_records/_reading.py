@@ -1,0 +1,69 @@
+"""The records in some bytes, or in one file."""
+
+import os
+from collections.abc import Iterator
+from itertools import chain
+from pathlib import Path
+
+from kosumi.configs._errors import KosumiError
+from kosumi.envs._records._encoding import decode_text
+from kosumi.envs._records._limits import Unreadable
+from kosumi.envs._records._record import Record, interpret
+from kosumi.envs._records._sources import Progress, files_in
+from kosumi.envs._records._syntax import MainLine, main_lines
+
+NOT_A_RECORD = "not a game record"
+
+
+def parse_game(data: bytes) -> Record:
+    """The first game in `data`, or a KosumiError that says what is wrong with it."""
+    first = next(parse_games(data))
+    if isinstance(first, Unreadable):
+        raise first
+    return first
+
+
+def read_game(path: str | os.PathLike[str]) -> Record:
+    """The first game in a file, which may be compressed."""
+    problem = Unreadable("empty archive")
+    for _, found in records_in(Path(os.path.expanduser(path))):
+        if isinstance(found, Record):
+            return found
+        problem = found
+        if problem.reason != NOT_A_RECORD:
+            break
+    raise KosumiError(f"{path}: {problem}")
+
+
+def records_in(
+    path: Path, progress: Progress | None = None
+) -> Iterator[tuple[str, Record | Unreadable]]:
+    """Every game in a file or archive, named as by `files_in`, with `#2` for a file's second."""
+    for name, data in files_in(path, progress):
+        if isinstance(data, Unreadable):
+            yield name, data
+            continue
+        for number, found in enumerate(parse_games(data), 1):
+            yield (name if number == 1 else f"{name}#{number}"), found
+
+
+def parse_games(data: bytes) -> Iterator[Record | Unreadable]:
+    """At least one item."""
+    text = decode_text(data)
+    lines = main_lines(text)
+    for line in chain([next(lines, None) or _without_sgf(text)], lines):
+        try:
+            yield interpret(line) if isinstance(line, MainLine) else line
+        except Unreadable as problem:
+            yield problem.with_traceback(None)
+
+
+def _without_sgf(text: str) -> MainLine | Unreadable:
+    head = text[:1024].lstrip("\ufeff \t\r\n").lower()
+    if not head:
+        return Unreadable("empty file")
+    if head.startswith("version https://git-lfs"):
+        return Unreadable("Git LFS pointer", "run `git lfs pull` to get the file")
+    if head.startswith(("<!doctype html", "<html")):
+        return Unreadable("web page", "the download may have failed")
+    return Unreadable(NOT_A_RECORD)
