@@ -1,1 +1,18 @@
 """Go as a reinforcement learning environment, and game records."""
+
+from typing import TYPE_CHECKING
+
+from kosumi._native import Game
+from kosumi.envs._coordinates import BLACK, WHITE
+from kosumi.envs._lazy import lazy_names
+
+if TYPE_CHECKING:
+    from kosumi.envs._aec import env
+    from kosumi.envs._batched import BatchedEnv, BatchStep
+    from kosumi.envs._gym import GymEnv
+
+__all__ = ["BLACK", "WHITE", "BatchStep", "BatchedEnv", "Game", "GymEnv", "env"]
+
+__getattr__ = lazy_names(
+    __name__, {"env": "_aec", "BatchedEnv": "_batched", "BatchStep": "_batched", "GymEnv": "_gym"}
+)

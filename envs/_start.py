@@ -13,6 +13,7 @@ from kosumi.envs._coordinates import BLACK, WHITE, decode, encode, handicap_poin
 
 RecordLike = str | os.PathLike[str] | Game
 
+MAX_KOMI = 1000
 _DEFAULT_SIZE = 19
 _DEFAULT_KOMI = 7.5
 
@@ -49,8 +50,7 @@ def first_position(
     size = whole("board_size", board_size, 2, 19)
     cap = 0 if max_moves is None else whole("max_moves", max_moves, 1, MAX_MOVES)
     stones = handicap_points(size, whole("handicap", handicap, 0, 9))
-    if not isinstance(komi, Real) or not abs(komi) < 1e6:
-        raise KosumiError(f"komi must be a number of points, not {komi!r}")
+    _check_komi(komi)
     if record is None:
         if record_moves is not None:
             raise KosumiError("record_moves needs a record")
@@ -58,6 +58,7 @@ def first_position(
         game.set_up([encode(BLACK, point) for point in stones], WHITE if stones else BLACK)
         return game
     game = _resumed(_read(record), record_moves, cap)
+    _check_komi(game.komi)
     if size not in (_DEFAULT_SIZE, game.size) or komi not in (_DEFAULT_KOMI, game.komi) or stones:
         raise KosumiError(
             f"the record is {game.size}×{game.size} with komi {game.komi:g} and its own stones: "
@@ -70,6 +71,11 @@ def outcome(game: Game) -> int:
     """+1 if Black is ahead on the board, -1 if White is, 0 if neither."""
     score = game.score()
     return (score > 0) - (score < 0)
+
+
+def _check_komi(komi: Any) -> None:
+    if not isinstance(komi, Real) or not abs(float(komi)) <= MAX_KOMI:
+        raise KosumiError(f"komi must be a number from -{MAX_KOMI} to {MAX_KOMI}, not {komi!r}")
 
 
 def _read(record: RecordLike) -> Game:
