@@ -116,19 +116,20 @@ class Clock:
     def plan(self, game: Game) -> Turn:
         """A turn with `seconds` and `max_seconds` for the coming move of `game`."""
         free = max(0.9 * self._period / max(self._stones, 1) - self._lag, 0.0)
-        # Games run far past their natural end while dead stones are captured, so without
-        # byo-yomi each move up to the cap keeps its lag in reserve.
-        moves_to_cap = max(game.max_moves - game.move_count, game.pass_action) / 2
-        reserve = 0.0 if self._period else min(self._lag * moves_to_cap, 0.4 * self._main)
-        usable = self._main - reserve
+        usable = max(self._main - self._reserve(game), 0.0)
         share = usable * _share(game)
         longest = min(_OVERRUN * share, max(usable / 4, share))
-        if not self._period:
-            # The lag is charged too, so it comes out of the share when time is short.
-            cut = min(self._lag, share / 2) if reserve < self._lag * moves_to_cap else 0.0
-            share, longest = share - cut, longest - cut
         borrowed = free / 2 if self._stones > 2 else 0.0
         return Turn(max(share + free, _LEAST), max(longest + free + borrowed, _LEAST))
+
+    def _reserve(self, game: Game) -> float:
+        """Main time kept for lag: games run far past their end while dead stones are captured."""
+        if self.control.period:
+            return 0.0
+        longest = min(game.max_moves, 3 * game.pass_action)
+        moves_left = max(longest - game.move_count, game.pass_action / 2) / 2
+        # A very short clock cannot spare the whole lag for each move.
+        return moves_left * min(self._lag, self.control.main / longest)
 
 
 def _share(game: Game) -> float:

@@ -1,0 +1,167 @@
+// The page that `kosumi analyze` writes. Position `index` is the one before move `index + 1`.
+"use strict";
+
+(() => {
+  const { draw, replay, vertex } = KosumiBoard;
+  const { candidateMarks, colourName, drawGraph, drawTable, element, numbered, percent, shade } = KosumiSearch;
+  const $ = (id) => document.getElementById(id);
+  const game = JSON.parse($("data").textContent);
+  const { size, moves, graph } = game;
+  const BEST = "#f57c00", PLAYED = "#d32f2f", LABELS = 14;
+
+  const actionOf = (index) => (index in moves ? Math.abs(moves[index]) - 1 : undefined);
+  const stonesAt = (index) => replay(size, [...game.setup, ...moves.slice(0, index)]);
+  const playedMarks = (index) => (index in moves ? [{ action: actionOf(index), ring: PLAYED }] : []);
+
+  function describe(index) {
+    const mover = colourName(graph[index].toMove);
+    return index in moves
+      ? `Move ${index + 1}: ${mover} played ${vertex(actionOf(index), size)}`
+      : `After the last move: ${mover} to play`;
+  }
+
+  function showHeader() {
+    const black = game.black || "Black", white = game.white || "White";
+    document.title = `${black} – ${white}`;
+    $("players").append(
+      element("span", "dot black"), black, element("span", "soft", " against "), element("span", "dot white"), white,
+    );
+    $("facts").textContent = [
+      game.event, game.date, game.result, `${size}×${size}`, `komi ${game.komi}`,
+      `${moves.length} moves`, `analyzed by ${game.agent}`,
+    ].filter(Boolean).join(" · ");
+  }
+
+  const curves = [
+    { key: "value", name: "value network", colour: "var(--second)" },
+    { key: "search", name: "search", colour: "var(--accent)", area: true },
+  ].map((curve) => ({
+    ...curve,
+    points: graph.map((point, index) => [index, point[curve.key]]).filter(([, rate]) => rate !== null),
+  })).filter((curve) => curve.points.length);
+
+  let current = game.studies[0].index;
+
+  function review(index) {
+    current = Math.max(0, Math.min(index, moves.length));
+    const analysis = game.studies.find((study) => study.index === current) ?? graph[current].analysis;
+    draw($("board"), {
+      size, stones: stonesAt(current), last: actionOf(current - 1),
+      marks: [...(analysis ? candidateMarks(analysis, 6) : []), ...playedMarks(current)],
+    });
+    $("position").textContent = describe(current);
+    drawTable($("candidates"), analysis, size, 5);
+    drawGraph($("graph"), {
+      curves, moves: moves.length, height: 240, cursor: current, onPick: review,
+      flags: game.studies.map((study) => study.index),
+    });
+  }
+
+  function startReview() {
+    for (const curve of curves) {
+      const key = element("span", "key", curve.name);
+      key.style.setProperty("--key", curve.colour);
+      $("keys").append(key);
+    }
+    if (!curves.length) $("keys").append("This agent gives no win rates.");
+    const steps = { first: -Infinity, back: -1, forward: 1, end: Infinity };
+    for (const [id, step] of Object.entries(steps)) $(id).onclick = () => review(current + step);
+    addEventListener("keydown", (event) => {
+      const step = { ArrowLeft: -1, ArrowRight: 1 }[event.key];
+      if (step) review(current + step);
+    });
+    addEventListener("resize", () => review(current));
+    review(current);
+  }
+
+  /** One statistic on the board. `entries` are [action, share]; rates are shaded by their range. */
+  function heat(entries, isRate) {
+    const sorted = entries.filter(([, share]) => share !== null).sort((a, b) => b[1] - a[1]);
+    if (!sorted.length) return null;
+    const most = sorted[0][1], least = sorted.at(-1)[1];
+    const marks = sorted.map(([action, share], rank) => {
+      const weight = isRate ? ((share - least) / (most - least) || 0) ** 2 : Math.sqrt(share / most);
+      return {
+        action, ...shade(weight), title: `${vertex(action, size)}: ${(100 * share).toFixed(1)}%`,
+        ...(rank < LABELS || size < 13 ? { label: percent(share) } : { opacity: 0.2 + 0.6 * weight }),
+        ...(rank ? {} : { ring: BEST }),
+      };
+    });
+    return { marks, note: `Highest: ${marks[0].title}.` };
+  }
+
+  function variation(study, stones) {
+    const best = study.candidates[0], mover = graph[study.index].toMove;
+    if (!best) return null;
+    const codes = best.variation.map((action, ply) => (ply % 2 ? -mover : mover) * (action + 1));
+    const line = numbered(size, stones, codes, 1);
+    return {
+      stones: line.stones,
+      marks: [...line.marks, { action: best.action, ring: BEST }, ...playedMarks(study.index)],
+      note: line.notes.length ? `${line.notes.join(", ")}.` : "",
+    };
+  }
+
+  function showStudy(study) {
+    const stones = stonesAt(study.index), mover = colourName(graph[study.index].toMove);
+    const searched = study.candidates.filter((move) => move.visits);
+    const pick = (list, share) => list.map((move) => [move.action, share(move)]);
+    const panels = [
+      ["Value network", `${mover}'s win rate after each move.`,
+        heat(pick(study.successors, (move) => move.rate), true)],
+      ["Tree, from the value network", "Action values with λ = 0.",
+        heat(pick(searched, (move) => move.valueRate), true)],
+      ["Tree, from rollouts", "Action values with λ = 1.",
+        heat(pick(searched, (move) => move.rolloutRate), true)],
+      ["Policy network", "Priors above 0.1%.",
+        heat(pick(study.candidates.filter((move) => move.prior > 0.001), (move) => move.prior))],
+      ["Share of simulations", "Visits from the root.",
+        heat(pick(searched, (move) => move.visits / study.visits))],
+      ["Principal variation", "The most visited line.", variation(study, stones)],
+    ].map(([title, meaning, picture], index) => {
+      const board = element("div");
+      draw(board, { size, stones, last: index < 5 ? actionOf(study.index - 1) : null, coordinates: false, ...picture });
+      if (!picture) board.style.opacity = 0.35;
+      const caption = picture ? `${meaning} ${picture.note}` : "This agent does not compute it.";
+      return element(
+        "figure", "card stack panel",
+        element("h3", "", element("b", "", "abcdef"[index]), title), board, element("figcaption", "soft", caption),
+      );
+    });
+    const best = study.candidates[0];
+    const summary = [
+      best ? `The agent prefers ${vertex(best.action, size)}` : "The agent has no move",
+      study.simulations ? ` after ${study.simulations.toLocaleString("en")} simulations` : "",
+      `. Numbers are percentages for ${mover}. Orange rings the highest, and red the move played.`,
+    ];
+    $("studies").append(element(
+      "section", "stack study",
+      element("div", "", element("h2", "", describe(study.index)), element("p", "soft", ...summary)),
+      element("div", "panels", ...panels),
+    ));
+  }
+
+  function showDiagram() {
+    const ranges = [[0, moves.length]], step = size > 13 ? 100 : 50;
+    for (let start = 0; moves.length > step && start < moves.length; start += step) {
+      ranges.push([start, Math.min(start + step, moves.length)]);
+    }
+    const buttons = ranges.map(([start, end], index) => {
+      const button = element("button", "", index ? `${start + 1}–${end}` : "All moves");
+      button.onclick = () => {
+        const { stones, marks, notes } = numbered(size, stonesAt(start), moves.slice(start, end), start + 1);
+        draw($("numbered"), { size, stones, marks });
+        $("notes").textContent = notes.map((note) => note.replaceAll(" ", "\u00a0")).join(" · ");
+        for (const other of buttons) other.setAttribute("aria-pressed", other === button);
+      };
+      return button;
+    });
+    if (buttons.length > 1) $("ranges").append(...buttons);
+    buttons[0].onclick();
+  }
+
+  showHeader();
+  game.studies.forEach(showStudy);
+  showDiagram();
+  startReview();
+})();

@@ -1,0 +1,53 @@
+"""`kosumi play`"""
+
+import contextlib
+import signal
+import sys
+import threading
+from typing import Annotated
+
+import typer
+
+
+def play(
+    agent: Annotated[
+        str, typer.Argument(help="Your opponent, such as alphago:seconds=5.")
+    ] = "alphago",
+    size: Annotated[
+        int | None, typer.Option(help="The board size.  [default: 9, or one that the agent plays]")
+    ] = None,
+    komi: Annotated[float, typer.Option(help="Points given to White.")] = 7.5,
+    handicap: Annotated[int, typer.Option(help="Stones given to Black.")] = 0,
+    colour: Annotated[
+        str, typer.Option("--colour", "--color", help="Yours: black or white.")
+    ] = "black",
+    port: Annotated[int, typer.Option(min=0, max=65535, help="0 takes any free port.")] = 0,
+    browser: Annotated[bool, typer.Option(help="Open the board in your browser.")] = True,
+) -> None:
+    """Play against an agent in your browser."""
+    from kosumi.arena._board_server import BoardServer
+    from kosumi.arena._seat import Seat
+    from kosumi.arena._table import Setup, Table
+    from kosumi.configs._model import validate
+
+    values = {"komi": komi, "handicap": handicap, "colour": colour.lower()}
+    setup = validate(Setup, values if size is None else values | {"size": size}, "play")
+    signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
+    with contextlib.closing(Seat(agent)) as seat:
+        (seat.load_any if size is None else seat.load)(setup.size)
+        table = Table(seat, setup.model_copy(update={"size": seat.size}))
+        with BoardServer(table, port) as server, contextlib.suppress(KeyboardInterrupt):
+            threading.Thread(target=server.serve_forever, daemon=True).start()
+            print(f"The board is at {server.url} (Ctrl-C ends it)", flush=True)
+            if browser:
+                threading.Thread(target=_open, args=(server.url,), daemon=True).start()
+            table.run()
+
+
+def _open(url: str) -> None:
+    import os
+    import webbrowser
+
+    # Without a screen, `webbrowser` would start a text browser in this terminal.
+    if sys.platform != "linux" or os.environ.get("DISPLAY") or os.environ.get("WAYLAND_DISPLAY"):
+        webbrowser.open(url)
