@@ -1,0 +1,90 @@
+"""From a preset or a file, and `key=value` overrides, to a checked config."""
+
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+from kosumi.configs._errors import KosumiError, nearest
+from kosumi.configs._files import parse_yaml, read_yaml
+from kosumi.configs._model import Section, validate
+from kosumi.configs._train import TrainConfig
+
+_PRESETS = Path(__file__).parent / "presets"
+_TEXT_KEYS = ("data", "start_from")  # paths, which YAML would misread
+_MAX_KEYS = 1000
+
+
+def presets() -> list[str]:
+    """The names that `load` takes."""
+    return sorted(path.stem for path in _PRESETS.glob("*.yaml"))
+
+
+def flatten(values: Mapping[Any, Any], prefix: str = "") -> dict[str, Any]:
+    """Nested sections as dotted keys."""
+    flat: dict[str, Any] = {}
+    for key, value in values.items():
+        name = prefix + str(key).strip()
+        flat |= flatten(value, f"{name}.") if isinstance(value, dict) else {name: value}
+        if len(flat) > _MAX_KEYS or len(name) > _MAX_KEYS:
+            raise KosumiError(f"a config holds at most {_MAX_KEYS} keys")
+    return flat
+
+
+def _nest(flat: Mapping[str, Any]) -> dict[str, Any]:
+    nested: dict[str, Any] = {}
+    for key, value in flat.items():
+        if value is None and isinstance(getattr(TrainConfig(), key, None), Section):
+            continue  # a heading with nothing under it
+        *sections, leaf = key.split(".")
+        target = nested
+        for section in sections:
+            target = target.setdefault(section, {})
+            if not isinstance(target, dict):
+                raise KosumiError(f"'{section}' is given both as a value and as a section")
+        target[leaf] = value
+    return nested
+
+
+def _read(source: str, depth: int = 0) -> dict[str, Any]:
+    """A preset or file, on top of the preset that its `preset` key names."""
+    path = Path(source).expanduser()
+    if source.lower() in presets():
+        path = _PRESETS / f"{source.lower()}.yaml"
+    elif depth or not (path.suffix or path.is_file()):
+        raise KosumiError(f"unknown preset '{source}'. {nearest(source, presets())}")
+    values = flatten(read_yaml(path))
+    base = values.pop("preset", None)
+    return _merge(_read(str(base), depth + 1), values) if base else values
+
+
+def _merge(base: dict[str, Any], changes: dict[str, Any]) -> dict[str, Any]:
+    """A new budget replaces the old one, or `sl.steps=9999` would still stop on the clock."""
+    merged = base | changes
+    for key in changes:
+        stage, _, leaf = key.rpartition(".")
+        other = {"steps": "minutes", "minutes": "steps"}.get(leaf)
+        if other and stage and changes[key] is not None and f"{stage}.{other}" not in changes:
+            merged[f"{stage}.{other}"] = None
+    return merged
+
+
+def _parse_override(text: str) -> tuple[str, Any]:
+    key, equals, value = (part.strip() for part in text.partition("="))
+    if not equals or not key:
+        raise KosumiError(f"write '{text}' as key=value")
+    if key in _TEXT_KEYS and not value.startswith("[") and value != "null":
+        return key, value
+    return key, parse_yaml(value, f"the value of {key}")
+
+
+def load(
+    source: str | Path = "quick", overrides: Sequence[str] | Mapping[str, Any] = ()
+) -> TrainConfig:
+    """The config of a preset or a YAML file, changed by `overrides`.
+
+    Overrides are strings such as `sl.lr=1e-3`, or a mapping. Raises ValueError that names any
+    unknown key or bad value.
+    """
+    pairs = overrides if isinstance(overrides, Mapping) else dict(map(_parse_override, overrides))
+    values = _merge(_merge({}, _read(str(source))), flatten(pairs))
+    return validate(TrainConfig, _nest(values), f"config '{source}'")

@@ -1,0 +1,28 @@
+"""The shape of a network."""
+
+from typing import Literal
+
+from pydantic import Field
+
+from kosumi.configs._model import Section
+
+PlaneKind = Literal["alphago", "alphago4", "alphago12", "alphago20", "zero"]
+
+
+class NetConfig(Section):
+    planes: PlaneKind = "alphago"
+    """The input: the 2016 paper's planes, its first 4, 12 or 20, or AlphaGo Zero's 17."""
+    trunk: Literal["plain", "residual"] = "residual"
+    """A stack of convolutions, or residual blocks of two."""
+    filters: int = Field(48, ge=1, le=1024)
+    """The width of the trunk."""
+    depth: int = Field(4, ge=1, le=128)
+    """Convolutions after the first in a plain trunk; blocks in a residual one."""
+    stem: Literal[3, 5] = 3
+    """The kernel size of the first convolution."""
+    batch_norm: bool = False
+    """Batch normalisation after each convolution."""
+    pooling: bool = False
+    """Every other residual block adds a bias computed from the mean of the whole board."""
+    heads: Literal["alphago", "zero", "pooled"] = "pooled"
+    """The output layers: either paper's, or cheaper ones with a value from pooled features."""

@@ -1,0 +1,48 @@
+"""A stage's TensorBoard curves."""
+
+import textwrap
+from collections import defaultdict
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+from torch.utils.tensorboard import SummaryWriter
+
+
+class Curves:
+    """Gathers figures as they come, and writes their means under `stage/name`."""
+
+    def __init__(self, folder: Path, stage: str, resumed_step: int) -> None:
+        # Points that a killed run wrote after its last checkpoint are hidden, and written anew.
+        self._writer = SummaryWriter(str(folder), purge_step=resumed_step + bool(resumed_step))
+        self._stage = stage
+        self._gathered: dict[str, list[float]] = defaultdict(list)
+        self.latest: dict[str, float] = {}
+
+    def add(self, figures: Mapping[str, float]) -> None:
+        for name, figure in figures.items():
+            if np.isfinite(figure):
+                self._gathered[name].append(float(figure))
+
+    def write(self, step: int) -> None:
+        for name, figures in self._gathered.items():
+            self.latest[name] = float(np.mean(figures))
+            self._writer.add_scalar(f"{self._stage}/{name}", self.latest[name], step)
+        self._gathered.clear()
+        self._writer.flush()
+
+    def point(self, name: str, figure: float, step: int) -> None:
+        self.latest[name] = figure
+        self._writer.add_scalar(f"{self._stage}/{name}", figure, step)
+
+    def picture(self, name: str, pixels: NDArray[Any], step: int) -> None:
+        self._writer.add_image(f"{self._stage}/{name}", pixels, step, dataformats="HWC")
+
+    def text(self, name: str, text: str, step: int) -> None:
+        """Indented, so that TensorBoard's Markdown shows it as it is."""
+        self._writer.add_text(name, textwrap.indent(text, "    "), step)
+
+    def close(self) -> None:
+        self._writer.close()

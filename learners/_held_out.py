@@ -1,0 +1,46 @@
+"""Measuring nets on games that they were not trained on."""
+
+import numpy as np
+
+from kosumi._native import Game
+from kosumi.envs._gameset import GameSet
+from kosumi.envs._samples import Samples, locate, samples, stone_moves
+from kosumi.nets._tensor_file import Arrays
+
+
+def probe_size(size: int) -> int:
+    """As many positions as take about a second on one core."""
+    return 300_000 // size**2
+
+
+def fixed_probe(games: GameSet, planes: str) -> Samples | None:
+    """The same positions every time. None if there are none."""
+    places = stone_moves(games)
+    if not len(places):
+        return None
+    chosen = np.random.default_rng(0).permutation(places)[: probe_size(games.size)]
+    return samples(games, *locate(games, chosen), planes, None)
+
+
+def policy_figures(outputs: Arrays, probe: Samples) -> dict[str, float]:
+    area = probe["mask"].shape[1] - 1
+    logits = np.where(probe["mask"][:, :area], outputs["logits"][:, :area], -np.inf)
+    return {"held_out_accuracy": float(np.mean(logits.argmax(1) == probe["action"]))}
+
+
+def value_figures(outputs: Arrays, probe: Samples) -> dict[str, float]:
+    """The net's error, beside that of the best constant for each colour."""
+    known = np.isfinite(probe["outcome"])
+    if "value" not in outputs or not known.any():
+        return {}
+    outcome, colour = probe["outcome"][known], probe["colour"][known]
+    constant = sum(outcome[colour == c].var() * np.mean(colour == c) for c in np.unique(colour))
+    return {
+        "held_out_mse": float(np.mean((outputs["value"][known] - outcome) ** 2)),
+        "held_out_mse_of_constant": float(constant),
+    }
+
+
+def showcase(games: GameSet) -> list[Game]:
+    """The opening and the middle of one game."""
+    return [games.game(0, int(games.lengths[0] * share)) for share in (0.1, 0.4)]

@@ -1,0 +1,147 @@
+"""The RLlib module and learner that every network stage builds on."""
+
+from typing import Any
+
+import numpy as np
+import torch
+from ray.rllib.core import DEFAULT_MODULE_ID
+from ray.rllib.core.learner.torch.torch_learner import TorchLearner
+from ray.rllib.core.rl_module.torch import TorchRLModule
+from torch import Tensor, nn
+
+from kosumi.learners._muon import Muon
+from kosumi.nets._device import best_device, mixed_precision
+from kosumi.nets._tensor_file import Arrays
+from kosumi.nets._torch_net import Net
+from kosumi.nets._weights import Weights
+
+MODULE = DEFAULT_MODULE_ID
+FIGURES = "figures"
+_PREDICTION_BATCH = 128
+_MAX_GRADIENT_NORM = 10.0
+
+Tensors = dict[str, Tensor]
+
+
+class NetsModule(TorchRLModule):
+    """Some nets that read the same planes. Their outputs are merged, the later net's first."""
+
+    def setup(self) -> None:
+        nets = self.model_config["nets"]
+        self.nets = nn.ModuleDict({name: Net.of(weights) for name, weights in nets.items()})
+
+    def _forward(self, batch: Tensors, **_: Any) -> Tensors:
+        planes, outputs = batch["planes"], {}
+        with mixed_precision(planes.device, self.model_config["bf16"]):
+            for net in self.nets.values():
+                outputs |= net(planes)
+        return outputs
+
+    _forward_train = _forward
+
+
+class StageLearner(TorchLearner):
+    """A stage gives `loss`."""
+
+    def loss(self, outputs: Tensors, batch: Tensors) -> Tensors:
+        """`loss`, which is minimised, and any other figures to plot."""
+        raise NotImplementedError
+
+    @property
+    def stage(self) -> Any:
+        """The stage's section of the config."""
+        return self.config.learner_config_dict["stage"]
+
+    @property
+    def nets(self) -> nn.ModuleDict:
+        return self.module[MODULE].unwrapped().nets
+
+    def _make_module(self) -> Any:
+        settings = self.config.learner_config_dict
+        torch.set_num_threads(settings["threads"])
+        if not self.config.num_learners and settings["resources"].gpus_per_learner != 0:
+            self._device = best_device()  # RLlib itself would not find MPS
+        return super()._make_module()
+
+    def configure_optimizers_for_module(self, module_id: str, config: Any = None) -> None:
+        stage, named = self.stage, dict(self.nets.named_parameters())
+        trunk = [p for name, p in named.items() if ".layers." in name and p.ndim == 4]
+        optimizers: dict[str, torch.optim.Optimizer] = {}
+        if stage.optimizer == "sgd":
+            optimizers["sgd"] = torch.optim.SGD(named.values(), stage.lr, stage.momentum)
+        else:
+            if stage.optimizer == "muon":
+                bf16 = config.learner_config_dict["resources"].bf16
+                optimizers["muon"] = Muon(trunk, stage.lr, stage.weight_decay, bf16)
+            taken = set(trunk) if optimizers else set()
+            rest = [p for p in named.values() if p not in taken]
+            groups = [
+                {"params": [p for p in rest if p.ndim > 1], "weight_decay": stage.weight_decay},
+                {"params": [p for p in rest if p.ndim <= 1], "weight_decay": 0.0},
+            ]
+            optimizers["adamw"] = torch.optim.AdamW(groups, stage.lr, (0.9, 0.98), foreach=True)
+        self._optimizers = optimizers
+        for name, optimizer in optimizers.items():
+            params = [p for group in optimizer.param_groups for p in group["params"]]
+            self.register_optimizer(
+                module_id=module_id, optimizer_name=name, optimizer=optimizer, params=params
+            )
+
+    def before_gradient_based_update(self, *, timesteps: dict[str, Any]) -> None:
+        for optimizer in self._optimizers.values():
+            for group in optimizer.param_groups:
+                group["lr"] = self.stage.lr * timesteps["rate_scale"]
+
+    def compute_loss_for_module(self, *, batch: Tensors, fwd_out: Tensors, **_: Any) -> Tensor:
+        figures = self.loss(fwd_out, batch)
+        self._figures = {name: float(figure.detach()) for name, figure in figures.items()}
+        # Data-parallel learners wait for a gradient of every head, used by this loss or not.
+        return figures["loss"] + sum(0 * output.sum() for output in fwd_out.values())
+
+    def apply_gradients(self, gradients_dict: Any) -> None:
+        """A step whose gradient is not finite is skipped, so that it cannot spoil the weights."""
+        limit = float("inf") if self.stage.optimizer == "sgd" else _MAX_GRADIENT_NORM
+        norm = float(nn.utils.clip_grad_norm_(self.nets.parameters(), limit, foreach=True))
+        self._figures["gradient_norm"] = norm
+        if np.isfinite(norm):
+            for optimizer in self._optimizers.values():
+                optimizer.step()
+
+    def update(self, *args: Any, **kwargs: Any) -> dict[str, Any]:
+        return {**super().update(*args, **kwargs), FIGURES: self._figures}
+
+    def squared_parameters(self) -> Tensor:
+        return torch.stack([p.square().sum() for p in self.nets.parameters()]).sum()
+
+    def net_weights(self) -> dict[str, Weights]:
+        return {name: net.weights() for name, net in self.nets.items() if isinstance(net, Net)}
+
+    @torch.no_grad()
+    def predict(self, name: str, planes: np.ndarray) -> Arrays:
+        net = self.nets[name].eval()
+        with mixed_precision(self._device, self.config.learner_config_dict["resources"].bf16):
+            parts = [net(p) for p in torch.tensor(planes).to(self._device).split(_PREDICTION_BATCH)]
+        net.train()
+        return {key: torch.cat([part[key] for part in parts]).cpu().numpy() for key in parts[0]}
+
+    def export_state(self) -> Arrays:
+        state = {f"net/{name}": tensor for name, tensor in self.nets.state_dict().items()}
+        for name, optimizer in self._optimizers.items():
+            for index, slots in optimizer.state_dict()["state"].items():
+                state |= {f"{name}/{index}/{k}": t for k, t in slots.items() if t is not None}
+        return {key: np.array(tensor.cpu().numpy(), order="C") for key, tensor in state.items()}
+
+    def import_state(self, arrays: Arrays) -> None:
+        def under(prefix: str) -> Tensors:
+            keys = [key for key in arrays if key.startswith(f"{prefix}/")]
+            return {key.partition("/")[2]: torch.tensor(arrays[key]) for key in keys}
+
+        self.nets.load_state_dict(under("net"))
+        for name, optimizer in self._optimizers.items():
+            slots: dict[int, Tensors] = {}
+            for key, tensor in under(name).items():
+                index, _, slot = key.partition("/")
+                if tensor.ndim == 4:
+                    tensor = tensor.contiguous(memory_format=torch.channels_last)
+                slots.setdefault(int(index), {})[slot] = tensor
+            optimizer.load_state_dict({**optimizer.state_dict(), "state": slots})

@@ -1,0 +1,51 @@
+"""Muon (Jordan et al., 2024) for convolutions. torch's own takes matrices only."""
+
+from collections import defaultdict
+from collections.abc import Iterable
+from typing import Any
+
+import torch
+from torch import Tensor
+
+from kosumi.nets._device import mixed_precision
+
+_MOMENTUM = 0.95
+_NEWTON_SCHULZ = (3.4445, -4.7750, 2.0315)
+
+
+def _orthogonalise(matrices: Tensor) -> Tensor:
+    """Pushes every singular value of each matrix (batch, rows, columns) towards 1."""
+    a, b, c = _NEWTON_SCHULZ
+    x = matrices / (matrices.norm(dim=(1, 2), keepdim=True) + 1e-12)
+    for _ in range(5):
+        gram = x @ x.mT
+        x = torch.baddbmm(x, torch.baddbmm(gram, gram, gram, beta=b, alpha=c), x, beta=a)
+    return x.float()
+
+
+class Muon(torch.optim.Optimizer):
+    """Steps are scaled to the size of AdamW's, so that one learning rate serves both."""
+
+    def __init__(self, params: Iterable[Tensor], lr: float, weight_decay: float, bf16: bool) -> None:
+        super().__init__(params, {"lr": lr, "weight_decay": weight_decay})
+        self._bf16 = bf16
+
+    @torch.no_grad()
+    def step(self, closure: Any = None) -> None:  # type: ignore[override]
+        (group,) = self.param_groups
+        alike: dict[torch.Size, list[tuple[Tensor, Tensor]]] = defaultdict(list)
+        for param in group["params"]:
+            if param.grad is None:
+                continue
+            if "momentum" not in self.state[param]:
+                self.state[param]["momentum"] = torch.zeros_like(param)
+            momentum = self.state[param]["momentum"].lerp_(param.grad, 1 - _MOMENTUM)
+            alike[param.shape].append((param, param.grad.lerp(momentum, _MOMENTUM)))
+        for (filters, inputs, height, width), pairs in alike.items():
+            matrices = torch.stack([step.permute(0, 2, 3, 1).flatten(1) for _, step in pairs])
+            with mixed_precision(matrices.device, self._bf16):
+                steps = _orthogonalise(matrices).view(-1, filters, height, width, inputs)
+            rate = group["lr"] * 0.2 * max(matrices.shape[1:]) ** 0.5
+            for (param, _), step in zip(pairs, steps, strict=True):
+                param.mul_(1 - group["lr"] * group["weight_decay"])
+                param.add_(step.permute(0, 3, 1, 2), alpha=-rate)

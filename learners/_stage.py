@@ -1,0 +1,194 @@
+"""What every stage has in common: a budget, curves, checkpoints, and the loop that runs it."""
+
+import logging
+import threading
+import time
+from collections import Counter
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any, ClassVar
+
+import numpy as np
+
+from kosumi.configs._errors import KosumiError
+from kosumi.configs._stages import Budget
+from kosumi.configs._train import TrainConfig
+from kosumi.learners._curves import Curves
+from kosumi.learners._data import Records
+from kosumi.learners._progress import Report, progress
+from kosumi.learners._run_folder import RunFolder, config_text
+from kosumi.nets._find import find_weights, has_weights
+from kosumi.nets._tensor_file import Arrays
+from kosumi.nets._weights import Weights
+
+_CURVE_SECONDS = 3
+_EVALUATION_SHARE = 0.03  # of a stage's time, at most
+
+log = logging.getLogger("kosumi")
+
+
+class Stopped(KosumiError):
+    """The run was asked to stop, and has written its checkpoint."""
+
+
+@dataclass
+class Run:
+    """What the stages of one run share."""
+
+    config: TrainConfig
+    size: int
+    folder: RunFolder
+    records: Records | None
+    stop: threading.Event = field(default_factory=threading.Event)
+
+    def inherited(self, name: str) -> Path | None:
+        """The weights called `name` in the run that this one starts from."""
+        source = self.config.start_from
+        if source is not None and has_weights(name, source, self.size):
+            return find_weights(name, source, self.size)
+        return None
+
+    def find(self, name: str) -> Path | None:
+        """This run's weights called `name`, or else the inherited ones."""
+        own = self.folder.weights(name)
+        return own if own.exists() else self.inherited(name)
+
+    def load(self, path: Path | None) -> Weights | None:
+        return Weights.load(path, self.size) if path else None
+
+    def need(self, name: str) -> Weights:
+        if weights := self.load(self.find(name)):
+            return weights
+        raise KosumiError(f"no '{name}' net yet: add its stage, or give start_from=RUN")
+
+
+class Stage:
+    """Subclasses give `advance`, and say what a checkpoint holds."""
+
+    name: ClassVar[str]
+    headline: ClassVar[tuple[str, ...]]
+    """The curves shown beside the progress bar."""
+
+    def __init__(self, run: Run, state: dict[str, Any]) -> None:
+        """`state` is what `save` gave at the last checkpoint, and empty at the start."""
+        self.run = run
+        self.budget: Budget = getattr(run.config, self.name)
+        self.step: int = state.get("step", 0)
+        self.seconds: float = state.get("seconds", 0.0)
+        self.random = np.random.default_rng([run.config.seed, self.step, *self.name.encode()])
+        self.curves = Curves(run.folder.curves(self.name), self.name, self.step)
+        self.counts: Counter[str] = Counter()
+        """Things done since the curves were last written, which they show per second."""
+
+    def setup(self, arrays: Arrays, state: dict[str, Any]) -> None:
+        """Build everything, from a checkpoint unless both arguments are empty."""
+        raise NotImplementedError
+
+    def advance(self) -> None:
+        """Do a short piece of work, and count any gradient step in `self.step`."""
+        raise NotImplementedError
+
+    def evaluate(self) -> None:
+        """Add the held-out curves and pictures."""
+
+    def gauges(self) -> dict[str, float]:
+        """Figures read each time that the curves are written."""
+        return {}
+
+    def save(self) -> tuple[Arrays, dict[str, Any]]:
+        """Write the stage's weights, and return the arrays and JSON state of a checkpoint."""
+        raise NotImplementedError
+
+    def finish(self) -> None:
+        """Called once the budget is spent, before the last checkpoint."""
+
+    def close(self) -> None:
+        self.curves.close()
+
+    @property
+    def done(self) -> float:
+        return share_done(self.budget, self.step, self.seconds)
+
+
+def share_done(budget: Budget, step: int, seconds: float) -> float:
+    by_steps = step / budget.steps if budget.steps else 0
+    by_clock = seconds / 60 / budget.minutes if budget.minutes and step else 0
+    return min(1.0, max(by_steps, by_clock))
+
+
+def run_stage(kind: type[Stage], run: Run) -> None:
+    """Run a stage from its last checkpoint to the end of its budget."""
+    arrays, state = run.folder.load_checkpoint(kind.name) or ({}, {})
+    budget = getattr(run.config, kind.name)
+    if state.get("finished") and share_done(budget, state["step"], state["seconds"]) >= 1:
+        log.info("%s: finished already, after %d steps", kind.name, state["step"])
+        return
+    if state:
+        log.info("%s: carrying on from step %d", kind.name, state["step"])
+    stage = kind(run, state)
+    try:
+        stage.curves.text("config", config_text(run.config), stage.step)
+        stage.setup(arrays, state)
+        with progress(kind.name) as report:
+            _Loop(stage, report).run()
+    finally:
+        stage.close()
+
+
+class _Loop:
+    def __init__(self, stage: Stage, report: Report) -> None:
+        self._stage, self._report = stage, report
+        self._written = self._saved = time.monotonic()
+        self._written_step = stage.step
+        self._next_evaluation = 0.0
+
+    def run(self) -> None:
+        stage = self._stage
+        origin = time.monotonic() - stage.seconds
+        while stage.done < 1:
+            if stage.run.stop.is_set():
+                self._checkpoint(finished=False)
+                raise Stopped(f"stopped at {stage.name} step {stage.step}, with a checkpoint")
+            stage.advance()
+            now = time.monotonic()
+            stage.seconds = now - origin
+            if stage.done >= 1:
+                break
+            if now - self._written > _CURVE_SECONDS:
+                self._write(evaluate=now > self._next_evaluation)
+            if now - self._saved > stage.run.config.checkpoint_seconds:
+                self._checkpoint(finished=False)
+        stage.finish()
+        self._write(evaluate=True)
+        self._checkpoint(finished=True)
+
+    def _write(self, evaluate: bool) -> None:
+        stage, start = self._stage, time.monotonic()
+        if stage.step > self._written_step or stage.done >= 1:
+            span = start - self._written
+            stage.curves.add({f"{k}_per_second": n / span for k, n in stage.counts.items()})
+            stage.curves.add(stage.gauges())
+            stage.counts.clear()
+            if evaluate:
+                stage.evaluate()
+                cost = time.monotonic() - start
+                self._next_evaluation = start + max(10, cost / _EVALUATION_SHARE)
+            stage.curves.write(stage.step)
+            self._written, self._written_step = start, stage.step
+        latest = stage.curves.latest
+        shown = [f"{name} {latest[name]:.3f}" for name in stage.headline if name in latest]
+        self._report(stage.done, stage.seconds, "  ".join([f"step {stage.step}", *shown]))
+
+    def _checkpoint(self, finished: bool) -> None:
+        stage = self._stage
+        stage.curves.write(stage.step)
+        try:
+            arrays, state = stage.save()
+            state |= {"step": stage.step, "seconds": stage.seconds, "finished": finished}
+            stage.run.folder.save_checkpoint(stage.name, arrays, state)
+        except OSError as error:
+            raise KosumiError(
+                f"cannot write a checkpoint in {stage.run.folder.path}: {error.strerror}. The "
+                "one before it is whole, and the same command carries on from there"
+            ) from None
+        self._saved = time.monotonic()

@@ -1,0 +1,69 @@
+"""The supervised stage: predict the moves of the records."""
+
+from typing import Any
+
+import numpy as np
+
+from kosumi.envs._samples import locate, samples, stone_moves
+from kosumi.learners import _held_out
+from kosumi.learners._learner import StageLearner, Tensors
+from kosumi.learners._losses import entropy, log_policy, squared_error
+from kosumi.learners._net_stage import NetStage
+from kosumi.learners._trainer import first_weights
+from kosumi.nets._spec import NetSpec
+from kosumi.nets._tensor_file import Arrays
+
+
+class SupervisedLearner(StageLearner):
+    def loss(self, outputs: Tensors, batch: Tensors) -> Tensors:
+        log_p = log_policy(outputs["logits"], batch["mask"])
+        loss = policy_loss = -log_p.gather(1, batch["action"][:, None]).mean()
+        figures = {
+            "policy_loss": policy_loss,
+            "accuracy": (log_p.argmax(1) == batch["action"]).float().mean(),
+            "entropy": entropy(log_p),
+        }
+        if self.stage.value_weight:
+            figures["value_loss"] = squared_error(outputs["value"], batch["outcome"])
+            loss = loss + self.stage.value_weight * figures["value_loss"]
+        if self.stage.l2:
+            loss = loss + self.stage.l2 * self.squared_parameters()
+        return {"loss": loss, **figures}
+
+
+class SupervisedStage(NetStage):
+    name = "sl"
+    headline = ("held_out_accuracy",)
+
+    def setup(self, arrays: Arrays, state: dict[str, Any]) -> None:
+        run, net = self.run, self.run.config.net
+        assert run.records is not None
+        self._games = run.records.train
+        self._places = stone_moves(self._games)
+        self._epoch, self._order = -1, self._places
+        self._probe = _held_out.fixed_probe(run.records.held_out, net.planes)
+        self._showcase = _held_out.showcase(run.records.held_out or self._games)
+        heads = {"policy": True, "value": run.config.sl.value_weight > 0}
+        spec = NetSpec.of(net, run.size, passes=net.heads == "zero", **heads)
+        start = first_weights(spec, run.config.seed, run.load(run.inherited("sl")))
+        self.start_trainer(SupervisedLearner, {"sl": start}, arrays)
+
+    def _next_places(self) -> np.ndarray:
+        """Each epoch has its own shuffle, so the step count alone says where a run has got to."""
+        batch = self.run.config.sl.batch
+        epoch, offset = divmod(self.step, max(1, len(self._places) // batch))
+        if epoch != self._epoch:
+            shuffle = np.random.default_rng([self.run.config.seed, epoch])
+            self._epoch, self._order = epoch, shuffle.permutation(self._places)
+        return self._order.take(range(offset * batch, (offset + 1) * batch), mode="wrap")
+
+    def advance(self) -> None:
+        index, moves = locate(self._games, self._next_places())
+        self.learn(samples(self._games, index, moves, self.run.config.net.planes, self.random))
+
+    def evaluate(self) -> None:
+        if self._probe is not None:
+            outputs = self.trainer.predict("sl", self._probe["planes"])
+            self.curves.add(_held_out.policy_figures(outputs, self._probe))
+            self.curves.add(_held_out.value_figures(outputs, self._probe))
+        self.draw_policy("sl", self._showcase)

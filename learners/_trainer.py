@@ -1,0 +1,135 @@
+"""Gradient steps, through RLlib's LearnerGroup: in this process, or data-parallel."""
+
+import os
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import gymnasium as gym
+import numpy as np
+import psutil
+import torch
+from ray.rllib.algorithms.algorithm_config import AlgorithmConfig
+from ray.rllib.core.learner.learner_group import LearnerGroup
+from ray.rllib.core.rl_module.multi_rl_module import MultiRLModuleSpec
+from ray.rllib.core.rl_module.rl_module import RLModuleSpec
+from ray.rllib.policy.sample_batch import MultiAgentBatch, SampleBatch
+
+from kosumi.configs._errors import KosumiError
+from kosumi.configs._stages import Optimising
+from kosumi.configs._train import Resources
+from kosumi.learners._learner import FIGURES, MODULE, NetsModule, StageLearner
+from kosumi.nets._spec import NetSpec
+from kosumi.nets._tensor_file import Arrays
+from kosumi.nets._torch_net import Net
+from kosumi.nets._weights import Weights
+
+_WARM_UP_STEPS = 30
+_MAX_BAD_STEPS = 20
+
+
+class LearnerLost(KosumiError):
+    """A remote learner died. The stage can start again from its checkpoint."""
+
+
+def first_weights(spec: NetSpec, seed: int, source: Weights | None = None) -> Weights:
+    """Random weights, or as much of `source` as fits."""
+    torch.manual_seed(seed)
+    net = Net(spec)
+    if source is not None:
+        net.start_from(source)
+    return net.weights()
+
+
+def rate_scale(config: Optimising, step: int, done: float) -> float:
+    """The learning rate as a share of `config.lr`."""
+    if config.schedule == "stepped":
+        return config.drop_factor ** sum(step >= drop for drop in config.drops)
+    return min(1.0, max((step + 1) / _WARM_UP_STEPS, 10 * done)) * min(1.0, (1 - done) / 0.7)
+
+
+def _own_cores() -> int:
+    allowed = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    return min(allowed or 1, psutil.cpu_count(logical=False) or 1)
+
+
+class Trainer:
+    """Trains some named nets with one learner class."""
+
+    def __init__(
+        self,
+        learner: type[StageLearner],
+        nets: Mapping[str, Weights],
+        config: Optimising,
+        resources: Resources,
+        *,
+        beside_actors: bool = False,
+    ) -> None:
+        self._config = config
+        self._bad_steps = 0
+        alone = not beside_actors and not resources.learners
+        threads = resources.threads_per_learner or (_own_cores() if alone else 1)
+        torch.set_num_threads(1 if resources.learners else threads)
+        settings = {"stage": config, "resources": resources, "threads": threads}
+        module = RLModuleSpec(
+            module_class=NetsModule,
+            observation_space=gym.spaces.Discrete(1),  # unused: batches are built by the stage
+            action_space=gym.spaces.Discrete(1),
+            model_config={"nets": dict(nets), "bf16": resources.bf16},
+        )
+        rllib = AlgorithmConfig().learners(
+            num_learners=resources.learners,
+            num_cpus_per_learner=threads,
+            num_gpus_per_learner=(resources.gpus_per_learner or 0) if resources.learners else 0,
+            learner_class=learner,
+            learner_config_dict=settings,
+            add_default_connectors_to_learner_pipeline=False,
+        )
+        spec = MultiRLModuleSpec(rl_module_specs={MODULE: module})
+        self._group = LearnerGroup(config=rllib, module_spec=spec)
+
+    def step(self, batch: Arrays, step: int, done: float) -> dict[str, float]:
+        """One gradient step. Returns the learners' mean figures."""
+        scale = rate_scale(self._config, step, done)
+        rows = SampleBatch(batch)
+        try:
+            results = self._group.update(
+                batch=MultiAgentBatch({MODULE: rows}, len(rows)), timesteps={"rate_scale": scale}
+            )
+        except Exception as error:
+            if self._group.is_local:
+                raise
+            raise LearnerLost(f"a learner was lost ({type(error).__name__})") from error
+        if len(results) < len(self._group):
+            raise LearnerLost("a learner was lost")
+        parts = [result[FIGURES] for result in results]
+        figures = {name: float(np.mean([part[name] for part in parts])) for name in parts[0]}
+        self._bad_steps = 0 if np.isfinite(figures["gradient_norm"]) else self._bad_steps + 1
+        if self._bad_steps >= _MAX_BAD_STEPS:
+            raise KosumiError("the loss is no longer a finite number: lower the stage's lr")
+        return figures | {"learning_rate": scale * self._config.lr}
+
+    def _call(self, function: Callable[[Any], Any], everywhere: bool = False) -> Any:
+        ids = None if everywhere or self._group.is_local else [0]
+        results = list(self._group.foreach_learner(function, remote_actor_ids=ids))
+        if not results or not all(result.ok for result in results):
+            raise LearnerLost("a learner was lost")
+        return results[0].get()
+
+    def weights(self) -> dict[str, Weights]:
+        """Copies of the nets as they are now."""
+        return self._call(lambda learner: learner.net_weights())
+
+    def predict(self, name: str, planes: np.ndarray) -> Arrays:
+        """The outputs of one net, with no gradient step."""
+        return self._call(lambda learner: learner.predict(name, planes))
+
+    def state(self) -> Arrays:
+        """The nets and the optimisers, for a checkpoint."""
+        return self._call(lambda learner: learner.export_state())
+
+    def restore(self, arrays: Arrays) -> None:
+        if arrays:
+            self._call(lambda learner: learner.import_state(arrays), everywhere=True)
+
+    def close(self) -> None:
+        self._group.shutdown()

@@ -1,0 +1,38 @@
+"""Everything that fixes a network's tensors."""
+
+from typing import Any
+
+from pydantic import Field
+
+from kosumi._native import plane_count
+from kosumi.configs._net import NetConfig
+
+POOLED_FILTERS = 32
+POOLED_UNITS = 64
+PAPER_UNITS = 256
+
+
+class NetSpec(NetConfig):
+    board_size: int = Field(ge=2, le=19)
+    policy: bool = False
+    value: bool = False
+    passes: bool = False
+    """The policy has an output for the pass."""
+    territory: bool = False
+    """The value head also predicts each point's owner, and the score."""
+
+    @classmethod
+    def of(cls, net: NetConfig, board_size: int, **heads: Any) -> "NetSpec":
+        return cls(**{**net.model_dump(), "board_size": board_size, **heads})
+
+    @property
+    def area(self) -> int:
+        return self.board_size**2
+
+    @property
+    def inputs(self) -> int:
+        """Planes that the net reads. The last of the 49, the colour, is for value nets only."""
+        return plane_count(self.planes) - (self.planes == "alphago" and not self.value)
+
+    def pools(self, block: int) -> bool:
+        return self.pooling and block % 2 == 1

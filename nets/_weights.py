@@ -1,0 +1,37 @@
+"""A network's weights as NumPy arrays, and their file. Nothing here needs torch."""
+
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from kosumi.configs._errors import KosumiError
+from kosumi.configs._files import write_atomically
+from kosumi.configs._model import validate
+from kosumi.nets import _tensor_file
+from kosumi.nets._spec import NetSpec
+
+
+@dataclass(frozen=True)
+class Weights:
+    spec: NetSpec
+    tensors: _tensor_file.Arrays = field(repr=False)
+
+    def save(self, path: Path, **about: Any) -> None:
+        """`about` is for people: how the weights were made."""
+        data = _tensor_file.pack("weights", self.tensors, net=self.spec.model_dump(), about=about)
+        write_atomically(path, data)
+
+    @classmethod
+    def load(cls, path: Path, board_size: int | None = None) -> "Weights":
+        tensors, fields = _tensor_file.read("weights", path)
+        spec = validate(NetSpec, fields.get("net", {}), str(path))
+        if board_size not in (None, spec.board_size):
+            raise KosumiError(
+                f"{path} is for the {spec.board_size}×{spec.board_size} board, "
+                f"not {board_size}×{board_size}"
+            )
+        if not all(np.isfinite(tensor).all() for tensor in tensors.values()):
+            raise KosumiError(f"{path} holds weights that are not finite numbers")
+        return cls(spec, tensors)
