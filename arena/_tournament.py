@@ -1,0 +1,88 @@
+"""Running a tournament: play what is missing, store each game, rate them all."""
+
+import json
+from collections.abc import Callable
+from contextlib import ExitStack, closing
+from pathlib import Path
+
+from kosumi.actors._match_pool import LocalPool, RayPool
+from kosumi.actors._match_referee import Fixture, Played, Terms
+from kosumi.actors._session import ray_session
+from kosumi.agents._clock import TimeControl
+from kosumi.arena._counting import count
+from kosumi.arena._ratings import fit_ratings
+from kosumi.arena._results import SequentialTest, TournamentResults, summarise
+from kosumi.arena._schedule import lots, missing
+from kosumi.arena._store import Store
+from kosumi.arena._tables import csv_files
+from kosumi.arena._tournament_config import TournamentConfig
+from kosumi.configs._files import write_atomically
+
+__all__ = ["TournamentConfig", "TournamentResults", "fit_ratings", "run_tournament"]
+
+
+def run_tournament(
+    config: TournamentConfig, progress: Callable[[int, int], object] | None = None
+) -> TournamentResults:
+    """Play the games that `config.out` lacks, write the reports there, and return the results.
+
+    It uses the Ray that is running in this process, or else starts one for the length of the
+    call; with `workers=0` it needs none. `progress(games done, games planned)` is called once
+    the players are ready, and again whenever games have been stored. Raises ValueError with the
+    reason if a player cannot be loaded or the folder belongs to a different tournament.
+    """
+    with ExitStack() as held:
+        store = held.enter_context(Store(config.out, config)) if config.out else None
+        games = store.load() if store else {}
+        test = SequentialTest(config) if config.style == "sprt" else None
+        wanted = missing(config, games)
+        if wanted and not (test and test.catch_up(games)):
+            _play(config, wanted, games, store, test, progress or (lambda *_: None))
+        if test:
+            test.catch_up(games)
+        results = summarise(config, games.values(), test.sprt if test else None)
+        if store:
+            _write_reports(results, store.folder)
+    return results
+
+
+def _play(
+    config: TournamentConfig,
+    wanted: list[Fixture],
+    games: dict[Fixture, Played],
+    store: Store | None,
+    test: SequentialTest | None,
+    progress: Callable[[int, int], object],
+) -> None:
+    """Adds the `wanted` games to `games`, or as many of them as the test needs."""
+    shared = {"size", "komi", "handicap", "sims", "seconds", "resign", "timeout", "seed"}
+    clock = TimeControl.parse(config.clock) if config.clock else None
+    terms = Terms(count=count, clock=clock, **config.model_dump(include=shared))
+    planned = len(games) + len(wanted)
+    with ExitStack() as held:
+        pool: LocalPool | RayPool
+        if config.workers == 0:
+            pool = LocalPool(config.specs(), terms)
+        else:
+            held.enter_context(ray_session(config.address))
+            pool = RayPool(config.specs(), terms, config.workers, len(wanted))
+        held.enter_context(closing(pool))
+        batched = pool.try_players()
+        if store:
+            store.begin()
+        progress(len(games), planned)
+        for finished in pool.play(lots(config, wanted, batched, pool.size)):
+            for played in finished:
+                if store:
+                    store.add(played)
+                games[played.fixture] = played
+            progress(len(games), planned)
+            if test and test.catch_up(games):
+                return
+
+
+def _write_reports(results: TournamentResults, folder: Path) -> None:
+    files = csv_files(results)
+    files["results.json"] = json.dumps(results.to_json(), indent=2).encode() + b"\n"
+    for name, data in files.items():
+        write_atomically(folder / name, data)
