@@ -170,15 +170,16 @@ class Engine:
         before = max(read_int(words[-1]) - 1, 0) if numbered else MAX_MOVES
         try:
             record = read_game(Path(" ".join(words[:-1] if numbered else words).strip('"')))
-            whole = record.game()
-            loaded = record.game(before) if before < whole.move_count else whole
+            loaded = record.game(before)
             self._seat.load(loaded.size)
         except (ValueError, OSError) as error:
             raise _failure("cannot load file", error) from None
         self._new_game()
         self._game.set_up(loaded.setup_codes)
         self._game.play_codes(loaded.move_codes)
-        self._game.komi, self._game.to_move = loaded.komi, loaded.to_move
+        self._game.to_move = loaded.to_move
+        if record.komi is not None:
+            self._game.komi = record.komi
 
     # Playing
 
