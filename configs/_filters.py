@@ -22,7 +22,8 @@ def rank_level(text: str) -> int | None:
     text = unicodedata.normalize("NFKC", text[:64]).lower().translate(_NUMERALS)
     found = _RANK.search(text)
     if not found or text[: found.start()][-1:].isdigit():
-        return _PROFESSIONAL + 9 if _TITLES.search(text) else None
+        titled = _TITLES.search(text) and not re.search("ama|student", text)
+        return _PROFESSIONAL + 9 if titled else None
     number, unit = int(found[2]), found[3]
     if unit in "k级級급":
         return 1 - number

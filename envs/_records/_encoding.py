@@ -11,12 +11,14 @@ from functools import cache
 
 _DECLARED = re.compile(rb"(?<![A-Za-z])(?:CA|ca|CharSet)\s*\[\s*([\w .:-]{1,32}?)\s*\]")
 _NEXT_GAME = re.compile(rb"(?<=\))(?=[\s\xef\xbb\xbf]{0,16}\(\s{0,4};\s{0,4}(?![BW]\[)[A-Z])")
-_VALUE = re.compile(r"\[(?:[^\\\]]++|\\.)*+\]?", re.DOTALL)
+_VALUE = re.compile(r"\[[^\\\]]*(?:\\.[^\\\]]*)*\]?", re.DOTALL)
 _NOT_ASCII = re.compile(r"[^\0-\x7f]")
 _GO_WORDS = re.compile(
     r"[黑黒白][^\]]{0,9}[胜勝负負]|[\d初一二三四五六七八九][段级級단급]|[흑백][^\]]{0,9}[승패]"
     r"|持碁|ジゴ|和棋|[围圍]棋|囲碁|바둑|무승부|빅|目半"
 )
+_SGF = re.compile(rb"\(\s*;\s*[A-Za-z]+\[")
+_HEAD_BYTES = 4096
 _SAMPLE_BYTES = 1 << 16
 
 # Programs name a standard and write its vendor's superset.
@@ -32,7 +34,9 @@ _SUPERSETS = {
 # The lead bytes of each encoding's everyday characters. Of equals, the earlier one is taken.
 _COMMON_LEADS = {
     "gb18030": [0xA1, 0xA3, *range(0xB0, 0xD8)],
+    "gb2312": [0xA1, 0xA3, *range(0xB0, 0xD8)],  # keeps the `]` after half a character
     "cp949": [0xA1, 0xA3, *range(0xB0, 0xC9)],
+    "euc_kr": [0xA1, 0xA3, *range(0xB0, 0xC9)],
     "cp932": [*range(0x81, 0x84), *range(0x88, 0x99)],
     "cp950": [0xA1, *range(0xA4, 0xC7)],
     "euc_jp": [0xA1, 0xA3, 0xA4, 0xA5, *range(0xB0, 0xD0)],
@@ -54,15 +58,21 @@ def decode_text(data: bytes) -> str:
         return "".join(map(_decode_game, _NEXT_GAME.split(data)))
 
 
+def is_binary(data: bytes) -> bool:
+    """Whether this is plainly no text, as a picture or a program is not."""
+    head = data[:_HEAD_BYTES]
+    return b"\0" in head and not _SGF.search(head) and not _wide_encoding(data)
+
+
 def _wide_encoding(data: bytes) -> str | None:
     if data.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
         return "utf-32"
     if data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
         return "utf-16"
-    head = data[:4096]
-    if b"\0" in head and b";B[" not in head:
+    head = data[:_HEAD_BYTES]
+    if b"\0" in head and not _SGF.search(head):
         for name in ("utf-32-le", "utf-32-be", "utf-16-le", "utf-16-be"):
-            if "[" in head.decode(name, "ignore"):
+            if re.search(r"[A-Za-z]\[|\[[A-Z]|\nPM", head.decode(name, "ignore")):
                 return name
     return None
 

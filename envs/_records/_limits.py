@@ -7,6 +7,9 @@ MAX_FILE_BYTES = 256 * MEGABYTE
 """One file of records once decompressed, or one zip archive inside another archive."""
 MAX_EXPANSION = 200
 """An archive may yield this many times its own size, on top of `MAX_FILE_BYTES`."""
+MAX_GAMES_AT_ANY_SIZE = 100_000
+MIN_BYTES_PER_GAME = 8
+"""Past `MAX_GAMES_AT_ANY_SIZE`. Real games take over 50 bytes each, however well packed."""
 MAX_PASSED_OVER_BYTES = 2048 * MEGABYTE
 """Oversized members of a compressed tar must be decompressed to reach those after them."""
 MAX_ARCHIVE_DEPTH = 8

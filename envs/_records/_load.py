@@ -106,7 +106,7 @@ def survey(
         keep_size(max(counts, key=lambda side: (counts[side], side)))
     originals = _duplicates(table, kept)
     for copy, original in originals.items():
-        skips.append(Skip(table.sources[copy], DUPLICATE, f"of {table.sources[original]}"))
+        skips.append(Skip(table.sources[copy], DUPLICATE, f"the same as {table.sources[original]}"))
         kept[copy] = False
     return Survey(table, kept, originals, skips)
 

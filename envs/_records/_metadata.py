@@ -16,7 +16,7 @@ _LOSES = re.compile(r"\blos(?:es?|t)\b|\bresign(?:s|ed)\b|[负負败敗패输輸
 _DRAW = re.compile(r"^(?:0(?:\.0+)?|d|=|和)$|^(?:draw|jigo|tie)|持碁|ジゴ|和[棋局]|平局|무승부|^빅")
 _VOID = re.compile(r"void|unfinished|no result|both|[无無][胜勝效効]|打ち?[掛挂]|무효|[两両双雙]")
 _OFF_THE_BOARD = re.compile(
-    r"\+\s*[tfi]\b|time|forfeit|default|illegal|disconnect|escape|disq"
+    r"\+\s*[tfi]\b|time|forfeit|default|illegal|disconnect|escape|disq|bye"
     r"|時間|时间|[超限][时時]|反則|犯[规規]|不[戦战戰]|[弃棄][权權]|[掉断斷][线線]|시간|반칙|기권|부전|몰수"
 )
 _MONTHS = ["jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec"]

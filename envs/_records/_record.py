@@ -94,7 +94,7 @@ def interpret(line: MainLine) -> Record:
     size = _board_size(properties.get("SZ", ""))
     komi = read_komi(
         properties.get("KM", ""),
-        "foxwq" in properties.get("AP", "").lower(),
+        "foxwq" in properties.get("AP", "").lower() or ("TC" in properties and "TT" in properties),
         properties.get("RU", "").strip().lower() in ("chinese", "cn"),
     )
     record = Record(size, komi, _setup(line.setup, size), _moves(line.moves, size), properties)
@@ -129,6 +129,7 @@ def _actions(size: int) -> dict[str, int]:
 @cache
 def _codes(size: int) -> dict[str, int]:
     actions = _actions(size) | dict.fromkeys(_PASSES, size * size)
+    actions |= {to_vertex(action, size).lower(): action for action in range(size * size)}
     return {
         f"{name}[{point}": encode(colour, action)
         for name, colour in _COLOURS.items()

@@ -12,7 +12,7 @@ import tarfile
 import zipfile
 import zlib
 from collections.abc import Callable, Iterator
-from pathlib import Path, PurePosixPath
+from pathlib import Path
 from typing import IO, Any
 
 from kosumi.envs._records._limits import (
@@ -29,7 +29,12 @@ Progress = Callable[[int], None]
 
 _BLOCK = tarfile.BLOCKSIZE
 _CHUNK = 1 << 16
-_COMPRESSED = re.compile(rb"(?P<gz>\x1f\x8b)|(?P<bz2>BZh[1-9])|(?P<xz>\xfd7zXZ\0|\]\0\0)")
+_LONGEST_NAME = 1024
+_MEMBER_COST = 2048  # counted as bytes, so that empty members use up the expansion limit too
+_PAX_PATH = re.compile(rb"^\d+ path=(.*)$", re.MULTILINE)
+_COMPRESSED = re.compile(
+    rb"(?P<gz>\x1f\x8b)|(?P<bz2>BZh[1-9])|(?P<xz>\xfd7zXZ\0|\]\0\0[\0-\xff]{2}\xff{8})"
+)
 _OPENERS: dict[str | None, Any] = {"gz": gzip.open, "bz2": bz2.open, "xz": lzma.open}
 _UNSUPPORTED = {b"7z\xbc\xaf": "7z", b"Rar!": "RAR", b"\x28\xb5\x2f\xfd": "Zstandard"}
 _DAMAGE = (
@@ -99,6 +104,22 @@ class _Rejoined(io.RawIOBase):
         return len(data)
 
 
+class _Member(io.RawIOBase):
+    """The next `size` bytes of a tar archive."""
+
+    def __init__(self, archive: IO[bytes], size: int) -> None:
+        self._archive, self._left = archive, size
+
+    def readable(self) -> bool:
+        return True
+
+    def readinto(self, buffer: Any) -> int:
+        count = min(len(buffer), self._left)
+        buffer[:count] = _exactly(self._archive, count)
+        self._left -= count
+        return count
+
+
 class _Walk:
     """One file on disk, with the bytes that it may still expand to."""
 
@@ -145,6 +166,11 @@ class _Walk:
         if self._streamed < 0:
             raise _Exhausted
 
+    def _keep(self, count: int) -> None:
+        self._kept -= count
+        if self._kept < 0:
+            raise _Exhausted
+
     def _read(self, head: bytes, stream: IO[bytes], size: int) -> bytes:
         whole = io.BytesIO()
         chunk = head
@@ -154,14 +180,13 @@ class _Walk:
             if max(size, whole.tell()) > MAX_FILE_BYTES:
                 raise Unreadable("file too large", f"the limit is {MAX_FILE_BYTES // MEGABYTE} MB")
             chunk = stream.read(_CHUNK)
-        self._kept -= whole.tell()
-        if self._kept < 0:
-            raise _Exhausted
+        self._keep(whole.tell())
         return whole.getvalue()
 
     def _zip(self, name: str, stream: IO[bytes], depth: int) -> Found:
         with zipfile.ZipFile(stream) as archive:
             for member in archive.infolist():
+                self._keep(_MEMBER_COST)
                 inner = f"{name}/{member.filename}"
                 if member.filename.endswith(("/", "\\")) or is_litter(member.filename):
                     continue
@@ -171,20 +196,48 @@ class _Walk:
                 try:
                     with archive.open(member) as file:
                         yield from self.open(inner, file, member.file_size, depth)
+                except NotImplementedError:
+                    yield inner, Unreadable("unsupported zip compression", "unpack it first")
                 except _DAMAGE as error:
                     yield inner, Unreadable("damaged archive", str(error)[:200])
 
-    def _tar(self, name: str, stream: IO[bytes], depth: int) -> Found:
-        with tarfile.open(fileobj=stream, mode="r|") as archive:
-            while member := archive.next():
-                archive.members.clear()
-                if member.isreg() and not is_litter(member.name):
-                    inner = f"{name}/{PurePosixPath(member.name)}"
-                    yield from self.open(inner, archive.extractfile(member), member.size, depth)
+    def _tar(self, name: str, stream: io.BufferedReader, depth: int) -> Found:
+        """TarFile would end in silence at a bad header, and load a long name of any size."""
+        long_name = ""
+        while header := stream.read(_BLOCK):
+            if not any(header):
+                ahead = stream.peek()
+                stream.read((len(ahead) - len(ahead.lstrip(b"\0"))) // _BLOCK * _BLOCK)
+                continue
+            member = tarfile.TarInfo.frombuf(header, "utf-8", "replace")
+            self._keep(_MEMBER_COST)
+            size = 0 if member.isdir() or member.islnk() else max(member.size, 0)
+            small = size <= MEGABYTE
+            body = io.BytesIO(_exactly(stream, size)) if small else _Member(stream, size)
+            if member.type == tarfile.GNUTYPE_LONGNAME and small:
+                long_name = body.read(_LONGEST_NAME).rstrip(b"\0").decode(errors="replace")
+            elif member.type == tarfile.XHDTYPE and small:
+                found = _PAX_PATH.search(body.read())
+                long_name = found[1][:_LONGEST_NAME].decode(errors="replace") if found else ""
+            else:
+                inner, long_name = (long_name or member.name).removeprefix("./").lstrip("/"), ""
+                if member.isreg() and not is_litter(inner):
+                    file = body if small else io.BufferedReader(body)
+                    yield from self.open(f"{name}/{inner}", file, size, depth)
+            while not small and body.read(_CHUNK):
+                pass
+            stream.read(-size % _BLOCK)
+
+
+def _exactly(stream: IO[bytes], size: int) -> bytes:
+    data = stream.read(size)
+    if len(data) < size:
+        raise EOFError("it ends in the middle of a file")
+    return data
 
 
 def _is_tar(head: bytes) -> bool:
-    if len(head) < _BLOCK or (head[154] != 0 and head[155] != 0):
+    if len(head) < _BLOCK or b"\0" not in head:
         return False
     try:
         tarfile.TarInfo.frombuf(head, "utf-8", "replace")

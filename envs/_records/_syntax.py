@@ -13,16 +13,26 @@ from functools import lru_cache
 from kosumi._native import MAX_MOVES
 from kosumi.envs._records._limits import MAX_RECORD_ITEMS, MAX_VARIATION_DEPTH, Unreadable
 
+
+def _repeated(pattern: str, times: str = "*") -> str:
+    """A repeat that never backtracks, and so needs no memory. Before Python 3.11.5 a failed last
+    round left its place in the text behind, unless a final alternative reset it."""
+    return f"(?:{pattern}|(?!)){times}+"
+
+
 _NAME = r"[A-Za-z][A-Za-z0-9_-]{0,63}+"
 # Some servers leave `]` unescaped in names and chat. It is text if no syntax follows it, and
 # another `]` comes before the next node.
-_STRAY_BRACKET = rf"\](?![\s,]*+(?:[\[;()]|{_NAME}\s*+\[))(?=(?:[^\];]++|;(?!\s*+\w++\[))*+\])"
-_TEXT = rf"[^\\\]]*+(?:(?:\\.|{_STRAY_BRACKET})[^\\\]]*+)*+"
-_CLOCK = r"(?:[BW]L|O[BW])\[[\d.-]*+\]"
+_WITHIN_NODE = _repeated(r"[^\];]++|;(?!\s*+\w++\[)")
+_STRAY_BRACKET = rf"\](?![\s,]*+(?:[\[;()]|{_NAME}\s*+\[))(?={_WITHIN_NODE}\])"
+_TEXT = r"[^\\\]]*+" + _repeated(rf"(?:\\.|{_STRAY_BRACKET})[^\\\]]*+")
+_MORE_VALUES = _repeated(rf"\s*+\[{_TEXT}\]")
+_CLOCKS = _repeated(r"\s*+(?:[BW]L|O[BW])\[[\d.-]*+\]")
+_MOVES = _repeated(rf";[BW]\[(?:[a-t][a-t])?\]{_CLOCKS}\s*+", f"{{1,{MAX_MOVES}}}")
 _TOKEN = re.compile(
     rf"""\s*+(?:
-        (?P<moves>(?:;[BW]\[(?:[a-t][a-t])?\](?:\s*+{_CLOCK})*+\s*+){{1,{MAX_MOVES}}}+)
-      | (?P<name>{_NAME})\s*+\[(?P<value>{_TEXT})\](?P<more>(?:\s*+\[{_TEXT}\])*+)
+        (?P<moves>{_MOVES})
+      | (?P<name>{_NAME})\s*+\[(?P<value>{_TEXT})\](?P<more>{_MORE_VALUES})
       | (?P<open>\() | (?P<close>\)) | (?P<end>\Z|\[{_TEXT}\\?\Z)
       | \[{_TEXT}\] | ;[;\s]*?(?=;[BW]|[^;\s]|\Z) | [^\[;()A-Za-z]++ | [A-Za-z]++
     )""",
@@ -72,7 +82,9 @@ def main_lines(text: str) -> Iterator[MainLine | Unreadable]:
     """Each game in turn, ignoring text around them. A breach of a limit ends the file."""
     position = 0
     while start := _START.search(text, position):
+        before = position, start.start()
         try:
+            _check_depth(text.count("(", *before) - text.count(")", *before))
             line, position = _scan(text, start.end())
         except Unreadable as problem:
             yield problem
@@ -93,6 +105,8 @@ def _scan(text: str, position: int) -> tuple[MainLine | Unreadable, int]:
                 moves.append(f"{name}[{value}")
             elif name in ("AB", "AW", "AE"):
                 _add_setup(line, name, value, token["more"])
+            elif name == "AP" and value.lower().startswith("foxwq"):  # after a first, false AP
+                properties[name] = value
             elif not properties.get(name) and not (moves and name in ("C", "PL")):
                 plain = "\\" not in value and "\r" not in value
                 properties[name] = value if plain else _ESCAPE.sub(_unescape, value)
@@ -103,8 +117,7 @@ def _scan(text: str, position: int) -> tuple[MainLine | Unreadable, int]:
                 position = token.start()
                 break
             depth += 1
-            if depth > MAX_VARIATION_DEPTH:
-                raise Unreadable("nested too deeply", f"the limit is {MAX_VARIATION_DEPTH:,}")
+            _check_depth(depth)
         elif kind == "close":
             depth, on_main_line = depth - 1, False
             if depth == 0:
@@ -119,6 +132,11 @@ def _scan(text: str, position: int) -> tuple[MainLine | Unreadable, int]:
     if on_main_line:
         return Unreadable("cut off", f"no closing bracket after move {len(moves)}"), position
     return line, position
+
+
+def _check_depth(depth: int) -> None:
+    if depth > MAX_VARIATION_DEPTH:
+        raise Unreadable("nested too deeply", f"the limit is {MAX_VARIATION_DEPTH:,}")
 
 
 def _add_setup(line: MainLine, name: str, value: str, more: str) -> None:
