@@ -1,0 +1,49 @@
+import json
+import os
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from kosumi._native import MAX_MOVES, Game, choose_moves, play_all
+
+
+def test_no_argument_crashes_the_core():
+    done = subprocess.run(
+        [sys.executable, "-X", "faulthandler", Path(__file__).with_name("fuzzing.py"), "0", "3000"],
+        env={**os.environ, "MALLOC_PERTURB_": "165"},  # glibc then spoils memory that is freed
+        capture_output=True,
+        text=True,
+        timeout=200,
+    )
+    assert done.returncode == 0, done.stderr
+    tally = json.loads(done.stdout)
+    for name in (
+        "Game",
+        "play",
+        "setstate",
+        "Stored.observe",
+        "observe",
+        "play_all",
+        "choose_moves",
+    ):
+        assert tally[f"{name}: returned"] > 50 and tally[f"{name}: raised"] > 50
+
+
+def test_a_game_stops_growing_at_the_limit():
+    game = Game(2)
+    game.play_codes([5] * MAX_MOVES)
+    with pytest.raises(ValueError, match="more than 10000 moves"):
+        play_all([game], np.array([4]))
+
+
+@pytest.mark.parametrize("logit", [np.nan, np.inf, -np.inf])
+@pytest.mark.parametrize("temperature", [0.0, 1.0, np.inf, np.nan])
+def test_broken_logits_still_give_a_legal_move(logit, temperature):
+    game, logits = Game(3), np.full((1, 9), logit, np.float32)
+    game.play(0)
+    logits[0, 0] = 1e30  # all of the mass is on the occupied point
+    (action,) = choose_moves([game], logits, np.zeros(1, np.uint8), temperature, 1)
+    assert 0 < action < 9
