@@ -27,7 +27,7 @@ _KINDS = {
     plane_count(kind): kind for kind in ("alphago", "zero", "alphago4", "alphago12", "alphago20")
 }
 # Only these keys end the path: Tune puts `,key=value` in the names of its folders.
-_OPTIONS = re.compile(r"(?:,\s*(?:temperature|seed)\s*=[^,/\\]*){1,2}$")
+_LAST_KEY = re.compile(r",\s*((?:temperature|seed)\s*=[^,/\\'\"]*)$")
 
 
 class _Options(Seeded):
@@ -81,12 +81,8 @@ class RLlibAgent(Agent):
 
 
 def build(spec: AgentSpec, board_size: int) -> Agent:
-    text = spec.argument
-    found = None if os.path.exists(os.path.expanduser(text)) else _OPTIONS.search(text)
-    options = replace(spec, argument=found[0][1:] if found else "").options(_Options)
-    text = (text[: found.start()] if found else text).strip()
-    quoted = len(text) > 1 and text[0] == text[-1] and text[0] in "'\""
-    path = Path(os.path.expanduser(text[1:-1] if quoted else text))
+    path, keys = _split(spec.argument)
+    options = replace(spec, argument=keys).options(_Options)
     net = _network(path)
     size = net.shape.board_size
     if size != board_size:
@@ -94,6 +90,16 @@ def build(spec: AgentSpec, board_size: int) -> Agent:
     if net.shape.planes not in _KINDS:
         raise KosumiError(f"{path} reads {net.shape.planes} planes, which no environment makes")
     return RLlibAgent(net, options)
+
+
+def _split(text: str) -> tuple[Path, str]:
+    """The path, and the `key=value` pairs after it."""
+    keys: list[str] = []
+    while not os.path.exists(os.path.expanduser(text)) and (found := _LAST_KEY.search(text)):
+        text = text[: found.start()].strip()
+        keys.insert(0, found[1])
+    quoted = len(text) > 1 and text[0] == text[-1] and text[0] in "'\""
+    return Path(os.path.expanduser(text[1:-1] if quoted else text)), ",".join(keys)
 
 
 def _network(path: Path) -> MaskedConvNet:
