@@ -3,6 +3,10 @@
 Each side replays the same random games through its public interface, and makes the planes and
 the legal moves at every step. Choosing a move is left out of the time, and starting a game is
 in it. The sides take short turns, and are timed in CPU time of one thread.
+
+OpenSpiel's observation has 4 planes. It is read in two ways: `openspiel` calls
+`observation_tensor()`, as OpenSpiel's own RL environment does, and `openspiel_observer` has it
+written into one array that is used again, which is its fastest way.
 """
 
 import os
@@ -19,8 +23,9 @@ from kosumi._native import Game, choose_moves
 from kosumi.envs._aec import env
 from kosumi.envs._batched import BatchedEnv
 
-_BATCH = 64
+_BATCH = 256
 _ROUNDS = 4
+_BESIDE = {"go_v6_19": "env_19", "openspiel_9": "batched_9", "openspiel_observer_9": "batched_9"}
 
 Script = list[int]
 Runs = Iterator[int]
@@ -29,23 +34,27 @@ Runs = Iterator[int]
 
 def measure(seconds: float = 5.0) -> dict[str, float]:
     """Steps a second, in about `seconds` in all, and ratios (`_vs_`) to the installed peers."""
-    large, small = _scripts(19, 8), _scripts(9, 4 * _BATCH)
+    large, small = _scripts(19, 8), _scripts(9, 2 * _BATCH)
     runs = {
         "env_19_zero": _aec_runs(env(planes="zero"), large),
         "env_19_alphago": _aec_runs(env(), large),
+        "batched_9_alphago4": _batched_runs("alphago4", small),
         "batched_9_zero": _batched_runs("zero", small),
         "batched_9_alphago": _batched_runs("alphago", small),
     }
     if go := _peer("pettingzoo.classic.go.go"):
         runs["go_v6_19"] = _aec_runs(go.env(board_size=19), large)
     if pyspiel := _peer("pyspiel"):
-        runs["openspiel_9"] = _openspiel_runs(pyspiel, small)
+        runs["openspiel_9"] = _openspiel_runs(pyspiel, small, observer=False)
+        runs["openspiel_observer_9"] = _openspiel_runs(pyspiel, small, observer=True)
     rates = _rates(runs, seconds)
-    for peer, ours in (("go_v6_19", "env_19"), ("openspiel_9", "batched_9")):
-        for name in (f"{ours}_zero", f"{ours}_alphago"):
-            if peer in rates:
-                rates[f"{name}_vs_{peer.rpartition('_')[0]}"] = rates[name] / rates[peer]
-    return rates
+    ratios = {
+        f"{name}_vs_{peer.rpartition('_')[0]}": rates[name] / rates[peer]
+        for peer, ours in _BESIDE.items()
+        for name in rates
+        if peer in rates and name.startswith(ours)
+    }
+    return rates | ratios
 
 
 def _rates(runs: dict[str, Runs], seconds: float) -> dict[str, float]:
@@ -112,11 +121,11 @@ def _batched_runs(planes: str, scripts: list[Script]) -> Runs:
         yield stretch * _BATCH
 
 
-def _openspiel_runs(pyspiel: Any, scripts: list[Script]) -> Runs:
-    """By OpenSpiel's fastest route, which writes into one array and builds no list of floats."""
+def _openspiel_runs(pyspiel: Any, scripts: list[Script], observer: bool) -> Runs:
     game = pyspiel.load_game("go", {"board_size": 9, "komi": 7.5})
-    observer = import_module("open_spiel.python.observation").make_observation(game)
-    observe: Callable[[Any, int], None] = observer.set_from
+    observe: Callable[[Any, int], Any] = pyspiel.State.observation_tensor
+    if observer:
+        observe = import_module("open_spiel.python.observation").make_observation(game).set_from
     for script in cycle(scripts):
         state = game.new_initial_state()
         for number, action in enumerate(script):
