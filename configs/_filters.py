@@ -54,9 +54,9 @@ class Filters(Section):
     """Played in or after this year, month or day: 2015, 2015-06 or 2015-06-27."""
     until: str | None = None
     """Played in or before this year, month or day."""
-    min_handicap: int = Field(0, ge=0)
+    min_handicap: int = Field(default=0, ge=0)
     """At least this many handicap stones."""
-    max_handicap: int | None = Field(None, ge=0)
+    max_handicap: int | None = Field(default=None, ge=0)
     """At most this many handicap stones; 0 keeps even games only."""
 
     @field_validator("min_rank", "max_rank", mode="before")

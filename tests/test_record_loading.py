@@ -38,11 +38,11 @@ def record(seed, size=9, **properties):
     return to_sgf(random_game(seed, size), properties)
 
 
-def zipped(members):
+def zipped(members, method=zipfile.ZIP_DEFLATED):
     data = io.BytesIO()
-    with zipfile.ZipFile(data, "w", zipfile.ZIP_DEFLATED) as archive:
+    with zipfile.ZipFile(data, "w") as archive:
         for name, contents in members.items():
-            archive.writestr(zipfile.ZipInfo(name), contents, zipfile.ZIP_DEFLATED)
+            archive.writestr(zipfile.ZipInfo(name), contents, method)
     return data.getvalue()
 
 
@@ -181,7 +181,14 @@ def test_input_at_the_limits_is_read(folder):
     assert load_games(folder({"a": longest, "b": nested(8)})).games.lengths.tolist() == [10_000, 12]
 
 
-@pytest.mark.parametrize("pack", [zipped, lambda members: gzip.compress(tarred(members))])
+@pytest.mark.parametrize(
+    "pack",
+    [
+        zipped,
+        lambda members: zipped(members, zipfile.ZIP_BZIP2),
+        lambda members: gzip.compress(tarred(members)),
+    ],
+)
 def test_an_oversized_member_does_not_cost_its_neighbours(folder, monkeypatch, pack):
     monkeypatch.setattr(_sources, "MAX_FILE_BYTES", 1 << 20)
     zeros = bytes(3 << 20)

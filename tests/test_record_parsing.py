@@ -15,6 +15,7 @@ from kosumi.envs._coordinates import BLACK, WHITE, decode, handicap_points, to_v
 from kosumi.envs._records import parse_game
 from kosumi.envs._records._metadata import read_date
 from kosumi.envs._records._reading import parse_games
+from kosumi.envs._records._table import Table
 from kosumi.envs._sgf_writer import to_sgf
 
 
@@ -157,6 +158,16 @@ def test_broken_utf8_keeps_its_sound_characters():
 def test_a_name_cut_in_half_a_character(encoding, result):
     record = parse_game(b"(;PB[\xb0\xa1\xc1]SZ[9]RE[%s];B[cc])" % result.encode(encoding))
     assert (record.size, record.winner) == (9, "W")
+
+
+def test_shift_jis_escaped_byte_by_byte():
+    name = "好評の代表".encode("cp932").replace(b"\\", b"\\\\").replace(b"]", b"\\]")
+    record = parse_game(b"(;PB[%s]SZ[9];B[cc])" % name)
+    assert (record.black, record.size) == ("好評の代表", 9)
+
+
+def test_a_padded_declaration_does_not_stall_the_reader():
+    assert parse_game(b"(;PB[\xe9]CA[" + b" " * 100_000 + b"];B[aa])").moves == [1]
 
 
 def test_games_in_one_file_may_differ_in_encoding():
@@ -322,7 +333,7 @@ def test_the_writer_refuses_names_that_would_change_the_game():
 def test_bad_metadata_never_costs_the_moves(name, text):
     value = text.replace("\\", "\\\\").replace("]", "\\]")
     record = read(f"(;SZ[9]{name}[{value}];B[cc];W[gd])")
-    assert spelled(record.game().move_codes, 9) == "BC7 WG6"
+    assert spelled(Table.of([("", record)]).codes.tolist(), 9) == "BC7 WG6"
 
 
 SEEDS = [

@@ -9,9 +9,10 @@ import codecs
 import re
 from functools import cache
 
-_DECLARED = re.compile(rb"(?<![A-Za-z])(?:CA|ca|CharSet)\s*\[\s*([\w .:-]{1,32}?)\s*\]")
+_DECLARED = re.compile(rb"(?<![A-Za-z])(?:CA|ca|CharSet) ?\[ ?([\w .:-]{1,32}?) ?\]")
 _NEXT_GAME = re.compile(rb"(?<=\))(?=[\s\xef\xbb\xbf]{0,16}\(\s{0,4};\s{0,4}(?![BW]\[)[A-Z])")
 _VALUE = re.compile(r"\[[^\\\]]*(?:\\.[^\\\]]*)*\]?", re.DOTALL)
+_ESCAPED_SECOND_BYTE = re.compile(rb"(?<=[\x81-\xfe])\\([\\\]])")
 _NOT_ASCII = re.compile(r"[^\0-\x7f]")
 _GO_WORDS = re.compile(
     r"[黑黒白][^\]]{0,9}[胜勝负負]|[\d初一二三四五六七八九][段级級단급]|[흑백][^\]]{0,9}[승패]"
@@ -81,10 +82,13 @@ def _decode_game(data: bytes) -> str:
     text = data.decode(errors="replace")
     if "\ufffd" not in text:
         return text
-    sample = data[:_SAMPLE_BYTES]
-    declared = _declared(sample)
+    declared = _declared(data[:_SAMPLE_BYTES])
     names = dict.fromkeys([declared or "utf-8", "utf-8", "cp1252", *_COMMON_LEADS, "cp1251"])
-    best = max(names, key=lambda name: _merit(sample, name, name == declared))
+    readings = [(data, name) for name in names]
+    if _ESCAPED_SECOND_BYTE.search(data):  # the writer may have escaped bytes, not characters
+        unescaped = _ESCAPED_SECOND_BYTE.sub(rb"\1", data)
+        readings += [(unescaped, name) for name in ("cp932", "gb18030", "cp950")]
+    data, best = max(readings, key=lambda r: _merit(r[0][:_SAMPLE_BYTES], r[1], r[1] == declared))
     return data.decode(best, "replace")
 
 

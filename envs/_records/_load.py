@@ -137,7 +137,7 @@ def _failures(rows: NDArray[Any], filters: Filters) -> Iterator[tuple[NDArray[np
 
 def _duplicates(table: Table, kept: NDArray[np.bool_]) -> dict[int, int]:
     """Of the copies of a game, the first with a usable result stays, or else the first."""
-    originals = {}
+    originals: dict[int, int] = {}
     for size in sorted(set(table.rows["size"][kept].tolist())):
         mask = kept & (table.rows["size"] == size)
         games = table.games(size, mask)

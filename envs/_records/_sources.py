@@ -39,6 +39,7 @@ _OPENERS: dict[str | None, Any] = {"gz": gzip.open, "bz2": bz2.open, "xz": lzma.
 _UNSUPPORTED = {b"7z\xbc\xaf": "7z", b"Rar!": "RAR", b"\x28\xb5\x2f\xfd": "Zstandard"}
 _DAMAGE = (
     EOFError,
+    MemoryError,  # a header may ask for a dictionary of any size
     OSError,
     OverflowError,
     RuntimeError,
@@ -119,6 +120,10 @@ class _Member(io.RawIOBase):
         self._left -= count
         return count
 
+    def pass_over(self) -> None:
+        while self._left:
+            self._left -= len(_exactly(self._archive, min(self._left, _CHUNK)))
+
 
 class _Walk:
     """One file on disk, with the bytes that it may still expand to."""
@@ -178,7 +183,7 @@ class _Walk:
             whole.write(chunk)
             self._spend(len(chunk))
             if max(size, whole.tell()) > MAX_FILE_BYTES:
-                raise Unreadable("file too large", f"the limit is {MAX_FILE_BYTES // MEGABYTE} MB")
+                raise _too_large()
             chunk = stream.read(_CHUNK)
         self._keep(whole.tell())
         return whole.getvalue()
@@ -193,6 +198,11 @@ class _Walk:
                 if member.flag_bits & 1:
                     yield inner, Unreadable("needs a password")
                     continue
+                # zipfile inflates these two methods without bound, even to read the first byte.
+                unbounded = member.compress_type in (zipfile.ZIP_BZIP2, zipfile.ZIP_LZMA)
+                if unbounded and member.file_size > MAX_FILE_BYTES:
+                    yield inner, _too_large()
+                    continue
                 try:
                     with archive.open(member) as file:
                         yield from self.open(inner, file, member.file_size, depth)
@@ -201,7 +211,7 @@ class _Walk:
                 except _DAMAGE as error:
                     yield inner, Unreadable("damaged archive", str(error)[:200])
 
-    def _tar(self, name: str, stream: io.BufferedReader, depth: int) -> Found:
+    def _tar(self, name: str, stream: "io.BufferedReader[Any]", depth: int) -> Found:
         """TarFile would end in silence at a bad header, and load a long name of any size."""
         long_name = ""
         while header := stream.read(_BLOCK):
@@ -222,11 +232,15 @@ class _Walk:
             else:
                 inner, long_name = (long_name or member.name).removeprefix("./").lstrip("/"), ""
                 if member.isreg() and not is_litter(inner):
-                    file = body if small else io.BufferedReader(body)
+                    file = io.BufferedReader(body) if isinstance(body, _Member) else body
                     yield from self.open(f"{name}/{inner}", file, size, depth)
-            while not small and body.read(_CHUNK):
-                pass
+            if isinstance(body, _Member):
+                body.pass_over()
             stream.read(-size % _BLOCK)
+
+
+def _too_large() -> Unreadable:
+    return Unreadable("file too large", f"the limit is {MAX_FILE_BYTES // MEGABYTE} MB")
 
 
 def _exactly(stream: IO[bytes], size: int) -> bytes:
