@@ -49,12 +49,8 @@ class _Worker:
             os.chdir(folder)
         self._referee = Referee(players, terms)
 
-    def try_players(self) -> set[str] | str:
-        """A refusal travels as text, which Ray does not wrap in a traceback."""
-        try:
-            return self._referee.try_players()
-        except KosumiError as error:
-            return str(error)
+    def try_players(self) -> set[str]:
+        return self._referee.try_players()
 
     def play(self, lot: Lot) -> list[Played]:
         return self._referee.play(lot)
@@ -149,8 +145,10 @@ class RayPool:
         worker, lot = self._busy.pop(ready[0])
         try:
             answer = ray.get(ready[0])
-        except ray.exceptions.RayTaskError:
+        except ray.exceptions.RayTaskError as error:
             ray.kill(worker)
+            if isinstance(error.cause, KosumiError):  # without the traceback that Ray adds
+                raise error.cause from None
             raise
         except ray.exceptions.RayError:
             ray.kill(worker)
@@ -160,8 +158,6 @@ class RayPool:
         self._deaths.pop(lot, None)
         if lot:
             return answer
-        if isinstance(answer, str):
-            raise KosumiError(answer)
         self._batched = answer
         return []
 
@@ -171,7 +167,7 @@ class RayPool:
             doing = f"playing '{lot[0].black}' against '{lot[0].white}'" if lot else "starting"
             raise KosumiError(
                 f"{self._deaths[lot]} workers died while {doing}: a player may be ending its "
-                "process, or memory may be short. --workers 0 plays in the open"
+                "process, or memory may be short. Try --workers 0 to see why"
             )
         if lot:
             self._again.append(lot)

@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import dataclass
+from difflib import get_close_matches
 from typing import TypeVar
 
 from pydantic import BaseModel
@@ -15,9 +16,10 @@ MAX_LENGTH = 8192
 
 _KINDS = "|".join(KEYED_KINDS + RAW_KINDS)
 # The name ends at the first `=` that a kind follows, so it may hold any character.
-_SPEC = re.compile(rf"(?:(.*?)=)??\s*({_KINDS})\s*(?::(.*))?", re.DOTALL | re.IGNORECASE)
+_SPEC = re.compile(rf"(?:(.*?)=)??\s*((?ai:{_KINDS}))\s*(?::(.*))?", re.DOTALL)
 # A comma starts a new option only before `key=`, so paths may hold commas.
 _NEXT_OPTION = re.compile(r",\s*(?=[A-Za-z_][\w-]*\s*=)")
+_NO_COLON = re.compile(rf"(?:[^=:]*=)?((?ai:{_KINDS}))[ ,;]")
 
 Options = TypeVar("Options", bound=BaseModel)
 
@@ -56,12 +58,20 @@ def parse(text: str) -> AgentSpec:
     """Split an agent string. Its keys are checked when the agent is loaded."""
     if len(text) > MAX_LENGTH or "\0" in text:
         raise KosumiError(f"an agent string holds at most {MAX_LENGTH} characters, and no NUL")
-    text = text.strip().lstrip("\ufeff")
+    text = text.strip().lstrip("\ufeff").lstrip()
     match = _SPEC.fullmatch(text)
-    if not match:
-        kind = text.partition(":")[0].rpartition("=")[2]
+    if not match or _is_misspelt(match[1] or ""):
+        if slip := _NO_COLON.match(text):
+            raise KosumiError(f"agent '{text:.80}': put a colon after '{slip[1]}'")
+        kind = text.partition(":")[0].rpartition("=")[2][:80]
         raise KosumiError(f"unknown agent '{kind}'. {nearest(kind, KEYED_KINDS + RAW_KINDS)}")
     name, kind, argument = (part.strip() for part in match.groups(""))
     if kind.lower() in RAW_KINDS and not argument:
         raise KosumiError(f"agent '{text}' needs something after '{kind}:'")
     return AgentSpec(name or text.lstrip("="), kind.lower(), argument)
+
+
+def _is_misspelt(name: str) -> bool:
+    """`alphgo:run=zero` is a slip, though it reads as a `zero` agent named `alphgo:run`."""
+    kind, _, rest = name.partition(":")
+    return rest.endswith("run") and bool(get_close_matches(kind[:80], KEYED_KINDS))

@@ -1,7 +1,8 @@
 """Tournaments, ratings, analysis, the GTP server and the browser board."""
 
-from importlib import import_module
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
+
+from kosumi.envs._lazy import lazy_names
 
 if TYPE_CHECKING:
     from kosumi.arena._ratings import fit_ratings
@@ -12,15 +13,12 @@ if TYPE_CHECKING:
 __all__ = ["TournamentConfig", "TournamentResults", "fit_ratings", "run_tournament"]
 
 # Imported on demand, so that the GTP engine starts without them.
-_MODULES = {
-    "TournamentConfig": "_tournament_config",
-    "TournamentResults": "_results",
-    "fit_ratings": "_ratings",
-    "run_tournament": "_tournament",
-}
-
-
-def __getattr__(name: str) -> Any:
-    if name not in _MODULES:
-        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    return getattr(import_module(f"{__name__}.{_MODULES[name]}"), name)
+__getattr__ = lazy_names(
+    __name__,
+    {
+        "TournamentConfig": "_tournament_config",
+        "TournamentResults": "_results",
+        "fit_ratings": "_ratings",
+        "run_tournament": "_tournament",
+    },
+)

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from kosumi._native import Game, symmetry_table
 
-_TRIES = 30  # at finding an opening not yet used, on boards that have few
+_TRIES = 30  # at finding a level opening not yet used, on boards that have few
 
 
 def default_length(size: int) -> int:
@@ -28,9 +28,9 @@ def openings(start: Game, length: int, seed: int) -> Iterator[tuple[int, ...]]:
     tries = _TRIES
     while True:
         for _ in range(tries):
-            game = _draw(start, length, chance)
+            game, level = _draw(start, length, chance)
             key = min(board.tobytes() for board in game.stones().ravel()[_turns(game.size)[:, :-1]])
-            if key not in seen:
+            if level and key not in seen:
                 break
         else:
             tries = max(tries // 2, 1)
@@ -38,12 +38,13 @@ def openings(start: Game, length: int, seed: int) -> Iterator[tuple[int, ...]]:
         yield tuple(abs(code) - 1 for code in game.move_codes)
 
 
-def _draw(start: Game, length: int, chance: random.Random) -> Game:
+def _draw(start: Game, length: int, chance: random.Random) -> tuple[Game, bool]:
+    """An opening, and whether there was room for it to keep every rule."""
     game, size = start.copy(), start.size
     inward = np.minimum(np.arange(size), np.arange(size)[::-1]) + 1
     lines = np.minimum.outer(inward, inward).ravel()
     sound = np.isin(lines, (3, 4) if size >= 9 else (2, 3))
-    wanted = sound
+    wanted, level = sound, True
     for move in range(length):
         stones = np.pad(game.stones() != 0, 1)
         touching = stones[:-2, 1:-1] | stones[2:, 1:-1] | stones[1:-1, :-2] | stones[1:-1, 2:]
@@ -55,8 +56,9 @@ def _draw(start: Game, length: int, chance: random.Random) -> Game:
             break
         action = int(points[int(chance.random() * len(points))])
         game.play(action)
+        level &= bool(wanted[action] and clear[action])
         wanted = sound if move % 2 else lines == lines[action]
-    return game
+    return game, level
 
 
 @cache

@@ -14,7 +14,7 @@ ELO_PER_LOGIT = 400 / math.log(10)
 Z_95 = 1.959963984540054
 
 # A faint pull towards zero, as of a normal prior 10,000 Elo wide. It only matters where the
-# games say nothing: between groups that never met, or when every game is drawn.
+# games say nothing: between groups that never met.
 _RIDGE = (ELO_PER_LOGIT / 10_000) ** 2
 
 Vector = NDArray[np.float64]
@@ -102,9 +102,9 @@ def _observations(
     rows: list[Vector] = []
     counts: list[float] = []
 
-    def add(black: str, white: str, winner: int, count: float, real: bool) -> None:
+    def add(black: str, white: str, winner: int, count: float) -> None:
         row = np.zeros(len(names) + 2)
-        row[[index[black], index[white], -2, -1]] = winner, -winner, winner, -1.0 * real
+        row[[index[black], index[white], -2, -1]] = winner, -winner, winner, -1
         rows.append(row)
         counts.append(count)
 
@@ -114,13 +114,13 @@ def _observations(
         played.update({black: games, white: games})
         met.update({(black, white): games, (white, black): games})
         for winner in (outcome,) if outcome else (1, -1):
-            add(black, white, winner, games, real=True)
+            add(black, white, winner, games)
     # Each player shares its virtual draws among its opponents as it shared its games, half
-    # with each colour. They say nothing about how common real draws are.
+    # with each colour. They lack the margin's factor, or Go would seem a game of many draws.
     for (black, white), games in met.items():
         virtual = prior / 4 * (games / played[black] + games / played[white])
         for winner in (1, -1):
-            add(black, white, winner, virtual, real=False)
+            add(black, white, winner, virtual)
     return np.array(rows), np.array(counts)
 
 

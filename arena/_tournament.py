@@ -11,6 +11,7 @@ from kosumi.actors._session import ray_session
 from kosumi.agents._clock import TimeControl
 from kosumi.arena._counting import count
 from kosumi.arena._ratings import fit_ratings
+from kosumi.arena._report import report
 from kosumi.arena._results import SequentialTest, TournamentResults, summarise
 from kosumi.arena._schedule import lots, missing
 from kosumi.arena._store import Store
@@ -82,7 +83,7 @@ def _play(
 
 
 def _write_reports(results: TournamentResults, folder: Path) -> None:
-    files = csv_files(results)
+    files = csv_files(results) | {"report.html": report(results)}
     files["results.json"] = json.dumps(results.to_json(), indent=2).encode() + b"\n"
     for name, data in files.items():
         write_atomically(folder / name, data)
