@@ -56,8 +56,12 @@ def archives(games: Path, scratch: Path) -> None:
     for name in ("pro19-test", "cgos9-train", "kgs19-train", "pro19-train"):
         report = measure(name, games / f"{name}.tar.gz", scratch)
         measure("  again", games / f"{name}.tar.gz", scratch)
-        lost = sum(count for reason, count in report["skipped"].items() if reason != "duplicate")
-        print(f"  imported, duplicates aside: {report['games'] / (report['games'] + lost):.3%}")
+        kept, skipped = report["games"], report["skipped"]
+        distinct = kept + sum(skipped.values()) - skipped.get("duplicate", 0)
+        print(
+            f"  imported, duplicates aside: {kept / distinct:.3%} of records,"
+            f" {kept / (distinct - skipped.get('no moves', 0)):.3%} of those with a move"
+        )
 
 
 def scaling(games: Path, scratch: Path) -> None:
