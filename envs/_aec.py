@@ -63,7 +63,7 @@ class GoEnv(AECEnv):
         self.observation_spaces = {
             agent: observation_space(first, planes, history) for agent in self.possible_agents
         }
-        self.action_spaces = {
+        self.action_spaces: dict[str, spaces.Space[Any]] = {
             agent: spaces.Discrete(first.pass_action + 1) for agent in self.possible_agents
         }
         self._first, self._planes, self._history = first, planes, history
@@ -87,7 +87,7 @@ class GoEnv(AECEnv):
         self._cumulative_rewards = dict.fromkeys(self.agents, 0.0)
         self.terminations = dict.fromkeys(self.agents, False)
         self.truncations = dict.fromkeys(self.agents, False)
-        self.infos = {agent: {} for agent in self.agents}
+        self.infos: dict[str, dict[str, Any]] = {agent: {} for agent in self.agents}
         self._skip_agent_selection = None
         self._ended = False
 

@@ -12,7 +12,7 @@ from typing import Any
 
 from kosumi import agents
 from kosumi.actors import ray_session
-from kosumi.envs import BLACK, Game
+from kosumi.envs import BLACK, WHITE, Game, env
 
 
 def seat(agent_id: str, episode: Any, **_: Any) -> str:
@@ -76,7 +76,7 @@ def play(spec: str, size: int, komi: float, games: int = 20) -> None:
     wins = 0
     with agents.load(spec, size) as trained, agents.load("random", size) as other:
         for number in range(games):
-            game, colour = Game(size, komi), BLACK if number % 2 else -BLACK
+            game, colour = Game(size, komi), BLACK if number % 2 else WHITE
             while not game.is_over:
                 game.play((trained if game.to_move == colour else other).move(game))
             wins += game.score() * colour > 0
@@ -93,12 +93,17 @@ def main() -> None:
     parser.add_argument("--runners", type=int, default=0, help="env runner processes")
     parser.add_argument("--out", type=Path, default=Path("runs/ppo"), help="the checkpoint")
     args = parser.parse_args()
+    if args.batch < 2 or args.iterations < 1 or args.runners < 0:
+        parser.error("--batch must be at least 2, --iterations at least 1, --runners at least 0")
     try:
-        agents.load(args.opponent, args.size).close()  # a bad string fails before Ray starts
+        # Bad arguments fail here, and not after the training.
+        env(args.size, args.komi)
+        agents.load(args.opponent, args.size).close()
+        args.out.mkdir(parents=True, exist_ok=True)
         with ray_session():
             train(args)
         play(f"rllib:{args.out}", args.size, args.komi)
-    except ValueError as error:
+    except (ValueError, OSError) as error:
         parser.exit(1, f"error: {error}\n")
 
 
