@@ -26,7 +26,7 @@ class Optimising(Budget):
     minutes: float | None = Field(1, gt=0)
     optimizer: Literal["muon", "adamw", "sgd"] = "muon"
     """`muon` steps the trunk's convolutions with Muon, and the rest with AdamW."""
-    lr: float = Field(4e-3, gt=0)
+    lr: float = Field(3e-3, gt=0)
     """The peak learning rate."""
     momentum: float = Field(0, ge=0, lt=1)
     """For `sgd`."""

@@ -10,6 +10,7 @@ from kosumi.configs._errors import KosumiError
 from kosumi.configs._files import write_atomically
 from kosumi.configs._model import validate
 from kosumi.nets import _tensor_file
+from kosumi.nets._shapes import tensor_shapes
 from kosumi.nets._spec import NetSpec
 
 
@@ -32,6 +33,10 @@ class Weights:
                 f"{path} is for the {spec.board_size}×{spec.board_size} board, "
                 f"not {board_size}×{board_size}"
             )
+        shapes = {name: tensor.shape for name, tensor in tensors.items()}
+        types = {tensor.dtype for tensor in tensors.values() if tensor.ndim}
+        if shapes != tensor_shapes(spec) or types != {np.dtype(np.float32)}:
+            raise KosumiError(f"{path} holds tensors that do not fit the net that it describes")
         if not all(np.isfinite(tensor).all() for tensor in tensors.values()):
             raise KosumiError(f"{path} holds weights that are not finite numbers")
         return cls(spec, tensors)

@@ -16,7 +16,6 @@ namespace kosumi {
 
 namespace nb = nanobind;
 using namespace nb::literals;
-using NoGil = nb::call_guard<nb::gil_scoped_release>;
 
 template <class T, int kDims = 1>
 using In = nb::ndarray<const T, nb::ndim<kDims>, nb::c_contig, nb::device::cpu>;
@@ -36,6 +35,11 @@ Out<T> to_array(const std::vector<T>& values) {
   auto array = new_array<T>({values.size()});
   std::copy(values.begin(), values.end(), array.data());
   return array;
+}
+
+template <class T>
+std::vector<T> to_vector(const In<T>& array) {
+  return {array.data(), array.data() + array.size()};
 }
 
 inline void require(bool condition, const char* message) {
@@ -85,5 +89,6 @@ void bind_game(nb::module_& m);
 void bind_batches(nb::module_& m);
 void bind_patterns(nb::module_& m);
 void bind_search(nb::module_& m);
+void bind_simulations(nb::module_& m);
 
 }  // namespace kosumi

@@ -103,3 +103,147 @@ def choose_moves(
 
     Passes when no sensible move is left, or when the opponent passed and the board is won.
     """
+
+class Vocabulary:
+    """The patterns that have weights, each as the least of its 8 images."""
+
+    def __init__(
+        self,
+        squares: NDArray[np.uint64],
+        responses: NDArray[np.uint64],
+        diamonds: NDArray[np.uint64],
+    ) -> None: ...
+    @property
+    def size(self) -> int:
+        """The length of a policy's weight vector."""
+
+class Patterns:
+    """The rollout policy and the tree policy."""
+
+    def __init__(
+        self, vocabulary: Vocabulary, rollout: NDArray[np.float32], tree: NDArray[np.float32]
+    ) -> None: ...
+    def logits(self, game: Game, tree: bool) -> NDArray[np.float32]:
+        """(size * size,) scores, very low for moves that are not sensible."""
+    def incremental_weights(self, game: Game, actions: Sequence[int]) -> NDArray[np.float32]:
+        """(size * size,) weights that a rollout from `game` holds after playing `actions`."""
+    def ownership(self, game: Game, rollouts: int, seed: int) -> NDArray[np.float32]:
+        """(size, size) mean owner at the end of the rollouts."""
+
+class PatternFit:
+    def __init__(self, vocabulary: Vocabulary) -> None: ...
+    def fit(self, stored: Stored, games: NDArray[np.int64], rate: float) -> dict[str, float]:
+        """Learn from these games (not at rate 0). Returns each policy's loss and accuracy."""
+    def state(self) -> NDArray[np.float32]:
+        """(4, size): the rollout and tree weights, then AdaGrad's sums for each."""
+    def restore(self, state: NDArray[np.float32]) -> None: ...
+
+def survey_patterns(stored: Stored, games: NDArray[np.int64]) -> NDArray[np.uint64]:
+    """For each stone played, in a flat array: its square, its diamond, and the diamond of the
+    move before it (0 if none)."""
+
+class Settings:
+    """native/search.h gives each one's meaning and scale."""
+
+    policy_net: bool
+    value_net: bool
+    rollouts: bool
+    joint: bool
+    net_passes: bool
+    rollout_weight: float
+    c_puct: float
+    prior_temperature: float
+    first_play_reduction: float
+    first_play_zero: bool
+    virtual_loss: int
+    expand_after: int
+    policy_share: float
+    placeholders: bool
+    replay: float
+    score_weight: float
+    fill_eyes: bool
+    pass_freely: bool
+    turn_boards: bool
+    max_bytes: int
+
+class Cache:
+    """Recent network answers. Searches that use the same nets may share one."""
+
+    def __init__(self, size: int, entries: int) -> None: ...
+    def clear(self) -> None: ...
+
+class Search:
+    """A tree. `set_position`, `begin` and `prune` raise while a Batch holds it."""
+
+    def __init__(
+        self, settings: Settings, patterns: Patterns | None = None, cache: Cache | None = None
+    ) -> None: ...
+    def set_position(self, game: Game, reuse: bool = True) -> None: ...
+    def begin(
+        self,
+        simulations: int,
+        gammas: NDArray[np.float32] | None = None,
+        noise_weight: float = 0.0,
+        gumbels: NDArray[np.float32] | None = None,
+        gumbel_moves: int = 0,
+        gumbel_scale: float = 0.0,
+    ) -> None:
+        """Allow this many new simulations. A Gamma draw per action gives Dirichlet noise; a
+        Gumbel draw per action gives sequential halving, which needs a fresh tree."""
+    def prune(self) -> None:
+        """Shrink the tree to half of its cap."""
+    @property
+    def simulations(self) -> int: ...
+    @property
+    def finished(self) -> bool: ...
+    @property
+    def bytes(self) -> int: ...
+    @property
+    def full(self) -> bool:
+        """`Batch.gather` starts nothing until the tree is pruned."""
+    @property
+    def threshold(self) -> int:
+        """The visits that a leaf now needs before it is expanded."""
+    @property
+    def value(self) -> float:
+        """Q of the most visited move."""
+    def root_moves(
+        self, variations: bool = True
+    ) -> list[tuple[int, int, float, float | None, float | None, float | None, tuple[int, ...]]]:
+        """The fields of a `kosumi.agents.Candidate` for each move."""
+    def visits(self) -> NDArray[np.float32]:
+        """(size * size + 1,)"""
+    def gumbel_result(self) -> tuple[int, NDArray[np.float32]]:
+        """The action that the halving leaves, and the improved policy."""
+
+class Batch:
+    """One thread's simulations. After each gather comes one `deliver` or `cancel`."""
+
+    def __init__(
+        self,
+        policy_planes: str = "alphago",
+        value_planes: str = "alphago",
+        remote: bool = False,
+        seed: int = 0,
+    ) -> None: ...
+    def gather(self, search: Search, count: int) -> int:
+        """Start up to `count` simulations, and return how many started."""
+    def gather_each(self, searches: Sequence[Search]) -> list[int]:
+        """Queue one position from each search. Returns the indices of those that are finished."""
+    def planes(self) -> tuple[NDArray[np.uint8], NDArray[np.uint8]]:
+        """The policy queue and the value queue. A joint net has only the first."""
+    def lines(self) -> tuple[NDArray[np.int16], NDArray[np.int16], NDArray[np.int16]]:
+        """A remote batch's policy, value and rollout queues."""
+    def deliver(
+        self,
+        logits: NDArray[np.float32] | None = None,
+        values: NDArray[np.float32] | None = None,
+        rollouts: NDArray[np.float32] | None = None,
+    ) -> None:
+        """Answers for the player to move in each queued position; None for an empty queue."""
+    def cancel(self) -> None: ...
+
+def observe_lines(root: Game, lines: NDArray[np.int16], kind: str) -> NDArray[np.uint8]: ...
+def roll_out_lines(
+    root: Game, lines: NDArray[np.int16], patterns: Patterns, seed: int
+) -> NDArray[np.float32]: ...

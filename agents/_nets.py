@@ -1,0 +1,60 @@
+"""The keys by which an agent names its networks, and loading those."""
+
+from collections.abc import Sequence
+from typing import Literal
+
+import numpy as np
+from pydantic import field_validator
+
+from kosumi._native import Game, observe
+from kosumi.agents._random import Seeded
+from kosumi.configs._errors import KosumiError
+from kosumi.nets._find import find_weights
+from kosumi.nets._network import Answers, Ensemble, Network
+from kosumi.nets._prepare import Backend, prepare
+from kosumi.nets._weights import Weights
+
+_CHUNK = 64  # positions at once: more gains nothing, and leaves the CPU's cache
+
+
+class NetOptions(Seeded):
+    run: str | None = None
+    """A run folder to take the weights from, in place of the shipped ones."""
+    symmetries: Literal[1, 8] = 1
+    """8 averages each evaluation over all the board's symmetries."""
+    backend: Backend = "auto"
+    """`auto` takes int8 where it is faster and agrees with fp32. `torch` uses a GPU if any."""
+
+    @field_validator("symmetries", mode="before")
+    @classmethod
+    def _as_number(cls, value: object) -> object:
+        return int(value) if value in ("1", "8") else value  # type: ignore[call-overload]
+
+    def weights(self, name: str, board_size: int, outputs: Sequence[str]) -> Weights:
+        path = find_weights(name, self.run, board_size)
+        weights = Weights.load(path, board_size)
+        for output, head in (("logits", "policy"), ("values", "value")):
+            if output in outputs and not getattr(weights.spec, head):
+                raise KosumiError(f"{path} has no {head} head")
+        return weights
+
+    def network(self, weights: Weights, outputs: Sequence[str], score_weight: float = 0) -> Network:
+        network = prepare(weights, outputs, score_weight, self.backend)
+        return Ensemble(network) if self.symmetries == 8 else network
+
+
+def require_size(games: Sequence[Game], size: int) -> None:
+    for game in games:
+        if game.size != size:
+            raise KosumiError(f"this agent plays {size}×{size}, not {game.size}×{game.size}")
+
+
+def evaluate(network: Network, games: Sequence[Game]) -> Answers:
+    """The network's answers for one or more games, as they stand."""
+    require_size(games, network.spec.board_size)
+    planes, _ = observe(games, network.spec.planes, np.zeros(len(games), np.uint8))
+    parts = [network(planes[at : at + _CHUNK]) for at in range(0, len(games), _CHUNK)]
+    logits, values = (
+        None if column[0] is None else np.concatenate(column) for column in zip(*parts, strict=True)
+    )
+    return logits, values

@@ -1,0 +1,52 @@
+"""The `policy` agent: a policy network with no search."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from numpy.typing import NDArray
+from pydantic import Field
+
+from kosumi._native import Game
+from kosumi.agents._base import Agent, Analysis, Candidate, Turn
+from kosumi.agents._nets import NetOptions, evaluate
+from kosumi.agents._random import SamplingAgent
+from kosumi.agents._spec import AgentSpec
+from kosumi.nets._network import BOTH, POLICY
+
+
+class PolicyOptions(NetOptions):
+    net: str = "sl"
+    """`sl`, `rl` or `zero`; a version such as `rl-000050`; or the path of a weights file."""
+    temperature: float = Field(1, ge=0)
+    """0 plays the top move."""
+
+
+class PolicyAgent(SamplingAgent):
+    def __init__(self, options: PolicyOptions, board_size: int) -> None:
+        super().__init__(options.temperature, options.seed)
+        weights = options.weights(options.net, board_size, POLICY)
+        self.network = options.network(weights, BOTH if weights.spec.value else POLICY)
+
+    def logits(self, games: Sequence[Game]) -> NDArray[np.float32]:
+        return evaluate(self.network, games)[0]
+
+    def values(self, games: Sequence[Game]) -> list[float] | None:
+        if not self.network.spec.value:
+            return None
+        return evaluate(self.network, games)[1].tolist() if games else []
+
+    def analyze(self, game: Game, turn: Turn = Turn()) -> Analysis:
+        logits, values = evaluate(self.network, [game])
+        actions = np.flatnonzero(game.mask(sensible=True)[:-1])
+        scores = logits[0, actions]
+        priors = np.exp(scores - np.logaddexp.reduce(scores))
+        ranked = sorted(zip(priors.tolist(), actions.tolist(), strict=True), reverse=True)
+        candidates = tuple(Candidate(a, 0, p, None, None, None, (a,)) for p, a in ranked)
+        analysis = Analysis(candidates, 0.0 if values is None else float(values[0]), 0)
+        if turn.watch:
+            turn.watch(analysis)
+        return analysis
+
+
+def build(spec: AgentSpec, board_size: int) -> Agent:
+    return PolicyAgent(spec.options(PolicyOptions), board_size)

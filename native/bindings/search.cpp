@@ -1,0 +1,121 @@
+// The search, and what Python reads from its tree. Whatever frees nodes keeps the GIL, as do
+// the readers, so those two never meet.
+#include "../choice.h"
+#include "../search.h"
+#include "arrays.h"
+
+namespace kosumi {
+namespace {
+
+constexpr size_t kMaxVariation = 24;
+
+nb::object optional(bool known, double value) { return known ? nb::cast(value) : nb::none(); }
+
+std::vector<int> variation(const Search& search, const Edge* edge) {
+  std::vector<int> actions;
+  while (edge && actions.size() < kMaxVariation) {
+    const Node* child = edge->child.load();
+    if (!actions.empty() && !(child && child->visits.load())) break;
+    actions.push_back(search.game().board().action(edge->point));
+    edge = child ? most_visited(*child, search.settings().rollout_weight) : nullptr;
+  }
+  return actions;
+}
+
+nb::list root_moves(const Search& search, bool variations) {
+  nb::list moves;
+  if (!search.root().has_edges()) return moves;
+  const Node unvisited;
+  for (const Edge& edge : search.root()) {
+    const Node* made = edge.child.load();
+    const Node& child = made ? *made : unvisited;
+    moves.append(nb::make_tuple(
+        search.game().board().action(edge.point), child.visits.load(), edge.prior.load(),
+        optional(child.has_q(), child.q(search.settings().rollout_weight)),
+        optional(child.values.known(), child.values.mean()),
+        optional(child.rollouts.known(), child.rollouts.mean()),
+        nb::tuple(nb::cast(variations ? variation(search, &edge) : std::vector<int>()))));
+  }
+  return moves;
+}
+
+// An array with f(index of the edge) at each of the root's actions, and 0 elsewhere.
+template <class F>
+Out<float> by_action(const Search& search, F f) {
+  const Board& board = search.game().board();
+  auto out = new_array<float>({static_cast<size_t>(board.area() + 1)});
+  std::fill_n(out.data(), out.size(), 0.0f);
+  for (int i = 0; search.root().has_edges() && i < search.root().edge_count; ++i)
+    out.data()[board.action(search.root().edges[i].point)] = static_cast<float>(f(i));
+  return out;
+}
+
+Out<float> visits(const Search& search) {
+  return by_action(search, [&](int i) {
+    const Node* child = search.root().edges[i].child.load();
+    return child ? child->visits.load() : 0;
+  });
+}
+
+nb::tuple gumbel_result(const Search& search) {
+  const std::vector<double> logits = search.improved_root_logits();
+  std::vector<float> policy(logits.begin(), logits.end());
+  softmax(policy.data(), static_cast<int>(policy.size()), 1);
+  return nb::make_tuple(search.game().board().action(search.gumbel_winner().point),
+                        by_action(search, [&](int i) { return policy[i]; }));
+}
+
+double best_value(const Search& search) {
+  const double lambda = search.settings().rollout_weight;
+  const Edge* best = most_visited(search.root(), lambda);
+  const Node* child = best ? best->child.load() : nullptr;
+  return child && child->has_q() ? child->q(lambda) : -search.root().q(lambda);
+}
+
+void begin(Search& search, int64_t simulations, std::optional<In<float>> gammas, double noise_weight,
+           std::optional<In<float>> gumbels, int gumbel_moves, double gumbel_scale) {
+  RootNoise noise{{}, noise_weight, {}, gumbel_moves, gumbel_scale};
+  if (gammas) noise.gammas = to_vector(*gammas);
+  if (gumbels) noise.gumbels = to_vector(*gumbels);
+  search.begin(simulations, std::move(noise));
+}
+
+}  // namespace
+
+void bind_search(nb::module_& m) {
+  nb::class_<Settings>(m, "Settings")
+      .def(nb::init<>())
+#define SETTING(name) .def_rw(#name, &Settings::name)
+      SETTING(policy_net) SETTING(value_net) SETTING(rollouts) SETTING(joint) SETTING(net_passes)
+      SETTING(rollout_weight) SETTING(c_puct) SETTING(prior_temperature) SETTING(first_play_reduction)
+      SETTING(first_play_zero) SETTING(virtual_loss) SETTING(expand_after) SETTING(policy_share)
+      SETTING(placeholders) SETTING(replay) SETTING(score_weight) SETTING(fill_eyes)
+      SETTING(pass_freely) SETTING(turn_boards) SETTING(max_bytes);
+#undef SETTING
+  nb::class_<Cache>(m, "Cache")
+      .def("__init__",
+           [](Cache* self, int size, size_t entries) {
+             require(entries > 0 && entries <= 1 << 24, "a cache holds 1 to 16 million entries");
+             new (self) Cache(size, entries);
+           },
+           "size"_a, "entries"_a)
+      .def("clear", &Cache::clear);
+  nb::class_<Search>(m, "Search")
+      .def(nb::init<const Settings&, std::shared_ptr<Patterns>, std::shared_ptr<Cache>>(), "settings"_a,
+           "patterns"_a = nb::none(), "cache"_a = nb::none())
+      .def("set_position", &Search::set_position, "game"_a, "reuse"_a = true)
+      .def("begin", &begin, "simulations"_a, "gammas"_a = nb::none(), "noise_weight"_a = 0.0,
+           "gumbels"_a = nb::none(), "gumbel_moves"_a = 0, "gumbel_scale"_a = 0.0)
+      .def("prune", &Search::prune)
+      .def_prop_ro("simulations", &Search::simulations)
+      .def_prop_ro("finished", &Search::finished)
+      .def_prop_ro("bytes", &Search::bytes)
+      .def_prop_ro("full", &Search::full)
+      .def_prop_ro("threshold", &Search::threshold)
+      .def_prop_ro("value", &best_value)
+      .def("root_moves", &root_moves, "variations"_a = true)
+      .def("visits", &visits)
+      .def("gumbel_result", &gumbel_result);
+}
+
+}  // namespace kosumi

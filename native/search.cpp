@@ -1,0 +1,210 @@
+#include "search.h"
+
+#include <stdexcept>
+#include <tuple>
+
+#include "choice.h"
+
+namespace kosumi {
+namespace {
+
+const Node* child_of(const Edge& edge) { return edge.child.load(std::memory_order_acquire); }
+int visits_of(const Edge& edge) { return child_of(edge) ? child_of(edge)->visits.load(kRelaxed) : 0; }
+int started_at(const Edge& edge) {
+  return visits_of(edge) + (child_of(edge) ? child_of(edge)->underway.load(kRelaxed) : 0);
+}
+
+}  // namespace
+
+Search::Search(const Settings& settings, std::shared_ptr<const Patterns> patterns,
+               std::shared_ptr<Cache> cache)
+    : settings_(settings),
+      patterns_(std::move(patterns)),
+      cache_(std::move(cache)),
+      game_(cache_ ? cache_->size : kMaxSize),
+      threshold_(settings.joint ? 0 : settings.expand_after) {
+  if (!settings.value_net && !settings.rollouts) throw std::invalid_argument("a search needs values or rollouts");
+  if (settings.rollouts && !patterns_) throw std::invalid_argument("rollouts need a rollout policy");
+  if (settings.joint && !(settings.policy_net && settings.value_net))
+    throw std::invalid_argument("a joint net gives both priors and values");
+  if (settings.virtual_loss < 0 || settings.virtual_loss > 1000 || settings.expand_after < 0 ||
+      !(settings.prior_temperature > 0) || !(settings.policy_share > 0 && settings.policy_share <= 1) ||
+      !(settings.score_weight >= 0 && settings.score_weight <= 1) || settings.max_bytes < 1 << 17)
+    throw std::invalid_argument("a search setting is out of range");
+  if (settings.rollouts && settings.replay > 0) tree_moves_ = std::make_unique<TreeMoves>();
+}
+
+void Search::require_rest() const {
+  if (holders_.load()) throw std::invalid_argument("the search is still running");
+}
+
+void Search::set_position(const Game& game, bool reuse) {
+  require_rest();
+  if (cache_ && cache_->size != game.board().size())
+    throw std::invalid_argument("the cache is for another board size");
+  reuse = reuse && game.continues(game_) && root_->visits.load() < kMaxVisits / 2;
+  Colour to_move = game_.to_move();
+  for (int i = game_.move_count(); reuse && i < game.move_count(); ++i, to_move = other(to_move)) {
+    const Move& move = game.moves()[i];
+    Edge* edge = std::find_if(root_->begin(), root_->end(), [&](const Edge& e) { return e.point == move.point; });
+    reuse = move.colour == to_move && edge != root_->end() && child_of(*edge);
+    if (reuse) root_.reset(edge->child.exchange(nullptr));
+  }
+  // A finished game's node holds its result, which means nothing once play goes on.
+  if (!reuse || to_move != game.to_move() || game.is_over()) {
+    root_ = std::make_unique<Node>();
+    if (tree_moves_) tree_moves_->clear();
+  }
+  game_ = game;
+  bytes_ = root_->bytes();
+  begin(0, {});
+}
+
+void Search::begin(int64_t simulations, RootNoise noise) {
+  require_rest();
+  const size_t actions = game_.board().area() + 1;
+  for (const auto* list : {&noise.gammas, &noise.gumbels})
+    if (!list->empty() && list->size() != actions) throw std::invalid_argument("one noise value is needed for each action");
+  budget_ = std::clamp<int64_t>(simulations, 0, kMaxVisits - root_->visits.load());
+  started_ = finished_ = 0;
+  noise_ = std::move(noise);
+}
+
+void Search::prune() {
+  require_rest();
+  for (int64_t least = 2; (bytes_ = root_->bytes()) > settings_.max_bytes / 2; least *= 2)
+    root_->collapse_below(static_cast<int32_t>(std::min<int64_t>(least, INT32_MAX)));
+}
+
+void Search::expand(Node& node, const Game& game) {
+  const Board& board = game.board();
+  int16_t points[kMaxArea + 1];
+  int n = 0;
+  board.each_point([&](int p) {
+    if (settings_.fill_eyes ? game.is_legal(p) : game.is_sensible(p)) points[n++] = static_cast<int16_t>(p);
+  });
+  // A policy with no pass output is offered one only near the end, where a seki may need it.
+  const bool timely = settings_.net_passes || game.passes() > 0 || n <= board.area() / 6;
+  if (n == 0 || settings_.pass_freely || (timely && game.lead() >= 0)) points[n++] = kPass;
+
+  node.edges = std::make_unique<Edge[]>(n);
+  node.edge_count = static_cast<uint16_t>(n);
+  for (int i = 0; i < n; ++i) node.edges[i].point = points[i];
+  bytes_.fetch_add(edge_bytes(n), kRelaxed);
+  if (!settings_.policy_net || settings_.placeholders) {
+    float logits[kMaxArea + 1] = {};
+    if (patterns_) patterns_->logits(game, true, logits);
+    set_priors(node, logits, false, 1);
+  }
+  node.priors.store(settings_.policy_net ? Node::kUnasked : Node::kReady, std::memory_order_release);
+}
+
+void Search::set_priors(Node& node, const float* logits, bool has_pass, double temperature) const {
+  float priors[kMaxArea + 1];
+  const int n = node.edge_count;
+  for (int i = 0; i < n; ++i) priors[i] = logits[game_.board().action(node.edges[i].point)];
+  if (!has_pass && n > 1 && node.edges[n - 1].point == kPass)
+    priors[n - 1] = *std::max_element(priors, priors + n - 1) - 1;
+  softmax(priors, n, static_cast<float>(1 / temperature));
+  for (int i = 0; i < n; ++i) node.edges[i].prior.store(priors[i], kRelaxed);
+}
+
+// PUCT: the edge with the greatest Q + c_puct * P * sqrt(N of the node) / (1 + N of the edge).
+Edge& Search::select(const Node& node, bool is_root) const {
+  if (is_root && !noise_.gumbels.empty()) {
+    int index = 0;
+    for (const Edge& edge : node) index += started_at(edge);
+    const int moves = std::min<int>(noise_.moves, node.edge_count);
+    return select_by_halving(halving_visits(moves, static_cast<int>(budget_), index));
+  }
+  const Board& board = game_.board();
+  double noise_scale = 0;
+  if (is_root && !noise_.gammas.empty()) {
+    for (const Edge& edge : node) noise_scale += noise_.gammas[board.action(edge.point)];
+    if (noise_scale > 0) noise_scale = noise_.weight / noise_scale;
+  }
+  const double loss = settings_.virtual_loss, lambda = settings_.rollout_weight;
+  const double total = node.visits.load(kRelaxed) + loss * (node.underway.load(kRelaxed) - 1);
+  const double exploration = settings_.c_puct * std::sqrt(std::max(total, 1.0));
+
+  Edge *best = nullptr, *fresh = nullptr;  // the best visited edge, and the best unvisited
+  double best_score = 0, fresh_prior = 0, visited_mass = 0;
+  for (Edge& edge : node) {
+    double prior = edge.prior.load(kRelaxed);
+    if (noise_scale > 0) prior = (1 - noise_.weight) * prior + noise_scale * noise_.gammas[board.action(edge.point)];
+    const Node* child = child_of(edge);
+    const double visits = child ? child->visits.load(kRelaxed) : 0;
+    const double lost = child ? loss * child->underway.load(kRelaxed) : 0;
+    if (visits + lost == 0) {
+      if (!fresh || prior > fresh_prior) fresh = &edge, fresh_prior = prior;
+      continue;
+    }
+    visited_mass += prior;
+    const double score = (child->q(lambda) * visits - lost) / (visits + lost) + exploration * prior / (1 + visits + lost);
+    if (!best || score > best_score) best = &edge, best_score = score;
+  }
+  if (!fresh || !best) return fresh ? *fresh : *best;
+  const double first_play =
+      settings_.first_play_zero ? 0 : -node.q(lambda) - settings_.first_play_reduction * std::sqrt(visited_mass);
+  return first_play + exploration * fresh_prior > best_score ? *fresh : *best;
+}
+
+std::vector<double> Search::improved_root_logits() const {
+  if (root_->priors.load() != Node::kReady || noise_.gumbels.empty())
+    throw std::invalid_argument("no Gumbel search has run");
+  std::vector<RootMove> moves;
+  moves.reserve(root_->edge_count);
+  for (const Edge& edge : *root_) {
+    const int visits = visits_of(edge);
+    moves.push_back({edge.prior.load(kRelaxed), visits ? child_of(edge)->q(settings_.rollout_weight) : 0, visits});
+  }
+  return improved_logits(moves, -root_->own_value.load(kRelaxed), noise_.scale);
+}
+
+// The best edge of those with this many visits; of those nearest to it, if threads have raced.
+Edge& Search::select_by_halving(int visits) const {
+  const std::vector<double> logits = improved_root_logits();
+  const auto rank = [&](const Edge& edge) {
+    return std::make_pair(-std::abs(started_at(edge) - visits),
+                          noise_.gumbels[game_.board().action(edge.point)] + logits[&edge - root_->begin()]);
+  };
+  Edge* best = root_->begin();
+  auto best_rank = rank(*best);
+  for (Edge& edge : *root_)
+    if (const auto r = rank(edge); r > best_rank) best = &edge, best_rank = r;
+  return *best;
+}
+
+const Edge& Search::gumbel_winner() const { return select_by_halving(kMaxVisits); }
+
+Node& Search::child(Edge& edge) {
+  Node* existing = edge.child.load(std::memory_order_acquire);
+  if (existing) return *existing;
+  auto made = std::make_unique<Node>();
+  if (!edge.child.compare_exchange_strong(existing, made.get(), std::memory_order_acq_rel)) return *existing;
+  bytes_.fetch_add(kNodeBytes, kRelaxed);
+  return *made.release();
+}
+
+double Search::final_value(const Game& game) const {
+  const double lead = game.lead(), weight = settings_.score_weight;
+  return (1 - weight) * ((lead > 0) - (lead < 0)) + weight * std::tanh(lead / game.board().size());
+}
+
+void Search::follow_queue(bool crowded, bool idle) {
+  if (settings_.joint || settings_.policy_share >= 1) return;
+  const int now = threshold();
+  if (crowded) threshold_.store(std::min(now, kMaxVisits) + 1, kRelaxed);
+  if (idle && now > settings_.expand_after) threshold_.store(now - 1, kRelaxed);
+}
+
+const Edge* most_visited(const Node& node, double rollout_weight) {
+  if (!node.has_edges()) return nullptr;
+  const auto rank = [&](const Edge& edge) {
+    const int visits = visits_of(edge);
+    return std::make_tuple(visits, visits ? child_of(edge)->q(rollout_weight) : 0, edge.prior.load(kRelaxed));
+  };
+  return std::max_element(node.begin(), node.end(), [&](const Edge& a, const Edge& b) { return rank(a) < rank(b); });
+}
+
+}  // namespace kosumi

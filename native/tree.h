@@ -1,0 +1,76 @@
+// The search tree. Threads share it through atomics alone.
+#pragma once
+#include <atomic>
+#include <cstdint>
+#include <memory>
+
+namespace kosumi {
+
+constexpr auto kRelaxed = std::memory_order_relaxed;
+
+// A count and a total, in fixed point so that adding is one atomic instruction.
+class Average {
+ public:
+  void add(double value) {
+    total_.fetch_add(static_cast<int64_t>(value * kUnit), kRelaxed);
+    count_.fetch_add(1, kRelaxed);
+  }
+  bool known() const { return count_.load(kRelaxed) > 0; }
+  double mean() const {
+    return static_cast<double>(total_.load(kRelaxed)) / kUnit / static_cast<double>(count_.load(kRelaxed));
+  }
+
+ private:
+  static constexpr double kUnit = 1 << 24;
+  std::atomic<int64_t> total_{0}, count_{0};
+};
+
+struct Node;
+
+struct Edge {
+  std::atomic<Node*> child{nullptr};  // made on the first visit
+  std::atomic<float> prior{0};
+  int16_t point = 0;
+};
+
+// A position, with the paper's statistics of the edge that leads to it. Every value here is
+// for the player who has just moved.
+struct Node {
+  // The edges exist from kUnasked on, with placeholder priors until kReady.
+  enum Priors : uint8_t { kLeaf, kExpanding, kUnasked, kAsked, kReady };
+
+  Average values, rollouts;          // Wv / Nv and Wr / Nr
+  std::atomic<int32_t> visits{0};    // simulations finished
+  std::atomic<int32_t> underway{0};  // simulations that hold a virtual loss here
+  std::atomic<float> own_value{0};   // the value net's opinion of this very position
+  std::atomic<Priors> priors{kLeaf};
+  std::atomic<bool> value_asked{false};
+  uint16_t edge_count = 0;
+  std::unique_ptr<Edge[]> edges;
+
+  Node() = default;
+  Node(const Node&) = delete;
+  ~Node() { collapse(); }
+
+  bool has_edges() const { return priors.load(std::memory_order_acquire) >= kUnasked; }
+  Edge* begin() const { return edges.get(); }
+  Edge* end() const { return edges.get() + edge_count; }
+  bool has_q() const { return values.known() || rollouts.known(); }
+  // Q: the two estimates mixed, or whichever exists.
+  double q(double rollout_weight) const {
+    if (!values.known()) return rollouts.known() ? rollouts.mean() : 0;
+    if (!rollouts.known()) return values.mean();
+    return (1 - rollout_weight) * values.mean() + rollout_weight * rollouts.mean();
+  }
+
+  // These three need the tree to be at rest.
+  void collapse();  // frees everything below, and keeps this node's statistics
+  void collapse_below(int32_t visits);
+  size_t bytes() const;
+};
+
+constexpr size_t kAllocationOverhead = 16;
+constexpr size_t kNodeBytes = sizeof(Node) + kAllocationOverhead;
+constexpr size_t edge_bytes(size_t count) { return count * sizeof(Edge) + kAllocationOverhead; }
+
+}  // namespace kosumi
