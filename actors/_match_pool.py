@@ -3,12 +3,15 @@
 import contextlib
 import logging
 import os
+import tempfile
 import time
 from collections import Counter, deque
 from collections.abc import Iterable, Iterator, Mapping
+from pathlib import Path
 from typing import Any
 
 from kosumi.actors._match_referee import Fixture, Played, Referee, Terms
+from kosumi.actors._match_weights import Packed, pack, unpack
 from kosumi.actors._session import ONE_THREAD
 from kosumi.agents._spec import KEYED_KINDS, AgentSpec
 from kosumi.configs._errors import KosumiError
@@ -43,10 +46,16 @@ class LocalPool:
 class _Worker:
     """The body of a match actor."""
 
-    def __init__(self, players: Mapping[str, AgentSpec], terms: Terms, folder: str) -> None:
+    def __init__(
+        self, players: Mapping[str, AgentSpec], terms: Terms, folder: str, weights: Packed
+    ) -> None:
         # Players may name files by relative paths. On another machine the job's folder stands.
         with contextlib.suppress(OSError):
             os.chdir(folder)
+        self._scratch = contextlib.ExitStack()
+        if weights:
+            copies = self._scratch.enter_context(tempfile.TemporaryDirectory(prefix="kosumi-"))
+            players = unpack(players, weights, Path(copies))
         self._referee = Referee(players, terms)
 
     def try_players(self) -> set[str]:
@@ -56,7 +65,8 @@ class _Worker:
         return self._referee.play(lot)
 
     def close(self) -> None:
-        self._referee.close()
+        with self._scratch:
+            self._referee.close()
 
 
 def threads_of(spec: AgentSpec) -> int:
@@ -89,7 +99,8 @@ class RayPool:
         node_cpus = [node["Resources"].get("CPU", 0) for node in ray.nodes() if node["Alive"]]
         size, self._cpus = plan_pool(node_cpus, max(map(threads_of, players.values())), workers)
         self.size = min(size, most)
-        self._arguments = (players, terms, os.getcwd())
+        weights = ray.put(pack(players, terms.size)) if len(node_cpus) > 1 else {}
+        self._arguments = (players, terms, os.getcwd(), weights)
         self._class = ray.remote(_Worker).options(
             num_cpus=self._cpus, runtime_env={"env_vars": ONE_THREAD}
         )

@@ -207,8 +207,9 @@ class Referee:
         """Ready a player for a game, off the clock, with a seed that belongs to this game."""
         name, fixture = table.names[colour], table.fixture
         agent = self._agent(name)
-        key = (self._terms.seed, str(self._players[name]), colour, *table.names.values())
-        digest = hashlib.sha256(repr((*key, fixture.round)).encode()).digest()
+        own = self._players[name].keys().get("seed") if self._is_ours(name) else None
+        key = (self._terms.seed, own, colour, fixture.black, fixture.white, fixture.round)
+        digest = hashlib.sha256(repr(key).encode()).digest()
         with _deadline(self._patience(name, max(self._terms.timeout, LEAST_LOAD_SECONDS))):
             agent.reset(int.from_bytes(digest[:4]) >> 1)
             if isinstance(agent, GtpEngine):

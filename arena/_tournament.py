@@ -7,6 +7,7 @@ from pathlib import Path
 
 from kosumi.actors._match_pool import LocalPool, RayPool
 from kosumi.actors._match_referee import Fixture, Played, Terms
+from kosumi.actors._orphans import ray_dies_with_us
 from kosumi.actors._session import ray_session
 from kosumi.agents._clock import TimeControl
 from kosumi.arena._counting import count
@@ -66,6 +67,7 @@ def _play(
             pool = LocalPool(config.specs(), terms)
         else:
             held.enter_context(ray_session(config.address))
+            held.enter_context(ray_dies_with_us())
             pool = RayPool(config.specs(), terms, config.workers, len(wanted))
         held.enter_context(closing(pool))
         batched = pool.try_players()

@@ -55,7 +55,7 @@ def is_running(pid):
 
 def assert_all_end(pids):
     assert pids
-    wait_until(lambda: not any(map(is_running, pids)), 60)
+    wait_until(lambda: not any(map(is_running, pids)), 30)
 
 
 class First(Agent):

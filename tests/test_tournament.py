@@ -1,9 +1,10 @@
 import json
-import math
+import shutil
 import subprocess
 import sys
 from collections import Counter
 from itertools import islice
+from pathlib import Path
 
 import psutil
 import pytest
@@ -12,10 +13,13 @@ from matches import assert_all_end, coded, pids_in, play, scripted, wait_until
 from kosumi._native import Game, symmetry_table
 from kosumi.actors._match_pool import plan_pool
 from kosumi.actors._match_referee import Fixture, Referee, Terms
+from kosumi.actors._match_weights import pack, unpack
 from kosumi.agents._spec import parse
+from kosumi.arena import fit_ratings
 from kosumi.arena._counting import count
 from kosumi.arena._openings import fingerprint, openings
 from kosumi.configs._errors import KosumiError
+from kosumi.nets._find import find_weights, has_weights
 
 A, B, C = "a=random", "b=random", "c=random"
 RESIGNER = f"quitter={coded('Faulty')},how=resign"
@@ -94,7 +98,8 @@ def test_repeated_games_are_flagged_and_rated_once():
     assert len(many.games) - len(many.repeats) == 9
     assert (many["first"].wins, many["first"].repeated) == (40, 31)
     assert many.pairing("first", "quitter").games == 9
-    assert many["first"].elo == pytest.approx(200 * math.log10(11 / 2), abs=0.1)
+    distinct = [("first", "quitter", 1)] * 3 + [("quitter", "first", -1)] * 6
+    assert many["first"].elo == pytest.approx(fit_ratings(distinct).players["first"].elo)
     assert "Repeated games: 31 of 40" in str(many) and "Repeated" not in str(two)
     assert (
         fingerprint(5, [], [1, -2]) == fingerprint(5, [], [25, -20]) != fingerprint(5, [], [1, -3])
@@ -207,10 +212,31 @@ def test_the_pool_fits_the_cluster(nodes, threads, workers, plan):
     assert plan_pool(nodes, threads, workers) == plan
 
 
+def test_weights_travel_to_machines_with_no_shared_disk(tmp_path):
+    weights = tmp_path / "my, run" / "weights"
+    weights.mkdir(parents=True)
+    for stem in ("sl", "rl-000050", "rl-000100"):
+        (weights / f"{stem}.safetensors").write_text(stem)
+    players = {
+        "run": parse(f"policy:net=rl-000050,run={weights.parent}"),
+        "file": parse(f"policy:temperature=0,net={weights}/rl-000100.safetensors"),
+        "engine": parse("gtp:engine run=elsewhere"),
+    }
+    packed = pack(players, 9)
+    shutil.rmtree(weights.parent)
+    moved = unpack(players, packed, tmp_path / "worker")
+    run, file = moved["run"].keys(), moved["file"].keys()
+    for stem in ("sl", "rl-000050"):
+        assert find_weights(stem, run["run"], 9).read_text() == stem
+    assert not has_weights("rl-000100", run["run"], 9)
+    assert (Path(file["net"]).read_text(), file["temperature"]) == ("rl-000100", "0")
+    assert moved["engine"] == players["engine"]
+
+
 def test_a_dead_workers_games_are_played_again(ray_cluster, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     (tmp_path / "mine.py").write_text("from matches import DiesOnce")
-    (tmp_path / "matches.py").write_bytes(open(coded("")[7:-1], "rb").read())  # noqa: SIM115
+    shutil.copy(Path(__file__).with_name("matches.py"), tmp_path)
     players = (A, "b=python:mine:DiesOnce,mark=died", f"c={coded('Reporter')}")
     results = play(*players, format="gauntlet", games=4, workers=1, out=tmp_path / "cup")
     assert (tmp_path / "died").exists()
@@ -224,7 +250,7 @@ def test_a_kill_in_mid_run_loses_nothing_and_leaves_nothing(kosumi, tmp_path):
     args = ["tournament", *players, "--size=5", "--games=4", "--out=cup", "--timeout=0.5"]
     command = [sys.executable, "-m", "kosumi.cli", *args, "--workers=2"]
     with subprocess.Popen(command, cwd=tmp_path, stderr=subprocess.DEVNULL) as run:
-        wait_until(lambda: len(files(out)) >= 3)
+        wait_until(lambda: len(files(out)) >= 3 or run.poll() is not None)
         family = [child.pid for child in psutil.Process(run.pid).children(recursive=True)]
         run.kill()
     assert_all_end(family + pids_in(log))
