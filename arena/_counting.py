@@ -17,7 +17,7 @@ _SECOND_ROUND = 300
 # Levels of mean ownership, which runs from -1 (always the opponent's) to 1 (always one's own).
 _SURE = 0.9
 _SETTLED = 0.4
-_DEAD = 0.0
+_CONTESTED = 0.5
 
 
 @dataclass(frozen=True)
@@ -49,7 +49,7 @@ def count(game: Game) -> Count:
     owned = _ownership(game, _FIRST_ROUND)
     if any(abs(_hold(chain, owned)) < _SURE for chain in doubtful):
         owned = _ownership(game, _SECOND_ROUND)
-    doomed = {chain for chain in doubtful if _hold(chain, owned) < _DEAD}
+    doomed = _doomed(game, {chain: _hold(chain, owned) for chain in doubtful}, owned)
     bare = _bare(game, BLACK)
     dead = [chain for chain in doomed if not survives(bare, position, chain, doomed)]
     return count_without(game, {point for chain in dead for point in chain.points})
@@ -81,6 +81,33 @@ def is_finished(game: Game, settled: Count) -> bool:
     )
     # Doubt about a few points is harmless if the lead is safe even when they all change hands.
     return at_stake <= game.size and 2 * at_stake <= abs(settled.score)
+
+
+def _doomed(game: Game, holds: dict[Chain, float], owned: NDArray[np.float32]) -> set[Chain]:
+    """The chains that rollouts lose, with each close fight decided as a whole.
+
+    Chain by chain, half of a group might die, which leaves the area around it neutral. So the
+    verdict is the one whose count of the fight's points agrees best with the rollouts.
+    """
+    doomed = {chain for chain, hold in holds.items() if hold < 0}
+    contested = {chain for chain, hold in holds.items() if abs(hold) < _CONTESTED}
+    if not contested:
+        return doomed
+
+    def points(chains: set[Chain]) -> set[int]:
+        return {point for chain in chains for point in chain.points}
+
+    def fit(verdict: set[Chain], fight: list[int]) -> float:
+        owners = _bare(game, BLACK, points(verdict)).owners().ravel()[fight]
+        return float(owners @ owned[fight])
+
+    walls = Position(_bare(game, BLACK, points(doomed | contested)))
+    for fight in walls.regions(lambda colour: not colour):
+        if chains := {chain for chain in contested if chain.points <= fight}:
+            losers = ({chain for chain in chains if chain.colour == c} for c in (BLACK, WHITE))
+            verdicts = [doomed, *(doomed - chains | lost for lost in losers)]
+            doomed = verdicts[np.argmax([fit(verdict, sorted(fight)) for verdict in verdicts])]
+    return doomed
 
 
 def _hold(chain: Chain, owned: NDArray[np.float32]) -> float:

@@ -82,12 +82,12 @@
     const marks = sorted.map(([action, share], rank) => {
       const weight = isRate ? ((share - least) / (most - least) || 0) ** 2 : Math.sqrt(share / most);
       return {
-        action, ...shade(weight), title: `${vertex(action, size)}: ${(100 * share).toFixed(1)}%`,
+        action, ...shade(weight), title: `${vertex(action, size)}, ${(100 * share).toFixed(1)}%`,
         ...(rank < LABELS || size < 13 ? { label: percent(share) } : { opacity: 0.2 + 0.6 * weight }),
         ...(rank ? {} : { ring: BEST }),
       };
     });
-    return { marks, note: `Highest: ${marks[0].title}.` };
+    return { marks, note: `Top: ${marks[0].title}.` };
   }
 
   function variation(study, stones) {

@@ -100,7 +100,7 @@ const KosumiBoard = (() => {
     if (!labelled) return;
     const label = String(mark.label), two = mark.detail !== undefined;
     const font = { x, fill: ink, dy: "0.35em" };
-    const height = two ? 0.35 : Math.min(0.54, 1.3 / label.length);
+    const height = two ? 0.35 : Math.min(0.5, 1.22 / label.replace(".", "").length, label.length > 2 ? 0.44 : 1);
     add(group, "text", { ...font, y: two ? y - 0.12 : y, "font-size": height, "font-weight": 600 }, label);
     if (two) add(group, "text", { ...font, y: y + 0.2, "font-size": 0.24 }, mark.detail);
   }
