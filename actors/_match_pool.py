@@ -10,9 +10,11 @@ from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
-from kosumi.actors._match_referee import Fixture, Played, Referee, Terms
+from kosumi.actors._match_referee import Fixture, Played, Referee, Terms, naming
 from kosumi.actors._match_weights import Packed, pack, unpack
 from kosumi.actors._session import ONE_THREAD
+from kosumi.agents._gtp_process import split_command
+from kosumi.agents._load import load
 from kosumi.agents._spec import KEYED_KINDS, AgentSpec
 from kosumi.configs._errors import KosumiError
 
@@ -67,6 +69,19 @@ class _Worker:
     def close(self) -> None:
         with self._scratch:
             self._referee.close()
+
+
+def check_quickly(players: Mapping[str, AgentSpec], size: int) -> None:
+    """Catch the usual slips on this machine, so that a user need not wait for Ray to hear of them.
+
+    Outside players are left for the workers to start: they may be slow, or hold a GPU.
+    """
+    for name, spec in players.items():
+        with naming(name):
+            if spec.kind in KEYED_KINDS:
+                load(str(spec), size).close()
+            elif spec.kind == "gtp":
+                split_command(spec.argument)
 
 
 def threads_of(spec: AgentSpec) -> int:

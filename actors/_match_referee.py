@@ -109,6 +109,15 @@ def _deadline(seconds: float | None) -> Iterator[None]:
 _FAULTS = (Exception, SystemExit, _Overdue)
 
 
+@contextlib.contextmanager
+def naming(player: str) -> Iterator[None]:
+    """Says which player it was that could not be loaded."""
+    try:
+        yield
+    except (KosumiError, _Overdue) as error:
+        raise KosumiError(f"player '{player}' cannot play: {error}") from None
+
+
 def _reason(error: BaseException) -> str:
     known = isinstance(error, EngineError | _Overdue)
     return (str(error) if known else f"raised {describe(error)}")[:500]
@@ -159,10 +168,8 @@ class Referee:
     def try_players(self) -> set[str]:
         """Load every player, or raise KosumiError. Returns those that may play in batches."""
         for name in self._players:
-            try:
+            with naming(name):
                 self._agent(name)
-            except (KosumiError, _Overdue) as error:
-                raise KosumiError(f"player '{name}' cannot play: {error}") from None
         limited = self._terms.sims or self._terms.seconds or self._terms.clock
         return {name for name, agent in self._agents.items() if agent.batched and not limited}
 

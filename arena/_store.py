@@ -3,6 +3,7 @@
 import hashlib
 import json
 import re
+from contextlib import suppress
 from datetime import date
 from pathlib import Path
 from typing import Any, Self
@@ -72,6 +73,7 @@ class Store:
     def __enter__(self) -> Self:
         if self.folder.exists() and not self.folder.is_dir():
             raise KosumiError(f"{self.folder} is a file, not a folder")
+        self._is_new = not self.folder.exists()
         self.folder.mkdir(parents=True, exist_ok=True)
         try:
             self._lock.acquire()
@@ -80,6 +82,10 @@ class Store:
         return self
 
     def __exit__(self, *_: object) -> None:
+        if self._is_new and not (self.folder / MANIFEST).exists():  # the run never began
+            with suppress(OSError):
+                Path(self._lock.lock_file).unlink()
+                self.folder.rmdir()
         self._lock.release()
 
     def load(self) -> dict[Fixture, Played]:

@@ -1,11 +1,12 @@
 """Running a tournament: play what is missing, store each game, rate them all."""
 
 import json
+import sys
 from collections.abc import Callable
 from contextlib import ExitStack, closing
 from pathlib import Path
 
-from kosumi.actors._match_pool import LocalPool, RayPool
+from kosumi.actors._match_pool import LocalPool, RayPool, check_quickly
 from kosumi.actors._match_referee import Fixture, Played, Terms
 from kosumi.actors._orphans import ray_dies_with_us
 from kosumi.actors._session import ray_session
@@ -66,6 +67,8 @@ def _play(
         if config.workers == 0:
             pool = LocalPool(config.specs(), terms)
         else:
+            if config.address is None and "ray" not in sys.modules:
+                check_quickly(config.specs(), config.size)
             held.enter_context(ray_session(config.address))
             held.enter_context(ray_dies_with_us())
             pool = RayPool(config.specs(), terms, config.workers, len(wanted))

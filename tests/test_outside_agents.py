@@ -95,7 +95,7 @@ def test_every_player_is_tried_before_the_first_game(log, tmp_path):
     out = tmp_path / "cup"
     with pytest.raises(KosumiError, match=r"(?s)'stillborn' cannot play.*cannot find my network"):
         play("random", scripted("pass", log), scripted("stillborn", log), out=out)
-    assert not list(out.rglob("*.sgf"))
+    assert not out.exists()
     assert_all_end(pids_in(log))
 
 
@@ -166,7 +166,7 @@ def test_a_faulty_python_agent_loses(how, reason):
 
 
 def test_an_agent_cannot_change_the_referees_game():
-    results = play("random", f"bad={coded('Faulty')},how=meddle")
+    results = play("random", f"bad={coded('Faulty')},how=meddle", opening_moves=0)
     assert (results["bad"].losses, results["bad"].forfeits) == (2, 0)
 
 

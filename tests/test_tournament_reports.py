@@ -89,12 +89,18 @@ def test_a_file_stands_for_the_command_line(kosumi, tmp_path):
     lines = ["players:", *(f"  {name}: {spec}" for name, spec in players.items())]
     lines += ["size: 5", "games: 50", "anchor: old", "anchor_elo: 1000", "workers: 0", "clock: 60"]
     (tmp_path / "my cup.yml").write_text("\r\n".join(lines), encoding="utf-16")
-    done = kosumi("tournament", "my cup.yml", "random", "--games", "2", "--json")
+    done = kosumi("tournament", "my cup.yml", "random", "--games=2", "--opening-moves=0", "--json")
     players = {player["name"]: player for player in json.loads(done.stdout)["players"]}
     assert players.keys() == {"old", "2", "random"} and players["old"]["elo"] == 1000
     assert players["2"]["elo_low"] < players["2"]["elo"] < players["2"]["elo_high"]
     assert (players["2"]["wins"], players["2"]["losses"], players["2"]["draws"]) == (0, 4, 0)
     assert len(list(tmp_path.glob("runs/tournament-*/games/*.sgf"))) == 6
+
+
+def test_a_slip_in_a_player_ends_the_command_plainly(kosumi, tmp_path):
+    done = kosumi("tournament", "random", "g=gtp:no-such-engine", "--out=cup", fails=True)
+    assert "player 'g' cannot play: cannot find the program" in done.stderr
+    assert not (tmp_path / "cup").exists()
 
 
 def test_the_example_file_is_valid():
