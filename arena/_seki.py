@@ -35,13 +35,16 @@ def survives(game: Game, position: Position, chain: Chain, doomed: Collection[Ch
 
 def _zone(position: Position, target: Chain, doomed: Collection[Chain]) -> set[int] | None:
     """The points that matter to `target`: up to the walls of chains that are safe."""
+    regions = position.regions(lambda colour: not colour)
+    wide = {point for region in regions if len(region) > _MAX_EMPTY_POINTS for point in region}
     zone, edge, empty = set(target.points), list(target.points), 0
     for point in edge:
         for near in position.neighbours[point]:
             chain = position.chain_at.get(near)
             if near in zone or chain in position.pass_alive:
                 continue
-            if chain and chain not in doomed and len(chain.liberties) > _FEW_LIBERTIES:
+            roomy = chain and (len(chain.liberties) > _FEW_LIBERTIES or chain.liberties & wide)
+            if roomy and chain not in doomed:
                 continue
             empty += chain is None
             if empty > _MAX_EMPTY_POINTS:

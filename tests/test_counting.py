@@ -24,6 +24,18 @@ SEKI_WITHOUT_EYES = """
     O O . . . O . . .
     . O . . . O . . .
 """
+# White's wall has few liberties, but they open onto its territory.
+SEKI_BESIDE_TERRITORY = """
+    X . O X . . . . .
+    X . O X . X . . .
+    X X O X . . . X .
+    O O X X X X X X X
+    . . O O O O O O O
+    . O . . O . . . .
+    . . . . O . . . .
+    . . . . O . . . .
+    . . . . O . . . .
+"""
 SEKI_WITH_AN_EYE_EACH = """
     . X . O . O X . .
     X X X O O O X . .
@@ -59,7 +71,12 @@ NAKADE = """
     . . O . . O . . .
     . . O . . O . . .
 """
-SEKI = {SEKI_WITHOUT_EYES: 7, SEKI_WITH_AN_EYE_EACH: 9, SEKI_AROUND_THREE: 10}
+SEKI = {
+    SEKI_WITHOUT_EYES: 7,
+    SEKI_BESIDE_TERRITORY: 7,
+    SEKI_WITH_AN_EYE_EACH: 9,
+    SEKI_AROUND_THREE: 10,
+}
 
 
 def swapped(diagram):

@@ -156,9 +156,10 @@ const KosumiBoard = (() => {
       return Math.min(row, column) >= 0 && Math.max(row, column) < size ? row * size + column : null;
     };
     svg.style.cursor = "pointer";
-    svg.addEventListener("click", (event) => {
+    // Not "click", which is lost if a live search redraws the board while the button is down.
+    svg.addEventListener("pointerup", (event) => {
       const action = pointAt(event);
-      if (action !== null) onClick(action);
+      if (action !== null && event.button === 0) onClick(action);
     });
     if (!hover) return;
     const ghost = add(svg, "circle", { r: 0.475, fill: fills[hover], opacity: 0 });

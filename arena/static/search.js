@@ -33,7 +33,7 @@ const KosumiSearch = (() => {
     const moves = considered(analysis).slice(0, limit);
     const weight = (move) => (analysis.visits ? move.visits : move.prior);
     const most = Math.max(...moves.map(weight));
-    return moves.map((move) => ({
+    return moves.filter((move) => weight(move) >= most / 150).map((move) => ({
       action: move.action,
       ...shade(Math.sqrt(weight(move) / most)),
       ...(move.rate === null || !analysis.visits
