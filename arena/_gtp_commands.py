@@ -120,7 +120,7 @@ class Engine:
         self._game = Game(self._seat.size, self._game.komi, MAX_MOVES)
         self._own_move = None
         self._set_control(self._control)
-        self._seat.agent.reset()
+        self._seat.new_game()
 
     def _boardsize(self, words: Arguments) -> None:
         (size,) = take(words, read_int)

@@ -4,7 +4,7 @@ import time
 
 from kosumi.agents._base import Agent
 from kosumi.agents._load import load
-from kosumi.agents._spec import parse
+from kosumi.agents._spec import KEYED_KINDS, parse
 from kosumi.configs._errors import KosumiError
 
 _SEARCH_SECONDS = 3.0
@@ -57,6 +57,12 @@ class Seat:
             if len(errors) > 1 and time.monotonic() > deadline:
                 break
         raise errors[0]
+
+    def new_game(self) -> None:
+        """Make the agent forget earlier games. One with a `seed=` starts again from that seed."""
+        parsed = parse(self._spec)
+        seed = parsed.keys().get("seed", "") if parsed.kind in KEYED_KINDS else ""
+        self.agent.reset(int(seed) if seed.isdecimal() else None)
 
     def close(self) -> None:
         agent, self._agent, self.size = self._agent, None, 0

@@ -221,7 +221,7 @@ class Table:
         assert setup is not None
         try:
             self._seat.load(setup.size)
-            self._seat.agent.reset()
+            self._seat.new_game()
             with self._changed:
                 self._begin(setup)
         finally:

@@ -124,6 +124,13 @@ def test_one_colour_may_move_twice_and_reg_genmove_moves_nothing():
     assert [game.to_move for _, game, _ in thinkers.LOG] == [-1, -1, 1, 1, 1]
 
 
+def test_a_seeded_searcher_repeats_its_game():
+    script = "; ".join(["clear_board", *["genmove b; genmove w"] * 3] * 2)
+    answers = replies(script, "alphago:variant=r,sims=30,seed=1")
+    assert answers[:7] == answers[7:]
+    assert len(set(answers)) == 7
+
+
 def test_komi_outlasts_the_board():
     assert last("komi -2.5; play b e5; boardsize 5; clear_board; final_score") == "= B+2.5"
 
