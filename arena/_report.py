@@ -5,7 +5,7 @@ from dataclasses import asdict
 from kosumi.arena._pages import page
 from kosumi.arena._results import TournamentResults
 from kosumi.arena._store import file_name
-from kosumi.arena._tables import duration, headline, notes
+from kosumi.arena._tables import duration, headline, notes, percentages
 from kosumi.envs._start import first_position
 
 MAX_GAMES = 5000
@@ -25,7 +25,8 @@ def report(results: TournamentResults) -> bytes:
         "anchor": config.anchor,
         "players": [asdict(p) | {"time": duration(p.seconds_per_move)} for p in results.players],
         "pairings": [
-            asdict(p) | {"player": rank[p.player], "opponent": rank[p.opponent]}
+            asdict(p)
+            | {"player": rank[p.player], "opponent": rank[p.opponent], "text": percentages(p)}
             for p in results.pairings
         ],
         "total": len(results.games),

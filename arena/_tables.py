@@ -44,6 +44,11 @@ def duration(seconds: float | None) -> str:
     return f"{seconds * scale:.{max(2 - math.floor(math.log10(seconds * scale)), 0)}f} {unit}"
 
 
+def percentages(pairing: Pairing) -> tuple[str, str]:
+    """A win rate and its interval, as the AlphaGo paper prints them."""
+    return f"{100 * pairing.win_rate:.0f}", f"[{100 * pairing.low:.0f}; {100 * pairing.high:.0f}]"
+
+
 def notes(results: TournamentResults) -> list[str]:
     """What a reader must know to trust the tables."""
     config, test, first = results.config, results.sprt, results.config.pairs()[0][0]
@@ -128,7 +133,7 @@ def _table(columns: list[str], title: str = "Player") -> Table:
 def _cell(pairing: Pairing | None) -> str:
     if pairing is None:
         return "-"
-    return f"{100 * pairing.win_rate:.0f} [{100 * pairing.low:.0f}; {100 * pairing.high:.0f}]"
+    return " ".join(percentages(pairing))
 
 
 def csv_files(results: TournamentResults) -> dict[str, bytes]:

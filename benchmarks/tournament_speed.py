@@ -1,6 +1,6 @@
 """Wall time of whole `kosumi tournament` commands, start-up and storing included.
 
-python benchmarks/tournament_speed.py [policies] [scaling] [--games 40] [--sims 400]
+python benchmarks/tournament_speed.py [policies] [scaling] [--games 30] [--sims 200]
 
 Run it on a quiet machine. `policies` plays 1,000 games between two raw 9×9 policies, and
 `scaling` plays one search tournament on one worker and then on two.
@@ -35,8 +35,8 @@ def timed(*arguments: str, games: int) -> float:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", default=["policies", "scaling"])
-    parser.add_argument("--games", type=int, default=40, help="of the search tournament")
-    parser.add_argument("--sims", type=int, default=400)
+    parser.add_argument("--games", type=int, default=30, help="of the search tournament")
+    parser.add_argument("--sims", type=int, default=200)
     args = parser.parse_args()
     if "policies" in args.parts:
         timed("policy:net=sl", "policy:net=rl", games=1000)

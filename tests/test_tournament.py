@@ -129,6 +129,11 @@ def test_dead_stones_are_settled_unless_both_players_are_ours():
     assert counted == [len(played.moves)]
 
 
+def test_searchers_keep_to_the_limits_and_repeat_themselves():
+    first, again = (play("alphago", "policy", size=9, games=1, sims=4) for _ in range(2))
+    assert first.games[0].moves == again.games[0].moves and not first.games[0].forfeited
+
+
 def test_a_rerun_plays_only_what_is_missing(tmp_path):
     first = play(A, B, games=6, out=tmp_path)
     before = files(tmp_path)

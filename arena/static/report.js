@@ -72,13 +72,12 @@
       add(row, "td", player.name, "name");
       return players.map(() => add(row, "td", "–"));
     });
-    const percent = (rate) => (100 * rate).toFixed(0);
-    for (const { player, opponent, games, win_rate: rate, low, high } of data.pairings) {
+    for (const { player, opponent, games, win_rate: rate, text } of data.pairings) {
       const cell = cells[player][opponent], hue = rate > 0.5 ? "--accent" : "--second";
-      cell.textContent = `${percent(rate)} `;
+      cell.textContent = `${text[0]} `;
       cell.title = `${games} distinct games`;
       cell.style.background = `color-mix(in srgb, var(${hue}) ${50 * Math.abs(rate - 0.5)}%, transparent)`;
-      add(cell, "span", `[${percent(low)}; ${percent(high)}]`, "soft");
+      add(cell, "span", text[1], "soft");
     }
   }
 
