@@ -7,9 +7,11 @@ import sys
 import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager
+from pathlib import Path
 from typing import Any
 from unittest import mock
 
+from kosumi.actors._orphans import ray_dies_with_us
 from kosumi.configs._errors import KosumiError
 
 ONE_THREAD = {name: "1" for name in ("OMP_NUM_THREADS", "MKL_NUM_THREADS", "OPENBLAS_NUM_THREADS")}
@@ -21,6 +23,15 @@ _OBJECT_STORE_BYTES = 256 << 20
 def is_job() -> bool:
     """Whether this process was started through Ray's Jobs API."""
     return "RAY_JOB_CONFIG_JSON_ENV_VAR" in os.environ
+
+
+def lasting_path(path: str | Path) -> Path:
+    """`path`, unless it would lie in a job's uploaded folder, which Ray deletes with the job.
+    Then it is taken from the home folder instead."""
+    given = Path(path).expanduser()
+    if is_job() and not given.is_absolute() and "runtime_resources" in Path.cwd().parts:
+        return Path.home() / given
+    return given
 
 
 @contextmanager
@@ -59,7 +70,8 @@ def ray_session(address: str | None = None) -> Iterator[None]:
         except (ConnectionError, RuntimeError, ValueError) as error:
             where = "start Ray" if private else f"reach Ray at {options['address']}"
             raise KosumiError(f"cannot {where}: {error}") from None
-        yield
+        with ray_dies_with_us():
+            yield
     finally:
         ray.shutdown()
         if scratch:

@@ -124,11 +124,10 @@ class SearchAgent(Agent):
         if game.passes and game.score() * game.to_move > 0:
             return game.pass_action
         self._think_for_move(game, turn)
-        moves = _ranked(self.search, False)
-        sure = sum(move.visits for move in moves) >= _LEAST_VISITS_TO_RESIGN
+        sure = self.search.visits().sum() >= _LEAST_VISITS_TO_RESIGN
         if turn.may_resign and sure and self.search.value < self.options.resign:
             return RESIGN
-        return moves[0].action
+        return self.search.best_move
 
     def analyze(self, game: Game, turn: Turn = Turn()) -> Analysis:
         self._think_for_move(game, turn)

@@ -2,6 +2,7 @@
 
 import sys
 from dataclasses import dataclass
+from pathlib import Path
 
 from kosumi._native import Settings
 from kosumi.agents._base import Agent
@@ -9,7 +10,8 @@ from kosumi.agents._search import Runner, SearchAgent
 from kosumi.agents._search_options import AlphaGoOptions, SearchOptions, ZeroOptions
 from kosumi.agents._simulations import Nets, Simulator
 from kosumi.agents._spec import AgentSpec
-from kosumi.nets._find import SUFFIX, has_weights
+from kosumi.configs._errors import KosumiError
+from kosumi.nets._find import has_weights
 from kosumi.nets._network import BOTH, POLICY, VALUE
 from kosumi.nets._patterns import find_patterns, load_patterns
 from kosumi.nets._weights import Weights
@@ -83,9 +85,12 @@ def _zero(spec: AgentSpec, size: int) -> Recipe:
     policy = options.weights(options.net, size, POLICY)
     if policy.spec.value:
         return Recipe(options, policy, None, joint=True)
-    # Separate towers lie side by side, as zero and zero.value.
-    stem = options.net.removesuffix(SUFFIX)
-    value = options.weights(f"{stem}.value{options.net[len(stem) :]}", size, VALUE)
+    # Separate towers lie side by side, as zero and zero_value.
+    name = Path(options.net).name
+    if not name.startswith("zero"):
+        raise KosumiError(f"'{options.net}' has no value head")
+    twin = Path(options.net).with_name(name.replace("zero", "zero_value", 1))
+    value = options.weights(str(twin), size, VALUE)
     return Recipe(options, policy, value, joint=False)
 
 

@@ -20,11 +20,7 @@ app = typer.Typer(
     rich_markup_mode=None,
 )
 for _name in _COMMANDS:
-    try:
-        app.command()(getattr(import_module(f"kosumi.cli._{_name}"), _name))
-    except ModuleNotFoundError as _error:
-        if _error.name != f"kosumi.cli._{_name}":
-            raise
+    app.command()(getattr(import_module(f"kosumi.cli._{_name}"), _name))
 
 
 def _show_version(wanted: bool) -> None:

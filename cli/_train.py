@@ -1,6 +1,7 @@
 """`kosumi train`"""
 
 import logging
+import sys
 from typing import Annotated
 
 import typer
@@ -50,8 +51,9 @@ def train(
 
     from kosumi.learners._pipeline import train as run
 
-    log = logging.getLogger("kosumi")
-    log.addHandler(logging.StreamHandler())
-    log.setLevel(logging.INFO)
-    log.propagate = False
+    for name, stream in (("kosumi", sys.stderr), ("kosumi.results", sys.stdout)):
+        log = logging.getLogger(name)
+        log.addHandler(logging.StreamHandler(stream))
+        log.setLevel(logging.INFO)
+        log.propagate = False
     run(config, out or f"runs/{Path(source).stem}", address)

@@ -69,9 +69,9 @@ class Playing(Optimising):
 
 
 class ReinforceConfig(Playing):
-    lr: float = Field(1e-4, gt=0)
+    lr: float = Field(3e-4, gt=0)
     weight_decay: float = Field(0, ge=0)
-    games: int = Field(64, ge=1)
+    games: int = Field(32, ge=1)
     """Games in a step."""
     position_share: float = Field(0.25, gt=0, le=1)
     """The share of the learner's moves that it learns from. Games are cheaper than gradients."""
@@ -153,7 +153,7 @@ class ZeroConfig(Playing):
     """With territory targets, the score's share of what the search maximises."""
     l2: float = Field(0, ge=0)
     """The weight of the squared parameters in the loss."""
-    reuse: float = Field(2, gt=0)
+    reuse: float = Field(4, gt=0)
     """Samples used by the learner for each sample made by the actors."""
     window_games: int = Field(20_000, ge=1)
     """The replay window holds at most this many of the latest games."""

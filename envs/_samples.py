@@ -95,3 +95,8 @@ def territory_targets(
 
 def join_samples(parts: list[Samples]) -> Samples:
     return {key: np.concatenate([part[key] for part in parts]) for key in parts[0]}
+
+
+def constant_mse(outcomes: NDArray[Any], colours: NDArray[Any]) -> float:
+    """The squared error of the best constant for each colour: what a value net has to beat."""
+    return float(sum(outcomes[colours == c].var() * np.mean(colours == c) for c in np.unique(colours)))

@@ -18,18 +18,18 @@ class Curves:
         # Points that a killed run wrote after its last checkpoint are hidden, and written anew.
         self._writer = SummaryWriter(str(folder), purge_step=resumed_step + bool(resumed_step))
         self._stage = stage
-        self._gathered: dict[str, list[float]] = defaultdict(list)
+        self._gathered: dict[str, list[tuple[float, float]]] = defaultdict(list)
         self.latest: dict[str, float] = {}
 
-    def add(self, figures: Mapping[str, float]) -> None:
+    def add(self, figures: Mapping[str, float], weight: float = 1) -> None:
         for name, figure in figures.items():
             if np.isfinite(figure):
-                self._gathered[name].append(float(figure))
+                self._gathered[name].append((float(figure), weight))
 
     def write(self, step: int) -> None:
-        for name, figures in self._gathered.items():
-            self.latest[name] = float(np.mean(figures))
-            self._writer.add_scalar(f"{self._stage}/{name}", self.latest[name], step)
+        for name, pairs in self._gathered.items():
+            figures, weights = zip(*pairs, strict=True)
+            self.point(name, float(np.average(figures, weights=weights)), step)
         self._gathered.clear()
         self._writer.flush()
 

@@ -4,7 +4,7 @@ import numpy as np
 
 from kosumi._native import Game
 from kosumi.envs._gameset import GameSet
-from kosumi.envs._samples import Samples, locate, samples, stone_moves
+from kosumi.envs._samples import Samples, constant_mse, locate, samples, stone_moves
 from kosumi.nets._tensor_file import Arrays
 
 
@@ -34,10 +34,9 @@ def value_figures(outputs: Arrays, probe: Samples) -> dict[str, float]:
     if "value" not in outputs or not known.any():
         return {}
     outcome, colour = probe["outcome"][known], probe["colour"][known]
-    constant = sum(outcome[colour == c].var() * np.mean(colour == c) for c in np.unique(colour))
     return {
         "held_out_mse": float(np.mean((outputs["value"][known] - outcome) ** 2)),
-        "held_out_mse_of_constant": float(constant),
+        "held_out_mse_of_constant": constant_mse(outcome, colour),
     }
 
 

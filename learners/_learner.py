@@ -1,5 +1,8 @@
 """The RLlib module and learner that every network stage builds on."""
 
+import math
+from collections import defaultdict
+from contextlib import nullcontext
 from typing import Any
 
 import numpy as np
@@ -19,6 +22,8 @@ MODULE = DEFAULT_MODULE_ID
 FIGURES = "figures"
 _PREDICTION_BATCH = 128
 _MAX_GRADIENT_NORM = 10.0
+_PIECE_ACTIVATIONS = (12_000_000, 500_000_000)  # on a CPU, and on a GPU
+_LEAST_PIECE_ROWS = 32  # batch normalisation needs a few
 
 Tensors = dict[str, Tensor]
 
@@ -92,11 +97,36 @@ class StageLearner(TorchLearner):
             for group in optimizer.param_groups:
                 group["lr"] = self.stage.lr * timesteps["rate_scale"]
 
-    def compute_loss_for_module(self, *, batch: Tensors, fwd_out: Tensors, **_: Any) -> Tensor:
+    def compute_loss_for_module(
+        self, *, batch: Tensors, fwd_out: Tensors, share: float = 1, **_: Any
+    ) -> Tensor:
         figures = self.loss(fwd_out, batch)
-        self._figures = {name: float(figure.detach()) for name, figure in figures.items()}
+        for name, figure in figures.items():
+            self._figures[name] += share * float(figure.detach())
         # Data-parallel learners wait for a gradient of every head, used by this loss or not.
-        return figures["loss"] + sum(0 * output.sum() for output in fwd_out.values())
+        return share * figures["loss"] + sum(0 * output.sum() for output in fwd_out.values())
+
+    def _piece_rows(self) -> int:
+        specs = [net.spec for net in self.nets.values() if isinstance(net, Net)]
+        numbers = sum(2 * spec.depth * spec.filters * spec.area for spec in specs)
+        return max(_LEAST_PIECE_ROWS, _PIECE_ACTIVATIONS[self._device.type == "cuda"] // numbers)
+
+    def _update(self, batch: dict[str, Tensors]) -> tuple[Any, Any, Any]:
+        """One step, with its gradient summed over pieces so that any batch fits in memory."""
+        rows, module = batch[MODULE], self.module[MODULE]
+        count = len(rows["planes"])
+        pieces = math.ceil(count / self._piece_rows())
+        self._figures: dict[str, float] = defaultdict(float)
+        self.nets.zero_grad()
+        for index in range(pieces):
+            part = slice(index * count // pieces, (index + 1) * count // pieces)
+            piece, share = {key: rows[key][part] for key in rows}, (part.stop - part.start) / count
+            shared_later = self.config.num_learners > 1 and index < pieces - 1
+            with module.no_sync() if shared_later else nullcontext():
+                outputs = module.forward_train(piece)
+                self.compute_loss_for_module(batch=piece, fwd_out=outputs, share=share).backward()
+        self.apply_gradients({})
+        return {}, {MODULE: self._figures["loss"]}, {}
 
     def apply_gradients(self, gradients_dict: Any) -> None:
         """A step whose gradient is not finite is skipped, so that it cannot spoil the weights."""

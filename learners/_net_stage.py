@@ -42,9 +42,9 @@ class NetStage(Stage):
         self.positions += len(batch["planes"])
         self.counts["learner_positions"] += len(batch["planes"])
 
-    def draw_policy(self, name: str, games: list[Game]) -> None:
+    def draw_policy(self, name: str, games: list[Game], kind: str) -> None:
         """Each position with the policy's heat map, side by side."""
-        planes = np.stack([game.planes(self.run.config.net.planes) for game in games])
+        planes = np.stack([game.planes(kind) for game in games])
         pictures = []
         for game, logits in zip(games, self.trainer.predict(name, planes)["logits"], strict=True):
             legal = game.mask()[:-1]
@@ -55,13 +55,17 @@ class NetStage(Stage):
         about = {"stage": self.name, "step": self.step, "seconds": round(self.seconds)}
         weights.save(self.run.folder.weights(name), **about, positions=self.positions)
 
-    def store_version(self, name: str, weights: Weights) -> str:
+    def store_version(self, name: str, weights: Weights, step: int | None = None) -> str:
         """Keep these weights for good, under a name with the step. Returns that name."""
-        self.store(version := f"{name}-{self.step:06d}", weights)
+        self.store(version := f"{name}-{self.step if step is None else step:06d}", weights)
         return version
 
+    def playing_weights(self) -> dict[str, Weights]:
+        """What agents get from this run."""
+        return self.trainer.weights()
+
     def save(self) -> tuple[Arrays, dict[str, Any]]:
-        for name, weights in self.trainer.weights().items():
+        for name, weights in self.playing_weights().items():
             self.store(name, weights)
         return self.trainer.state(), {"positions": self.positions}
 

@@ -1,21 +1,27 @@
 """A whole run: its stages in order, in one folder, on one Ray."""
 
 import logging
+import shlex
 import signal
+import tempfile
 import threading
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from importlib import import_module
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-from filelock import FileLock, Timeout
-
-from kosumi.actors._session import ray_session
-from kosumi.configs._errors import KosumiError
+from kosumi.actors._session import is_job, lasting_path, ray_session
 from kosumi.configs._train import TrainConfig
 from kosumi.learners._data import needs_records, read_records
+from kosumi.learners._mirror import Mirror, is_uri
 from kosumi.learners._run_folder import RunFolder
+from kosumi.nets._find import weights_folder
+
+if TYPE_CHECKING:
+    from kosumi.learners._stage import Run
+
+_LEARNER_ATTEMPTS = 20
 
 # In the order in which they run. They are imported once Ray is up: it reads settings on import.
 _STAGES = {
@@ -27,6 +33,7 @@ _STAGES = {
 }
 
 log = logging.getLogger("kosumi")
+results = logging.getLogger("kosumi.results")
 
 
 @contextmanager
@@ -50,25 +57,84 @@ def _stop_on_signals(stop: threading.Event) -> Iterator[None]:
             signal.signal(number, handler)
 
 
-def train(config: TrainConfig, out: str | Path, address: str | None = None) -> None:
-    folder = RunFolder(Path(out).expanduser().absolute())
-    folder.stored_config()
-    records = read_records(config) if needs_records(config) else None
-    size = records.train.size if records else config.board_size or 9
-    config = config.model_copy(update={"board_size": size})
-    with ExitStack() as stack:
-        folder.path.mkdir(parents=True, exist_ok=True)
-        try:
-            stack.enter_context(FileLock(folder.path / ".lock", timeout=0))
-        except Timeout:
-            raise KosumiError(f"another process is training in {out}") from None
-        folder.begin(config)
-        if set(config.stages) - {"sl", "patterns"} or config.resources.learners:
-            stack.enter_context(ray_session(address))
-        from kosumi.learners._stage import Run, run_stage
+def _open_folder(out: str | Path, stack: ExitStack) -> RunFolder:
+    if is_uri(out):
+        local = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="kosumi-run-")))
+        return RunFolder(local, Mirror(str(out), local))
+    return RunFolder(lasting_path(out).absolute())
 
-        run = Run(config, size, folder, records)
-        stack.enter_context(_stop_on_signals(run.stop))
-        for name, (module, kind) in _STAGES.items():
-            if name in config.stages:
+
+def _absolute(config: TrainConfig) -> TrainConfig:
+    """So that the stored config means the same from any folder. A job's folder is a fresh copy
+    each time, so there the paths stay as typed."""
+
+    def resolve(path: str) -> str:
+        return path if is_job() or path == "shipped" else str(Path(path).expanduser().resolve())
+
+    source = config.start_from and resolve(config.start_from)
+    return config.model_copy(update={"data": list(map(resolve, config.data)), "start_from": source})
+
+
+def _board_size(config: TrainConfig, folder: RunFolder) -> int:
+    """Without records or a key to say, that of this run so far, or of the run it starts from."""
+    earlier = folder.stored_config()
+    if earlier is None and config.start_from not in (None, "shipped"):
+        earlier = RunFolder(Path(str(config.start_from))).stored_config()
+    return config.board_size or (earlier.board_size if earlier else None) or 9
+
+
+def _run_stages(run: "Run") -> None:
+    from kosumi.learners._stage import LearnerLost, run_stage
+
+    for name, (module, kind) in _STAGES.items():
+        for attempts_left in reversed(range(_LEARNER_ATTEMPTS if name in run.config.stages else 0)):
+            try:
                 run_stage(getattr(import_module(f"kosumi.learners.{module}"), kind), run)
+                break
+            except LearnerLost as error:
+                if not attempts_left:
+                    raise
+                log.warning("%s: going back to the last checkpoint", error)
+
+
+def train(
+    config: TrainConfig, out: str | Path, address: str | None = None
+) -> dict[str, dict[str, float]]:
+    """Run the config's stages in the folder or URI `out`, carrying on from whatever is there.
+
+    Uses the Ray of this process or job, the cluster at `address`, or else a private one.
+    Returns the last point of each curve, by stage. Raises ValueError with the reason for bad
+    input, and when a signal has stopped the run after a checkpoint.
+    """
+    config = _absolute(config)
+    if config.start_from:
+        weights_folder(config.start_from, 9)
+    with ExitStack() as stack:
+        folder = _open_folder(out, stack)
+        size = _board_size(config, folder)
+        records = read_records(config) if needs_records(config) else None
+        size = records.train.size if records else size
+        config = config.model_copy(update={"board_size": size})
+        stack.enter_context(folder.locked())
+        folder.begin(config)
+        log.info("run folder: %s\ncurves: tensorboard --logdir %s", folder, shlex.quote(str(folder)))
+        needs_actors = bool({"rl", "value", "zero"} & set(config.stages))
+        if needs_actors or "table" in config.stages or config.resources.learners:
+            stack.enter_context(ray_session(address))
+            from kosumi.actors._capacity import require_capacity
+
+            require_capacity(config.resources, needs_actors)
+        stop = threading.Event()
+        stack.enter_context(_stop_on_signals(stop))
+        from kosumi.learners._stage import Run
+
+        run = Run(config, size, folder, records, stop)
+        _run_stages(run)
+        if "table" in config.stages:
+            from kosumi.learners._table import play_table
+
+            table = play_table(run)
+            run.figures["table"] = {player.name: player.elo for player in table.players}
+            folder.save_table(str(table))
+            results.info("%s", table)
+        return run.figures

@@ -2,16 +2,20 @@
 
 import json
 import logging
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
 import yaml
+from filelock import FileLock, Timeout
 
 from kosumi import __version__
 from kosumi.configs._errors import KosumiError
 from kosumi.configs._files import write_atomically
 from kosumi.configs._load import flatten, load
 from kosumi.configs._train import TrainConfig
+from kosumi.learners._mirror import Mirror
 from kosumi.nets import _tensor_file
 from kosumi.nets._find import SUFFIX
 from kosumi.nets._tensor_file import Arrays, NewerFormatError
@@ -26,8 +30,29 @@ log = logging.getLogger("kosumi")
 
 
 class RunFolder:
-    def __init__(self, path: Path) -> None:
-        self.path = path
+    def __init__(self, path: Path, mirror: Mirror | None = None) -> None:
+        self.path, self._mirror = path, mirror
+
+    def __str__(self) -> str:
+        return self._mirror.name if self._mirror else str(self.path)
+
+    @contextmanager
+    def locked(self) -> Iterator[None]:
+        self.path.mkdir(parents=True, exist_ok=True)
+        try:
+            held = FileLock(self.path / ".lock").acquire(timeout=0)
+        except Timeout:
+            raise KosumiError(f"another process is training in {self}") from None
+        with held:
+            yield
+
+    def _send(self) -> None:
+        if self._mirror:
+            self._mirror.send()
+
+    def save_table(self, text: str) -> None:
+        write_atomically(self.path / "table.txt", f"{text}\n".encode())
+        self._send()
 
     def weights(self, name: str) -> Path:
         return self.path / "weights" / f"{name}{SUFFIX}"
@@ -58,8 +83,9 @@ class RunFolder:
         marker = {"format": "kosumi-run", "version": RUN_VERSION, "kosumi": __version__}
         write_atomically(self.path / "run.json", json.dumps(marker).encode())
         write_atomically(self.path / "config.yaml", config_text(config).encode())
-        for partial in self.path.glob("*/.*.partial"):
+        for partial in self.path.glob("**/.*.partial"):
             partial.unlink()
+        self._send()
 
     def _check_same(self, stored: TrainConfig, config: TrainConfig) -> None:
         begun = {path.name.partition("-")[0] for path in self._checkpoints("*")}
@@ -84,6 +110,7 @@ class RunFolder:
         write_atomically(path, _tensor_file.pack("checkpoint", arrays, state=state))
         for old in earlier[: 1 - KEPT_CHECKPOINTS]:
             old.unlink()
+        self._send()
 
     def load_checkpoint(self, stage: str) -> tuple[Arrays, dict[str, Any]] | None:
         """The latest checkpoint that is whole. A damaged one is set aside, with a warning."""

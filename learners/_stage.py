@@ -15,7 +15,7 @@ from kosumi.configs._stages import Budget
 from kosumi.configs._train import TrainConfig
 from kosumi.learners._curves import Curves
 from kosumi.learners._data import Records
-from kosumi.learners._progress import Report, progress
+from kosumi.configs._progress import Report, progress
 from kosumi.learners._run_folder import RunFolder, config_text
 from kosumi.nets._find import find_weights, has_weights
 from kosumi.nets._tensor_file import Arrays
@@ -31,6 +31,10 @@ class Stopped(KosumiError):
     """The run was asked to stop, and has written its checkpoint."""
 
 
+class LearnerLost(KosumiError):
+    """A remote learner died. The stage can start again from its checkpoint."""
+
+
 @dataclass
 class Run:
     """What the stages of one run share."""
@@ -39,7 +43,9 @@ class Run:
     size: int
     folder: RunFolder
     records: Records | None
-    stop: threading.Event = field(default_factory=threading.Event)
+    stop: threading.Event
+    figures: dict[str, dict[str, float]] = field(default_factory=dict)
+    """The last point of each finished stage's curves."""
 
     def inherited(self, name: str) -> Path | None:
         """The weights called `name` in the run that this one starts from."""
@@ -75,7 +81,9 @@ class Stage:
         self.budget: Budget = getattr(run.config, self.name)
         self.step: int = state.get("step", 0)
         self.seconds: float = state.get("seconds", 0.0)
-        self.random = np.random.default_rng([run.config.seed, self.step, *self.name.encode()])
+        # The time is part of the seed so that a resumed stage never replays games it has.
+        seed = [run.config.seed, self.step, round(self.seconds * 1000), *self.name.encode()]
+        self.random = np.random.default_rng(seed)
         self.curves = Curves(run.folder.curves(self.name), self.name, self.step)
         self.counts: Counter[str] = Counter()
         """Things done since the curves were last written, which they show per second."""
@@ -122,6 +130,7 @@ def run_stage(kind: type[Stage], run: Run) -> None:
     budget = getattr(run.config, kind.name)
     if state.get("finished") and share_done(budget, state["step"], state["seconds"]) >= 1:
         log.info("%s: finished already, after %d steps", kind.name, state["step"])
+        run.figures[kind.name] = state["figures"]
         return
     if state:
         log.info("%s: carrying on from step %d", kind.name, state["step"])
@@ -131,6 +140,7 @@ def run_stage(kind: type[Stage], run: Run) -> None:
         stage.setup(arrays, state)
         with progress(kind.name) as report:
             _Loop(stage, report).run()
+        run.figures[kind.name] = stage.curves.latest
     finally:
         stage.close()
 
@@ -176,7 +186,7 @@ class _Loop:
             stage.curves.write(stage.step)
             self._written, self._written_step = start, stage.step
         latest = stage.curves.latest
-        shown = [f"{name} {latest[name]:.3f}" for name in stage.headline if name in latest]
+        shown = [f"{name} {round(latest[name], 3 * (abs(latest[name]) < 50)):g}" for name in stage.headline if name in latest]
         self._report(stage.done, stage.seconds, "  ".join([f"step {stage.step}", *shown]))
 
     def _checkpoint(self, finished: bool) -> None:
@@ -185,10 +195,11 @@ class _Loop:
         try:
             arrays, state = stage.save()
             state |= {"step": stage.step, "seconds": stage.seconds, "finished": finished}
+            state["figures"] = stage.curves.latest
             stage.run.folder.save_checkpoint(stage.name, arrays, state)
         except OSError as error:
             raise KosumiError(
-                f"cannot write a checkpoint in {stage.run.folder.path}: {error.strerror}. The "
+                f"cannot write a checkpoint in {stage.run.folder}: {error.strerror}. The "
                 "one before it is whole, and the same command carries on from there"
             ) from None
         self._saved = time.monotonic()

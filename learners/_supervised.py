@@ -66,4 +66,4 @@ class SupervisedStage(NetStage):
             outputs = self.trainer.predict("sl", self._probe["planes"])
             self.curves.add(_held_out.policy_figures(outputs, self._probe))
             self.curves.add(_held_out.value_figures(outputs, self._probe))
-        self.draw_policy("sl", self._showcase)
+        self.draw_policy("sl", self._showcase, self.run.config.net.planes)

@@ -1,5 +1,6 @@
 """Gradient steps, through RLlib's LearnerGroup: in this process, or data-parallel."""
 
+import logging
 import os
 from collections.abc import Callable, Mapping
 from typing import Any
@@ -18,6 +19,7 @@ from kosumi.configs._errors import KosumiError
 from kosumi.configs._stages import Optimising
 from kosumi.configs._train import Resources
 from kosumi.learners._learner import FIGURES, MODULE, NetsModule, StageLearner
+from kosumi.learners._stage import LearnerLost
 from kosumi.nets._spec import NetSpec
 from kosumi.nets._tensor_file import Arrays
 from kosumi.nets._torch_net import Net
@@ -26,9 +28,8 @@ from kosumi.nets._weights import Weights
 _WARM_UP_STEPS = 30
 _MAX_BAD_STEPS = 20
 
-
-class LearnerLost(KosumiError):
-    """A remote learner died. The stage can start again from its checkpoint."""
+# RLlib 2.61 warns of a deprecation in its own code whenever a module is built.
+logging.getLogger("ray._common.deprecation").setLevel(logging.ERROR)
 
 
 def first_weights(spec: NetSpec, seed: int, source: Weights | None = None) -> Weights:

@@ -24,11 +24,12 @@ enum Feature {
 void stone_bits(const Game& game, Bits* bits) {
   const Board& board = game.board();
   const Bits common = bit(kOnes) | (game.to_move() == kBlack ? bit(kBlackToMove) : 0);
+  Bits by_colour[3] = {common | bit(kVacant)};
+  by_colour[game.to_move()] = common | bit(kOwn) | one_hot(kAge, 7);
+  by_colour[other(game.to_move())] = common | bit(kOpponent) | one_hot(kAge, 7);
   board.each_point([&](int p) {
-    bits[p] = common | bit(kVacant);
-    if (board.is_stone(p))
-      bits[p] = common | bit(board.at(p) == game.to_move() ? kOwn : kOpponent) | one_hot(kAge, 7) |
-                one_hot(kLiberties, board.liberties(p) - 1);
+    const Bits stone = board.is_stone(p);
+    bits[p] = by_colour[board.at(p)] | stone << (kLiberties + std::min(board.liberties(p), 8) - 1);
   });
   for (int back = 6; back >= 0; --back) {  // oldest first: a point may be played twice
     const int p = game.recent(back);
@@ -142,10 +143,27 @@ void write_planes(const Game& game, Planes kind, int symmetry, uint8_t* out) {
 }
 
 void write_mask(const Game& game, bool sensible, int symmetry, uint8_t* out) {
-  each_turned(game.board(), symmetry, [&](int p, int index) {
-    out[index] = sensible ? game.is_sensible(p) : game.is_legal(p);
+  const Board& board = game.board();
+  const Colour mover = game.to_move();
+  // As can_place, but with no branch to mispredict: a move needs one side that gives it air.
+  uint8_t air[kPoints] = {}, legal[kPoints];
+  board.each_point([&](int p) {
+    air[p] = (board.at(p) == kEmpty) | ((board.at(p) == mover) == (board.liberties(p) > 1));
   });
-  out[game.board().area()] = 1;
+  for (int p = point_at(0, 0), end = point_at(board.size(), 0); p < end; ++p)
+    legal[p] = (board.at(p) == kEmpty) & (air[p - kStride] | air[p - 1] | air[p + 1] | air[p + kStride]);
+  // Only a point that once held a stone can bring a position back.
+  int16_t suspects[kMaxArea + 1];
+  int count = 0;
+  for (int16_t p : game.captured()) {
+    suspects[count] = p;
+    count += legal[p];
+    legal[p] = 0;
+  }
+  for (int i = 0; i < count; ++i) legal[suspects[i]] = game.is_legal(suspects[i]);
+  if (sensible) board.each_point([&](int p) { legal[p] = legal[p] && !board.is_eye(p, mover); });
+  each_turned(board, symmetry, [&](int p, int index) { out[index] = legal[p]; });
+  out[board.area()] = 1;
 }
 
 }  // namespace kosumi

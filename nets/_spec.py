@@ -20,6 +20,8 @@ class NetSpec(NetConfig):
     """The policy has an output for the pass."""
     territory: bool = False
     """The value head also predicts each point's owner, and the score."""
+    reads_colour: bool = False
+    """The net reads the 49th plane although it has no value head."""
 
     @classmethod
     def of(cls, net: NetConfig, board_size: int, **heads: Any) -> "NetSpec":
@@ -32,7 +34,9 @@ class NetSpec(NetConfig):
     @property
     def inputs(self) -> int:
         """Planes that the net reads. The last of the 49, the colour, is for value nets only."""
-        return plane_count(self.planes) - (self.planes == "alphago" and not self.value)
+        return plane_count(self.planes) - (
+            self.planes == "alphago" and not (self.value or self.reads_colour)
+        )
 
     def pools(self, block: int) -> bool:
         return self.pooling and block % 2 == 1

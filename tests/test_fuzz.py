@@ -6,8 +6,9 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from fuzzing import Copies
 
-from kosumi._native import MAX_MOVES, Game, choose_moves, play_all
+from kosumi._native import MAX_MOVES, Game, choose_moves, observe, play_all
 
 
 def test_no_argument_crashes_the_core():
@@ -30,6 +31,23 @@ def test_no_argument_crashes_the_core():
         "choose_moves",
     ):
         assert tally[f"{name}: returned"] > 50 and tally[f"{name}: raised"] > 50
+
+
+def test_games_that_a_sequence_makes_on_demand_live_through_the_call():
+    games, upright = [Game(3), Game(3)], np.zeros(2, np.uint8)
+    games[0].play(4)
+
+    class Watched(Game):
+        def __del__(self):
+            self.to_move = -self.to_move  # shows in the planes if the core reads it afterwards
+
+    class Fresh(Copies):
+        def __getitem__(self, index):
+            game = Watched(3)
+            game.play_codes(self.games[index].move_codes)
+            return game
+
+    np.testing.assert_equal(observe(Fresh(games), "zero", upright), observe(games, "zero", upright))
 
 
 def test_a_game_stops_growing_at_the_limit():

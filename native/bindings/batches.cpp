@@ -6,12 +6,20 @@
 namespace kosumi {
 namespace {
 
-using Games = std::vector<Game*>;
+// Holds a reference to each game: a sequence may make its items on demand, or be changed by
+// another thread while the GIL is released.
+struct Games : std::vector<Game*> {
+  explicit Games(const nb::sequence& sequence) : held(sequence) {
+    for (nb::handle item : held)
+      if (!nb::try_cast(item, emplace_back()) || !back()) throw nb::type_error("not a Game");
+  }
+  nb::tuple held;
+};
 
 int common_size(const Games& games) {
   require(!games.empty(), "no games given");
   for (const Game* game : games)
-    require(game && game->board().size() == games[0]->board().size(),
+    require(game->board().size() == games[0]->board().size(),
             "the games must share one board size");
   return games[0]->board().size();
 }
@@ -36,7 +44,8 @@ nb::tuple observations(size_t n, int size, const std::string& name, In<uint8_t> 
   return nb::make_tuple(planes, masks);
 }
 
-nb::tuple observe(const Games& games, const std::string& kind, In<uint8_t> symmetries, bool sensible) {
+nb::tuple observe(nb::sequence given, const std::string& kind, In<uint8_t> symmetries, bool sensible) {
+  const Games games(given);
   return observations(games.size(), common_size(games), kind, symmetries, sensible,
                       [&](size_t i) -> const Game& { return *games[i]; });
 }
@@ -57,7 +66,8 @@ Out<int8_t> final_owners(const Stored& stored, In<int64_t> games) {
   return out;
 }
 
-Out<bool> play_all(const Games& games, In<int64_t> actions) {
+Out<bool> play_all(nb::sequence given, In<int64_t> actions) {
+  const Games games(given);
   common_size(games);
   require(actions.size() == games.size(), "one action is needed for each game");
   auto over = new_array<bool>({games.size()});
@@ -73,8 +83,9 @@ Out<bool> play_all(const Games& games, In<int64_t> actions) {
   return over;
 }
 
-Out<int64_t> choose_moves(const Games& games, In<float, 2> logits, In<uint8_t> symmetries,
+Out<int64_t> choose_moves(nb::sequence given, In<float, 2> logits, In<uint8_t> symmetries,
                           float temperature, uint64_t seed) {
+  const Games games(given);
   const size_t side = common_size(games);
   require(logits.shape(0) == games.size() && logits.shape(1) >= side * side &&
               symmetries.size() == games.size(),

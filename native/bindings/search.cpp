@@ -72,6 +72,12 @@ double best_value(const Search& search) {
   return child && child->has_q() ? child->q(lambda) : -search.root().q(lambda);
 }
 
+int best_move(const Search& search) {
+  const Edge* best = most_visited(search.root(), search.settings().rollout_weight);
+  require(best != nullptr, "the search has not begun");
+  return search.game().board().action(best->point);
+}
+
 void begin(Search& search, int64_t simulations, std::optional<In<float>> gammas, double noise_weight,
            std::optional<In<float>> gumbels, int gumbel_moves, double gumbel_scale) {
   RootNoise noise{{}, noise_weight, {}, gumbel_moves, gumbel_scale};
@@ -113,6 +119,7 @@ void bind_search(nb::module_& m) {
       .def_prop_ro("full", &Search::full)
       .def_prop_ro("threshold", &Search::threshold)
       .def_prop_ro("value", &best_value)
+      .def_prop_ro("best_move", &best_move)
       .def("root_moves", &root_moves, "variations"_a = true)
       .def("visits", &visits)
       .def("gumbel_result", &gumbel_result);

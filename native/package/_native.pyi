@@ -207,6 +207,9 @@ class Search:
     @property
     def value(self) -> float:
         """Q of the most visited move."""
+    @property
+    def best_move(self) -> int:
+        """The most visited."""
     def root_moves(
         self, variations: bool = True
     ) -> list[tuple[int, int, float, float | None, float | None, float | None, tuple[int, ...]]]:

@@ -1,0 +1,102 @@
+"""The actor that plays every stage's games. What it plays is up to the job that it is given."""
+
+import time
+from collections import Counter, OrderedDict
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any, Protocol
+
+import ray
+
+from kosumi.configs._train import Resources
+from kosumi.nets._network import Network, Planes, TorchNetwork
+from kosumi.nets._prepare import Plan, calibrate, make_plan, sample_planes
+from kosumi.nets._spec import NetSpec
+from kosumi.nets._weights import Weights
+
+_KEPT_NETWORKS = 24
+# Weights drift slowly, so most versions reuse the last one's int8 ranges.
+_BUILDS_PER_CALIBRATION = 4
+_BUILDS_PER_CHECK = 32
+_CALIBRATION_POINTS = 6000
+
+
+@dataclass(frozen=True)
+class Version:
+    """Weights as they were at one step, waiting in Ray's object store."""
+
+    name: str
+    step: int
+    source: Any
+    """An object reference; or the weights themselves, for a player in this process."""
+
+    def weights(self) -> Weights:
+        return self.source if isinstance(self.source, Weights) else ray.get(self.source)
+
+
+class Job(Protocol):
+    def play(self, player: "Player") -> Any: ...
+
+
+@dataclass(frozen=True)
+class Done:
+    job: Any
+    result: Any
+    host: str
+    busy: float
+    idle: float
+    """Seconds that the actor waited before this job."""
+
+
+class Player:
+    def __init__(self, resources: Resources) -> None:
+        self._resources = resources
+        self._networks: OrderedDict[tuple[Any, ...], Network] = OrderedDict()
+        self._planes: dict[NetSpec, Planes] = {}
+        self._plans: dict[NetSpec, Plan] = {}
+        self._builds: Counter[NetSpec] = Counter()
+        self._free_since: float | None = None
+        self.ongoing: Any = None
+        """Games that a job left unfinished, for the next job of its kind."""
+
+    def ready(self) -> None:
+        """Answers once the actor has started."""
+
+    def run(self, job: Job) -> tuple[Any, str, float, float]:
+        """The fields of `Done` after the first."""
+        start = time.monotonic()
+        idle = start - (self._free_since or start)
+        result = job.play(self)
+        self._free_since = time.monotonic()
+        return result, ray.util.get_node_ip_address(), self._free_since - start, idle
+
+    def network(self, version: Version, outputs: Sequence[str], score_weight: float = 0) -> Network:
+        key = (version.name, version.step, tuple(outputs), score_weight)
+        network = self._networks.pop(key, None)
+        self._networks[key] = network or self.build(version, outputs, score_weight)
+        if len(self._networks) > _KEPT_NETWORKS:
+            self._networks.popitem(last=False)
+        return self._networks[key]
+
+    def build(self, version: Version, outputs: Sequence[str], score_weight: float = 0) -> Network:
+        """As `network`, but not kept."""
+        weights = version.weights()
+        score_weight *= weights.spec.territory
+        if self._resources.gpus_per_actor:
+            return TorchNetwork(weights, outputs, score_weight)
+        plan = self._plan(weights, outputs) if self._resources.int8 else Plan()
+        return plan.build(weights, outputs, score_weight, self._resources.threads_per_actor)
+
+    def _plan(self, weights: Weights, outputs: Sequence[str]) -> Plan:
+        spec = weights.spec
+        if spec not in self._planes:
+            self._planes[spec] = sample_planes(spec)
+        planes, builds = self._planes[spec], self._builds[spec]
+        # A young net changes fast, and may fail a check that it soon passes.
+        if builds % _BUILDS_PER_CHECK == 0 or builds in (2, 8):
+            self._plans[spec] = make_plan(weights, outputs, planes)
+        elif (builds % _BUILDS_PER_CALIBRATION == 0 or builds < 16) and self._plans[spec].ranges:
+            ranges = calibrate(weights, planes[: _CALIBRATION_POINTS // spec.area])
+            self._plans[spec] = Plan(ranges, self._plans[spec].weight_bits)
+        self._builds[spec] += 1
+        return self._plans[spec]

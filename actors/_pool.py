@@ -1,0 +1,147 @@
+"""A changing set of actors that play jobs: each job is answered exactly once, whoever dies."""
+
+import logging
+import time
+from collections import deque
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Any
+
+import ray
+
+from kosumi.actors._capacity import actor_count
+from kosumi.actors._player import Done, Job, Player
+from kosumi.actors._session import ONE_THREAD
+from kosumi.configs._errors import KosumiError
+from kosumi.configs._train import Resources
+
+_QUEUE_DEPTH = 2  # one job in play and one waiting, so that an actor never waits for the driver
+_CHECK_SECONDS = 1.0
+_WAITING_NOTICE_SECONDS = 60.0
+_MAX_DEATHS_IN_A_ROW = 10
+
+log = logging.getLogger("kosumi")
+
+
+@dataclass(eq=False)
+class _Seat:
+    actor: Any
+    started: bool = False
+    jobs: deque[Job] = field(default_factory=deque)
+    since: float = field(default_factory=time.monotonic)
+    """When the first of `jobs` could begin."""
+
+
+class ActorPool:
+    def __init__(self, resources: Resources, player: type[Player] = Player) -> None:
+        self._resources = resources
+        self._class = ray.remote(player).options(
+            num_cpus=resources.threads_per_actor,
+            num_gpus=resources.gpus_per_actor,
+            runtime_env={"env_vars": ONE_THREAD},
+            scheduling_strategy="SPREAD",
+        )
+        self._seats: list[_Seat] = []
+        self._calls: dict[Any, tuple[_Seat, Job | None]] = {}
+        self._first: deque[Job] = deque()
+        self._patience = resources.hang_seconds
+        self._checked = -float("inf")
+        self._heard = time.monotonic()
+        self._deaths_in_a_row = 0
+        self.replaced = 0
+
+    @property
+    def working(self) -> int:
+        return sum(seat.started for seat in self._seats)
+
+    def submit(self, job: Job) -> None:
+        """Play this before any of the regular jobs."""
+        self._first.append(job)
+
+    def poll(self, next_job: Callable[[], Job | None], timeout: float) -> list[Done]:
+        """Hand out jobs while `next_job` has any, and return those that have been played."""
+        if time.monotonic() - self._checked > _CHECK_SECONDS:
+            self._check()
+        self._hand_out(next_job)
+        calls = list(self._calls)
+        if timeout and calls:
+            ray.wait(calls, timeout=timeout)
+        elif timeout:
+            time.sleep(timeout)
+        ready = ray.wait(calls, num_returns=len(calls), timeout=0)[0] if calls else []
+        finished = [done for call in ready if (done := self._collect(call))]
+        self._hand_out(next_job)
+        return finished
+
+    def close(self) -> None:
+        for seat in self._seats:
+            ray.kill(seat.actor)
+        self._seats, self._calls = [], {}
+
+    def _hand_out(self, next_job: Callable[[], Job | None]) -> None:
+        for depth in range(_QUEUE_DEPTH):
+            for seat in self._seats:
+                if not seat.started or len(seat.jobs) > depth:
+                    continue
+                job = self._first.popleft() if self._first else next_job()
+                if job is None:
+                    return
+                if not seat.jobs:
+                    seat.since = time.monotonic()
+                seat.jobs.append(job)
+                self._calls[seat.actor.run.remote(job)] = (seat, job)
+
+    def _collect(self, call: Any) -> Done | None:
+        if call not in self._calls:  # its actor was given up a moment ago
+            return None
+        seat, job = self._calls.pop(call)
+        try:
+            answer = ray.get(call)
+        except ray.exceptions.RayError as error:
+            cause = getattr(error, "cause", None)
+            if isinstance(cause, KosumiError):
+                raise cause from None
+            if isinstance(error, ray.exceptions.RayTaskError) and not isinstance(
+                cause, ray.exceptions.RayError
+            ):
+                raise
+            self._deaths_in_a_row += 1
+            if self._deaths_in_a_row > _MAX_DEATHS_IN_A_ROW + len(self._seats):
+                raise KosumiError(f"actors keep dying: {str(error).splitlines()[-1]}") from None
+            self._give_up(seat, "died")
+            return None
+        seat.started = True
+        seat.since = self._heard = time.monotonic()
+        if job is None:
+            return None
+        seat.jobs = deque(other for other in seat.jobs if other is not job)
+        done = Done(job, *answer)
+        self._patience = max(self._patience, 5 * done.busy)
+        self._deaths_in_a_row = 0
+        return done
+
+    def _give_up(self, seat: _Seat, fate: str) -> None:
+        log.warning("an actor %s: replacing it, and playing its games again", fate)
+        ray.kill(seat.actor)
+        self._first.extend(seat.jobs)
+        self._seats.remove(seat)
+        self._calls = {call: use for call, use in self._calls.items() if use[0] is not seat}
+        self.replaced += 1
+
+    def _check(self) -> None:
+        """Replace hung actors, and grow with the cluster."""
+        now = self._checked = time.monotonic()
+        late = [seat for seat in self._seats if seat.jobs and now - seat.since > self._patience]
+        if late:  # the driver may only have been too busy to look
+            answered = ray.wait(list(self._calls), num_returns=len(self._calls), timeout=0)[0]
+            alive = {self._calls[call][0] for call in answered}
+            if hung := [seat for seat in late if seat not in alive]:
+                self._patience *= 1.5  # in case the jobs are just that slow
+                for seat in hung:
+                    self._give_up(seat, "hung")
+        for _ in range(actor_count(self._resources) - len(self._seats)):
+            self._seats.append(seat := _Seat(self._class.remote(self._resources)))
+            self._calls[seat.actor.ready.remote()] = (seat, None)
+        if not self.working and now - self._heard > _WAITING_NOTICE_SECONDS:
+            log.warning("no actor has started yet: Ray has %s free", ray.available_resources())
+            self._heard = now

@@ -1,0 +1,34 @@
+"""The search of the Zero stage, from its config."""
+
+from collections.abc import Callable, Sequence
+
+from kosumi._native import Settings
+from kosumi.actors._player import Version
+from kosumi.agents._simulations import Nets
+from kosumi.configs._stages import ZeroConfig
+from kosumi.nets._network import BOTH, POLICY, VALUE, Network
+
+
+def nets_of(
+    build: Callable[[Version, Sequence[str], float], Network],
+    versions: Sequence[Version],
+    config: ZeroConfig,
+) -> Nets:
+    """One dual net, or a policy net and a value net."""
+    if len(versions) == 1:
+        return Nets(build(versions[0], BOTH, config.score_weight), None)
+    return Nets(build(versions[0], POLICY, 0), build(versions[1], VALUE, config.score_weight))
+
+
+def settings_of(config: ZeroConfig, nets: Nets, self_play: bool) -> Settings:
+    settings = Settings()
+    settings.joint = nets.value is None
+    settings.net_passes = True
+    settings.expand_after = 0
+    settings.c_puct = config.c_puct
+    settings.first_play_zero = config.first_play_reduction is None
+    settings.first_play_reduction = config.first_play_reduction or 0
+    settings.score_weight = config.score_weight if config.territory_weight else 0
+    settings.fill_eyes = config.fill_eyes and self_play
+    settings.pass_freely = self_play  # the net has to learn when a game is over
+    return settings

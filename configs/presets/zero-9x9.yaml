@@ -1,0 +1,6 @@
+# Go from nothing on 9×9, in an hour. More minutes make it stronger.
+board_size: 9
+stages: [zero, table]
+net: {filters: 32, depth: 4, pooling: true}
+zero: {minutes: 60}
+rating: {points: 8}

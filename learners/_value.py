@@ -1,0 +1,118 @@
+"""The value stage: regression on the results of the policies' games."""
+
+from typing import Any
+
+import numpy as np
+
+from kosumi.actors._jobs import ValueGames
+from kosumi.actors._player import Done
+from kosumi.configs._errors import KosumiError
+from kosumi.envs._experience import Experience
+from kosumi.envs._samples import join_samples
+from kosumi.learners import _held_out
+from kosumi.learners._learner import StageLearner, Tensors
+from kosumi.learners._losses import squared_error, territory_loss
+from kosumi.learners._playing_stage import PlayingStage
+from kosumi.learners._trainer import first_weights
+from kosumi.learners._window import Window
+from kosumi.nets._tensor_file import Arrays
+
+_LEAST_HELD_OUT_SHARE = 0.05
+_HELD_OUT_GAMES = 2000
+_BACKLOG_BATCHES = 100
+
+
+class ValueLearner(StageLearner):
+    def loss(self, outputs: Tensors, batch: Tensors) -> Tensors:
+        mse = squared_error(outputs["value"], batch["outcome"])
+        if not self.stage.territory_weight:
+            return {"loss": mse, "mse": mse}
+        territory = territory_loss(outputs, batch)
+        loss = mse + self.stage.territory_weight * territory
+        return {"loss": loss, "mse": mse, "territory_loss": territory}
+
+
+class ValueStage(PlayingStage):
+    name = "value"
+    headline = ("held_out_mse", "held_out_mse_of_constant")
+
+    def setup(self, arrays: Arrays, state: dict[str, Any]) -> None:
+        run, config = self.run, self.run.config.value
+        self._config, self._territory = config, config.territory_weight > 0
+        opening = run.need("sl")
+        self._opening = self.publish("sl", opening)
+        self._finishing = self.publish("rl", run.load(run.find("rl")) or opening)
+        source = run.load(run.inherited("value") or run.find("baseline")) or opening
+        heads = {"policy": False, "passes": False, "value": True, "territory": self._territory}
+        spec = source.spec.model_copy(update=heads)
+        start = first_weights(spec, run.config.seed, source if config.warm_start else None)
+        self._planes = spec.planes
+        self.start_trainer(ValueLearner, {"value": start}, arrays)
+
+        self._window = Window(run.folder.path / "games" / "value", state.get("window"))
+        self._held_out = Window(run.folder.path / "games" / "held-out", state.get("held_out"))
+        self._ordered, self._made = self.games_by_host.total(), state.get("made", 0)
+        self._records = self._records_probe = None
+        if run.records and config.records_share:
+            train, held_out = (
+                games.select(np.isfinite(games.result))
+                for games in (run.records.train, run.records.held_out)
+            )
+            self._records = Experience.of_records(train) or None
+            self._records_probe = _held_out.fixed_probe(held_out, self._planes)
+        self._from_records = int(config.batch * config.records_share) if self._records else 0
+
+    def next_job(self) -> ValueGames | None:
+        config, games = self._config, self._config.parallel_games
+        if config.games:
+            games = min(games, config.games - self._ordered)
+        elif self._made > (self.step + _BACKLOG_BATCHES) * (config.batch - self._from_records):
+            games = 0  # the learner would never come to more
+        if games <= 0:
+            return None
+        self._ordered += games
+        return ValueGames(self.terms(games), config, self._opening, self._finishing)
+
+    def receive(self, done: Done) -> None:
+        experience: Experience = done.result
+        # Whole games are held out, so that learning a game by heart shows as overfitting.
+        numbers = self.games_by_host.total() + np.arange(len(experience.games))
+        every = max(2, round(1 / max(self.run.config.held_out, _LEAST_HELD_OUT_SHARE)))
+        apart = (numbers % every == every - 1) & (self._held_out.games < _HELD_OUT_GAMES)
+        self.count_games(experience.games, done.host)
+        self._held_out.add(experience.select(apart))
+        self._window.add(trained := experience.select(~apart))
+        self._window.keep_latest(self._config.games or self._config.window_games)
+        self._made += len(trained)
+
+    def can_learn(self) -> bool:
+        if self._config.games:
+            if self.games_by_host.total() < self._config.games:
+                return False
+            if not self._window.rows:
+                raise KosumiError("value.games is too small: no game outlasted its random move")
+        return self._window.rows >= (1 if self._config.games else self._config.batch)
+
+    def next_batch(self) -> Arrays:
+        count, random = self._config.batch - self._from_records, self.random
+        parts = [self._window.sample(count, self._planes, random, self._territory)]
+        if self._records and self._from_records:
+            rows = random.integers(len(self._records), size=self._from_records)
+            parts.append(self._records.batch(rows, self._planes, random, territory=self._territory))
+        return join_samples(parts)
+
+    def evaluate(self) -> None:
+        probes = {"records_": self._records_probe}
+        if rows := self._held_out.rows:
+            count = min(rows, _held_out.probe_size(self.run.size))
+            probes[""] = self._held_out.sample(count, self._planes, np.random.default_rng(0), False)
+        for prefix, probe in probes.items():
+            if probe is not None:
+                outputs = self.trainer.predict("value", probe["planes"])
+                figures = _held_out.value_figures(outputs, probe)
+                self.curves.add({prefix + name: figure for name, figure in figures.items()})
+
+    def save(self) -> tuple[Arrays, dict[str, Any]]:
+        arrays, state = super().save()
+        windows = {"window": self._window.save(), "held_out": self._held_out.save()}
+        return arrays, state | windows | {"made": self._made}

@@ -1,0 +1,160 @@
+"""The Zero stage: the search is the teacher of the net that guides it."""
+
+from typing import Any
+
+import numpy as np
+
+from kosumi.actors._jobs import Duel, Side
+from kosumi.actors._player import Done, Version
+from kosumi.actors._self_play import SelfPlay, SelfPlayed
+from kosumi.envs._experience import Experience
+from kosumi.learners import _held_out
+from kosumi.learners._gate import Gate
+from kosumi.learners._ladder import Ladder
+from kosumi.learners._learner import StageLearner, Tensors
+from kosumi.learners._losses import entropy, log_policy, squared_error, territory_loss
+from kosumi.learners._playing_stage import PlayingStage
+from kosumi.learners._resignation import Resignation
+from kosumi.learners._trainer import first_weights
+from kosumi.learners._window import Window
+from kosumi.nets._spec import NetSpec
+from kosumi.nets._tensor_file import Arrays
+from kosumi.nets._weights import Weights
+
+_BACKLOG_STEPS = 64  # that the learner may owe before the actors wait for it
+
+
+class ZeroLearner(StageLearner):
+    def loss(self, outputs: Tensors, batch: Tensors) -> Tensors:
+        """(z - v)² - πᵀ log p + c‖θ‖², and the territory targets if they are on."""
+        stage, log_p = self.stage, log_policy(outputs["logits"], batch["mask"])
+        figures = {
+            "policy_loss": -(batch["policy"] * log_p).sum(1).mean(),
+            "value_loss": squared_error(outputs["value"], batch["outcome"]),
+            "entropy": entropy(log_p),
+        }
+        loss = figures["policy_loss"] + stage.value_weight * figures["value_loss"]
+        if stage.l2:
+            loss = loss + stage.l2 * self.squared_parameters()
+        if stage.territory_weight:
+            figures["territory_loss"] = territory_loss(outputs, batch)
+            loss = loss + stage.territory_weight * figures["territory_loss"]
+        return {"loss": loss, **figures}
+
+
+class ZeroStage(PlayingStage):
+    name = "zero"
+    headline = ("elo", "policy_loss", "value_loss", "games")
+
+    def setup(self, arrays: Arrays, state: dict[str, Any]) -> None:
+        run, config = self.run, self.run.config.zero
+        self._config, self._planes = config, run.config.net.planes
+        self.start_trainer(ZeroLearner, self._first_nets(), arrays)
+        self._window = Window(run.folder.path / "games" / "zero", state.get("window"))
+        self._made: float = state.get("made", 0)  # samples
+        self._seeded: int = state.get("seeded", 0)  # records put into the window
+        if config.warm_start == "records" and not state:
+            assert run.records is not None
+            games = run.records.train
+            records = Experience.of_records(games.select(np.arange(len(games))[: config.window_games]))
+            self._window.add(records, alone=True)
+            self._made, self._seeded = len(records) / config.reuse, len(records.games)
+        self._resignation = Resignation(config.false_resignations, state.get("lows", ()))
+        self._ladder = Ladder(self, run.config.rating.sims, state.get("ladder", {}))
+        self._ladder.climb()
+        self._gate = Gate(self, state.get("champion")) if config.gate_games else None
+        self._latest = self._publish()
+        self._showcase: list[Any] = []
+
+    def _first_nets(self) -> dict[str, Weights]:
+        run, config = self.run, self._config
+        policy = {"policy": True, "passes": True}
+        value = {"value": True, "territory": config.territory_weight > 0}
+        heads = {"zero": policy | value}
+        if config.towers == "separate":
+            heads = {"zero": policy, "zero_value": value}
+        nets = {}
+        for seed, (name, wanted) in enumerate(heads.items(), run.config.seed):
+            source = run.need("sl") if config.warm_start == "sl" else run.load(run.inherited(name))
+            nets[name] = first_weights(NetSpec.of(run.config.net, run.size, **wanted), seed, source)
+        return nets
+
+    def _publish(self) -> tuple[Version, ...]:
+        return tuple(self.publish(*named) for named in self.trainer.weights().items())
+
+    def _steps_owed(self) -> float:
+        return self._made * self._config.reuse / self._config.batch - self.step
+
+    def next_job(self) -> SelfPlay | None:
+        if self.can_learn() and self._steps_owed() > _BACKLOG_STEPS:
+            return None
+        nets = self._gate.champion if self._gate else self._latest
+        terms = self.terms(self._config.parallel_games)
+        return SelfPlay(terms, self._config, nets, self._resignation.threshold)
+
+    def receive(self, done: Done) -> None:
+        if isinstance(done.job, Duel):
+            return (self._gate if done.job.purpose == "gate" and self._gate else self._ladder).receive(done)
+        played: SelfPlayed = done.result
+        self.counts["simulations"] += played.simulations
+        self.counts["evaluations"] += played.evaluations
+        if played.experience is None:
+            return
+        self.count_games(played.experience.games, done.host)
+        self.curves.add({"staleness": self.step - float(np.mean(played.versions))})
+        self._resignation.observe(played.lows)
+        self._made += len(played.experience)
+        self._window.add(played.experience)
+        config = self._config
+        wanted = self._seeded + int(config.window_share * self.games_by_host.total())
+        self._window.keep_latest(min(config.window_games, max(config.min_games, wanted)))
+        self._showcase = _held_out.showcase(played.experience.games)
+
+    def can_learn(self) -> bool:
+        enough = self._window.games >= min(self._config.min_games, self._config.window_games)
+        return enough and self._steps_owed() >= 1 and self._window.rows > 0
+
+    def next_batch(self) -> Arrays:
+        config = self._config
+        return self._window.sample(config.batch, self._planes, self.random, config.territory_weight > 0)
+
+    def stepped(self) -> None:
+        if self.step % self._config.publish_every == 0:
+            self._latest = self._publish()
+            if self._gate:
+                self._gate.challenge(Side("challenger", self._latest, self._config.sims))
+        self._ladder.climb()
+
+    def gauges(self) -> dict[str, float]:
+        return super().gauges() | {
+            "window_games": self._window.games,
+            "window_fill": self._window.games / self._config.window_games,
+            "samples_used_per_sample_made": self.positions / max(self._made, 1),
+            "resignation_threshold": self._resignation.threshold,
+            "false_resignation_rate": self._resignation.false_rate,
+        }
+
+    def evaluate(self) -> None:
+        if self._showcase:
+            self.draw_policy("zero", self._showcase, self._planes)
+
+    def finish(self) -> None:
+        if self._gate:
+            self._gate.finish(Side("challenger", self._publish(), self._config.sims))
+        self._ladder.finish()
+
+    def playing_weights(self) -> dict[str, Weights]:
+        if self._gate:
+            return {net.name.rpartition("-")[0]: net.weights() for net in self._gate.champion}
+        return super().playing_weights()
+
+    def save(self) -> tuple[Arrays, dict[str, Any]]:
+        arrays, state = super().save()
+        return arrays, state | {
+            "window": self._window.save(),
+            "made": self._made,
+            "seeded": self._seeded,
+            "lows": list(self._resignation.games),
+            "ladder": self._ladder.state(),
+            "champion": [net.name for net in self._gate.champion] if self._gate else None,
+        }
