@@ -79,7 +79,7 @@ def fit_ratings(
 
     def rating(weights: Vector, offset: float) -> Rating:
         elo = offset + scale * float(weights @ best)
-        margin = Z_95 * scale * math.sqrt(max(weights @ covariance @ weights, 0.0))
+        margin = Z_95 * scale * math.sqrt(max(float(weights @ covariance @ weights), 0.0))
         return Rating(elo, elo - margin, elo + margin)
 
     unit = np.eye(n + 2)

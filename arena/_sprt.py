@@ -10,13 +10,13 @@ from kosumi.configs._model import Section
 
 
 class SprtConfig(Section):
-    elo0: float = Field(0.0, ge=-1000, le=1000)
+    elo0: float = Field(default=0.0, ge=-1000, le=1000)
     """H0: the first player is at most this much stronger than the second."""
-    elo1: float = Field(35.0, ge=-1000, le=1000)
+    elo1: float = Field(default=35.0, ge=-1000, le=1000)
     """H1: it is at least this much stronger. 35 is a win rate of 55%, AlphaGo Zero's gate."""
-    alpha: float = Field(0.05, gt=0, lt=0.5)
+    alpha: float = Field(default=0.05, gt=0, lt=0.5)
     """The chance of accepting H1 when H0 holds."""
-    beta: float = Field(0.05, gt=0, lt=0.5)
+    beta: float = Field(default=0.05, gt=0, lt=0.5)
     """The chance of accepting H0 when H1 holds."""
 
     @model_validator(mode="after")

@@ -29,33 +29,33 @@ class TournamentConfig(Section):
     """Agent strings. A mapping from names to agent strings will do as well."""
     format: Format | None = None
     """By default a round robin; a gauntlet if there is a handicap; `sprt` if that key is set."""
-    games: int | None = Field(None, ge=1)
+    games: int | None = Field(default=None, ge=1)
     """Per pair: 100 by default. For an SPRT it is the most to play, 2,000 by default."""
-    size: int = Field(9, ge=2, le=19)
-    komi: float = Field(7.5, ge=-361, le=361)
-    handicap: int = Field(0, ge=0, le=9)
+    size: int = Field(default=9, ge=2, le=19)
+    komi: float = Field(default=7.5, ge=-361, le=361)
+    handicap: int = Field(default=0, ge=0, le=9)
     """Black's stones. Komi stays as it is."""
-    opening_moves: int | None = Field(None, ge=0, le=40)
+    opening_moves: int | None = Field(default=None, ge=0, le=40)
     """Moves of the shared openings: by default 4 from 9×9 up, 2 from 5×5, and 0 below."""
-    seed: int = Field(0, ge=0)
+    seed: int = Field(default=0, ge=0)
     """Decides the openings, and the seed that each player is given for each game."""
-    sims: int | None = Field(None, ge=1, le=10**9)
+    sims: int | None = Field(default=None, ge=1, le=10**9)
     """Simulations a move, for every player that searches."""
-    seconds: float | None = Field(None, gt=0, le=10**6)
+    seconds: float | None = Field(default=None, gt=0, le=10**6)
     """Seconds a move. Running over is measured, and not punished."""
     clock: str | None = None
     """A real clock, in seconds: `600`, `600+300/25` or `600+5x30`. A fallen flag loses."""
     resign: bool = True
     """Whether players may resign."""
-    timeout: float = Field(60.0, gt=0, le=10**6)
+    timeout: float = Field(default=60.0, gt=0, le=10**6)
     """Seconds beyond `seconds` after which an outside player counts as hung."""
     anchor: str | None = None
     """The player whose rating is fixed. Without one, the mean rating is."""
-    anchor_elo: float = Field(0.0, ge=-1e6, le=1e6)
-    prior: float = Field(2.0, ge=0.001, le=1000)
+    anchor_elo: float = Field(default=0.0, ge=-1e6, le=1e6)
+    prior: float = Field(default=2.0, ge=0.001, le=1000)
     """Virtual draws a player, as BayesElo's `prior`."""
     sprt: SprtConfig | None = None
-    workers: int | None = Field(None, ge=0, le=10_000)
+    workers: int | None = Field(default=None, ge=0, le=10_000)
     """Ray actors: by default as many as the CPUs hold. 0 plays in this process, with no Ray."""
     address: str | None = None
     """A Ray cluster to join."""
