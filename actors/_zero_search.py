@@ -23,12 +23,12 @@ def nets_of(
 def settings_of(config: ZeroConfig, nets: Nets, self_play: bool) -> Settings:
     settings = Settings()
     settings.joint = nets.value is None
-    settings.net_passes = True
+    settings.net_passes = nets.policy is not None and nets.policy.spec.passes
     settings.expand_after = 0
     settings.c_puct = config.c_puct
     settings.first_play_zero = config.first_play_reduction is None
     settings.first_play_reduction = config.first_play_reduction or 0
     settings.score_weight = config.score_weight if config.territory_weight else 0
     settings.fill_eyes = config.fill_eyes and self_play
-    settings.pass_freely = self_play  # the net has to learn when a game is over
+    settings.pass_freely = self_play and settings.net_passes  # it must learn when a game is over
     return settings

@@ -20,6 +20,7 @@ class Patterns {
   // The rollout policy again, multiplied out for speed. A square's weight is 0 where it cannot
   // be played, with Black's in the low half and White's in the high.
   uint32_t square_weights(uint32_t square) const { return squares_[square]; }
+  void expect_response(uint64_t diamond) const { responses_.expect(diamond); }
   const Response& response(uint64_t diamond) const {
     const Response* known = responses_.find(diamond);
     return known ? *known : unknown_response_;
@@ -31,7 +32,7 @@ class Patterns {
 
   std::shared_ptr<const Vocabulary> vocabulary_;
   std::vector<float> rollout_, tree_, factors_;
-  std::vector<uint32_t> squares_;
+  Table<uint32_t> squares_;
   DiamondTable<Response> responses_;
   Response unknown_response_;
 };

@@ -34,6 +34,7 @@ Rollout::Rollout(const Game& game, const Patterns& patterns)
       passes_(0) {
   const auto [stones, count] = last_captures(game);
   std::copy_n(stones, n_captured_ = count, captured_);
+  if (last_ != kPass) diamond_ = diamond_for(to_move_, diamond_at(cells_, last_));
   board_.each_point([&](int p) {
     if (board_.at(p) == kEmpty) refresh(p);
   });
@@ -76,10 +77,10 @@ void Rollout::play(int p) {
       const uint8_t cell = cell_of(board_, q + d);
       if (cell == cells_[q + d]) continue;
       if (!board_.is_stone(q + d)) continue;
-      board_.each_stone(q + d, [&](int stone) { cells_.at[stone] = cell; });
-      int liberties[kMaxArea];
-      for (int i = 0, count = board_.find_liberties(q + d, liberties, kMaxArea); i < count; ++i)
-        mark(liberties[i]);
+      board_.each_stone(q + d, [&](int stone) {
+        cells_.at[stone] = cell;
+        for (int side : kSides) mark(stone + side);
+      });
     }
   };
   for (int i = 0; i < n_captured_; ++i) cells_.at[captured_[i]] = 0;
@@ -88,6 +89,7 @@ void Rollout::play(int p) {
     mark(captured_[i]);
     changed(captured_[i]);
   }
+  patterns_.expect_response(diamond_ = diamond_for(to_move_, diamond_at(cells_, p)));
   for (int i = 0; i < n; ++i) refresh(stale[i]);
 }
 
@@ -103,7 +105,7 @@ inline void Rollout::scale(Local& local, int p, float factor) const {
 
 inline void Rollout::find_local(Local& local) const {
   if (last_ == kPass) return;
-  const Patterns::Response& response = patterns_.response(diamond_for(to_move_, diamond_at(cells_, last_)));
+  const Patterns::Response& response = patterns_.response(diamond_);
   for (int slot = 0; slot < kDiamondPoints; ++slot) {
     const uint32_t bits = uint32_t{response[slot]} << 16;
     float factor;

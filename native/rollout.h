@@ -54,6 +54,7 @@ class Rollout {
   Cells cells_;
   Colour to_move_;
   int last_, passes_, n_captured_;
+  uint64_t diamond_ = 0;  // around the last move
   int16_t captured_[kMaxArea];
   // Black's weight is in the low half of each word and White's in the high, so that one
   // addition keeps both sums.

@@ -3,6 +3,7 @@
 #pragma once
 #include <vector>
 
+#include "huge_pages.h"
 #include "random.h"
 #include "shapes.h"
 
@@ -16,8 +17,14 @@ class DiamondTable {
     size_t size = 2;
     while (size < 2 * most) size *= 2;
     slots_.resize(size);
+    filter_.resize(std::max<size_t>(size / 16, 1));
+  }
+  // Starts fetching what `find` will need.
+  void expect(uint64_t key) const {
+    if (may_hold(key)) prefetch(&slots_[home(key) & (slots_.size() - 1)]);
   }
   const Value* find(uint64_t key) const {
+    if (!may_hold(key)) return nullptr;
     const Slot& slot = slots_[place(key)];
     return slot.key == key ? &slot.value : nullptr;
   }
@@ -25,6 +32,7 @@ class DiamondTable {
   void insert(uint64_t key, const Value& value) {
     Slot& slot = slots_[place(key)];
     if (slot.key != key) slot = {key, value};
+    filter_[home(key) & (filter_.size() - 1)] |= filter_bits(key);
   }
   template <class F>
   void each(F f) const {
@@ -38,12 +46,22 @@ class DiamondTable {
     uint64_t key = kFree;
     Value value{};
   };
+  static size_t home(uint64_t key) { return (key * 0x9e3779b97f4a7c15ULL) >> 40; }
+  static uint64_t filter_bits(uint64_t key) {
+    const uint64_t hash = key * 0xbf58476d1ce4e5b9ULL;
+    return uint64_t{1} << (hash >> 58) | uint64_t{1} << (hash >> 52 & 63);
+  }
+  // Most shapes met are unknown, and a Bloom filter that stays in the cache says so.
+  bool may_hold(uint64_t key) const {
+    return (~filter_[home(key) & (filter_.size() - 1)] & filter_bits(key)) == 0;
+  }
   size_t place(uint64_t key) const {
-    size_t i = (key * 0x9e3779b97f4a7c15ULL) >> 40;
+    size_t i = home(key);
     while (i &= slots_.size() - 1, slots_[i].key != key && slots_[i].key != kFree) ++i;
     return i;
   }
-  std::vector<Slot> slots_;
+  Table<Slot> slots_;
+  std::vector<uint64_t> filter_;
 };
 
 // A move's active features. The first `shared` are the rollout policy's; the tree has all.
@@ -78,7 +96,7 @@ class Vocabulary {
   int candidates(const Game& game, Candidate* out) const;
 
  private:
-  std::vector<uint16_t> square_ids_;
+  Table<uint16_t> square_ids_;
   DiamondTable<Turned> responses_;
   DiamondTable<uint32_t> diamonds_;
   size_t size_;

@@ -1,0 +1,108 @@
+// Many threads in one tree, under every kind of setting, for the sanitizers to watch.
+// scripts/sanitize builds and runs it.
+#include <cstdio>
+#include <cstdlib>
+#include <thread>
+
+#include "../batch.h"
+#include "../pattern_fit.h"
+
+using namespace kosumi;
+
+namespace {
+
+void check(bool condition, const char* what) {
+  if (condition) return;
+  std::fprintf(stderr, "failed: %s\n", what);
+  std::exit(1);
+}
+
+int random_move(const Game& game, Random& random) {
+  for (int tries = 0; tries < 200; ++tries)
+    if (const int p = game.board().point(random.below(game.board().area())); game.is_sensible(p)) return p;
+  return kPass;
+}
+
+// Policies fitted to one random game, so that every table has entries.
+std::shared_ptr<Patterns> some_patterns(Random& random) {
+  std::vector<uint64_t> squares, diamonds, responses;
+  std::vector<Game> positions;
+  for (Game game(9); !game.is_over();) {
+    const int move = random_move(game, random);
+    if (move != kPass) {
+      const auto found = patterns_of_move(game, move);
+      squares.push_back(found[0]), diamonds.push_back(found[1]), responses.push_back(found[2]);
+      positions.push_back(game);
+    }
+    game.play(move);
+  }
+  auto vocabulary = std::make_shared<Vocabulary>(squares, responses, diamonds);
+  PatternFit fit(*vocabulary);
+  for (const Game& game : positions) fit.fit(game, random_move(game, random), 0.3f);
+  return std::make_shared<Patterns>(vocabulary, fit.rollout.weights, fit.tree.weights);
+}
+
+void work(const std::shared_ptr<Search>& search, uint64_t seed, bool remote) {
+  Random random(seed);
+  Batch batch(Planes::kAlphaGo, Planes::kZero, remote, seed);
+  std::vector<float> numbers;
+  while (!search->finished() && !search->full()) {
+    batch.hold(search);
+    batch.gather(*search, 1 + random.below(8));
+    numbers.resize(16 + batch.policy_queue().rows * batch.logits_wanted());
+    for (float& number : numbers) number = static_cast<float>(2 * random.uniform() - 1);
+    if (random.below(10) == 0) batch.cancel();
+    else batch.deliver({numbers.data(), batch.logits_wanted(), numbers.data(), numbers.data()});
+    most_visited(search->root(), 0.5);  // as an analysis reads the tree while it grows
+  }
+}
+
+// No virtual loss is left, and no node has fewer visits than its children together.
+int check_tree(const Node& node) {
+  int below = 0;
+  for (const Edge& edge : node)
+    if (const Node* child = edge.child.load()) below += check_tree(*child);
+  check(node.underway == 0, "virtual losses are all taken back");
+  check(node.priors != Node::kAsked && node.priors != Node::kExpanding, "no request is left open");
+  check(below <= node.visits && std::abs(node.q(0.5)) <= 1, "the statistics add up");
+  return node.visits;
+}
+
+}  // namespace
+
+int main() {
+  constexpr int kThreads = 4, kSimulations = 200;
+  Random random(7);
+  const auto patterns = some_patterns(random);
+  int searches = 0;
+  for (int variant = 0; variant < 12; ++variant) {
+    Settings settings;
+    settings.rollouts = variant % 3 != 0;
+    settings.value_net = variant % 3 != 1;
+    settings.policy_net = variant % 2 == 0;
+    settings.joint = variant == 6 || variant == 8;
+    settings.placeholders = variant % 4 == 2;
+    settings.policy_share = variant == 2 ? 0.3 : 1;
+    settings.replay = 0.5;
+    settings.max_bytes = 1 << 17;  // small enough to be pruned
+    const int size = variant == 5 ? 19 : 3 + variant % 7;
+    const auto search = std::make_shared<Search>(settings, patterns, std::make_shared<Cache>(size, 64));
+    Game game(size);
+    for (int turn = 0; turn < 6 && !game.is_over(); ++turn, ++searches) {
+      search->set_position(game, true);
+      search->begin(kSimulations, {});
+      while (!search->finished()) {
+        search->prune();
+        std::vector<std::thread> threads;
+        for (int i = 0; i < kThreads; ++i) threads.emplace_back(work, search, random.next(), i == 0);
+        for (std::thread& thread : threads) thread.join();
+      }
+      check(search->simulations() == kSimulations, "exactly the simulations asked for");
+      check(search->bytes() == search->root().bytes(), "the memory is accounted for");
+      check_tree(search->root());
+      game.play(most_visited(search->root(), 0.5)->point);
+      for (int skip = turn % 2 * size * size / 3; skip > 0; --skip) game.play(random_move(game, random));
+    }
+  }
+  std::printf("%d searches on %d threads: clean\n", searches, kThreads);
+}
