@@ -24,10 +24,15 @@ def sampler(network: Network | None, random: np.random.Generator) -> Mover:
 
     def move(games: list[Game]) -> NDArray[np.int64]:
         turns = random.integers(8, size=len(games), dtype=np.uint8)
-        if network is None:
-            logits = np.zeros((len(games), games[0].pass_action), np.float32)
-        else:
-            logits = network(observe(games, network.spec.planes, turns)[0])[0]
+        passes = network is not None and network.spec.passes
+        logits = np.zeros((len(games), games[0].pass_action + passes), np.float32)
+        if network is not None:
+            planes, sensible = observe(games, network.spec.planes, turns, True)
+            open_ = sensible[:, :-1].sum(1) + passes > 1  # a forced move needs no network
+            if open_.all():
+                logits = network(planes)[0]
+            elif open_.any():
+                logits[open_] = network(planes[open_])[0]
         return choose_moves(games, logits, turns, 1.0, int(random.integers(1 << 63)))
 
     return move
@@ -118,7 +123,11 @@ class ValueGames:
         random, terms = np.random.default_rng(self.terms.seed), self.terms
         span = max(1, round(self.config.opening_span * terms.size**2))
         chance = random.integers(span, size=terms.games)  # the paper's U - 1
-        networks = player.network(self.opening, POLICY), None, player.network(self.finishing, POLICY)
+        networks = (
+            player.network(self.opening, POLICY),
+            None,
+            player.network(self.finishing, POLICY),
+        )
         movers = [sampler(network, random) for network in networks]
         games = play_out(terms.env(), movers, lambda number: np.sign(number - chance) + 1)
         picked = []

@@ -68,7 +68,11 @@ class RemoteSimulator:
             num_cpus=0, runtime_env={"env_vars": ONE_THREAD}, scheduling_strategy="SPREAD"
         )
         self.links = [self._hire() for _ in range(recipe.options.workers)]
-        ray.wait([link.starting for link in self.links], num_returns=len(self.links), timeout=_START_SECONDS)
+        ray.wait(
+            [link.starting for link in self.links],
+            num_returns=len(self.links),
+            timeout=_START_SECONDS,
+        )
 
     def _hire(self) -> _Link:
         actor = self._class.remote(*self._arguments)

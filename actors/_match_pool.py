@@ -86,8 +86,9 @@ def check_quickly(players: Mapping[str, AgentSpec], size: int) -> None:
 
 def threads_of(spec: AgentSpec) -> int:
     """The cores that a player says it will use."""
-    text = spec.keys().get("threads", "") if spec.kind in KEYED_KINDS else ""
-    return max(int(text), 1) if text.isascii() and text.isdigit() and len(text) < 6 else 1
+    keys = spec.keys() if spec.kind in KEYED_KINDS else {}
+    texts = (keys.get(key, "") for key in ("threads", "workers"))
+    return max([1] + [int(t) for t in texts if t.isascii() and t.isdigit() and len(t) < 6])
 
 
 def plan_pool(node_cpus: list[float], threads: int, workers: int | None) -> tuple[int, float]:

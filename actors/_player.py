@@ -16,9 +16,10 @@ from kosumi.nets._weights import Weights
 
 _KEPT_NETWORKS = 24
 # Weights drift slowly, so most versions reuse the last one's int8 ranges.
-_BUILDS_PER_CALIBRATION = 4
+_BUILDS_PER_CALIBRATION = 8
 _BUILDS_PER_CHECK = 32
 _CALIBRATION_POINTS = 6000
+_SLACK = 2.5  # self-play is noisy by design, and gains more from speed than from precision
 
 
 @dataclass(frozen=True)
@@ -94,7 +95,7 @@ class Player:
         planes, builds = self._planes[spec], self._builds[spec]
         # A young net changes fast, and may fail a check that it soon passes.
         if builds % _BUILDS_PER_CHECK == 0 or builds in (2, 8):
-            self._plans[spec] = make_plan(weights, outputs, planes)
+            self._plans[spec] = make_plan(weights, outputs, planes, _SLACK)
         elif (builds % _BUILDS_PER_CALIBRATION == 0 or builds < 16) and self._plans[spec].ranges:
             ranges = calibrate(weights, planes[: _CALIBRATION_POINTS // spec.area])
             self._plans[spec] = Plan(ranges, self._plans[spec].weight_bits)

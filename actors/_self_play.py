@@ -105,7 +105,9 @@ class _Hall:
             table.search.begin(config.fast_sims)
         elif config.gumbel:
             gumbels = random.gumbel(size=actions).astype(np.float32)
-            table.search.begin(config.sims, None, 0, gumbels, config.gumbel_moves, config.gumbel_scale)
+            table.search.begin(
+                config.sims, None, 0, gumbels, config.gumbel_moves, config.gumbel_scale
+            )
         else:
             alpha = config.noise_alpha or 0.03 * 361 / (actions - 1)
             gammas = random.gamma(alpha, size=actions).astype(np.float32)

@@ -4,8 +4,8 @@ from typing import TYPE_CHECKING
 
 from kosumi.agents._base import Agent, Analysis, Candidate, Turn
 from kosumi.agents._load import load
+from kosumi.configs._lazy import lazy_names
 from kosumi.envs._coordinates import RESIGN
-from kosumi.envs._lazy import lazy_names
 
 if TYPE_CHECKING:
     from kosumi.agents._rllib_modules import AgentModule, MaskedConvModule, RLlibEnv

@@ -82,7 +82,12 @@ class SearchAgent(Agent):
         runner: Runner,
     ) -> None:
         self.options, self.nets = options, nets
-        self._size, self._settings, self._patterns, self._runner = board_size, settings, patterns, runner
+        self._size, self._settings, self._patterns, self._runner = (
+            board_size,
+            settings,
+            patterns,
+            runner,
+        )
         entries = int(options.cache_mb * 2**20) // (4 * board_size**2 + 24)
         cached = entries and (nets.policy or nets.value)
         self._cache = Cache(board_size, entries) if cached else None

@@ -36,7 +36,9 @@ class Recipe:
     def nets(self) -> Nets:
         network, policy, value = self.options.network, None, None
         if self.policy:
-            policy = network(self.policy, *((BOTH, self.score_weight) if self.joint else (POLICY, 0)))
+            policy = network(
+                self.policy, *((BOTH, self.score_weight) if self.joint else (POLICY, 0))
+            )
         if self.value:
             value = network(self.value, VALUE, self.score_weight)
         return Nets(policy, value)
@@ -108,4 +110,6 @@ def build(spec: AgentSpec, board_size: int) -> Agent:
     else:
         batch = options.batch if nets.policy or nets.value else _ROLLOUT_BATCH
         runner = Simulator(nets, options.threads, batch)
-    return SearchAgent(options, board_size, settings, nets, load_patterns(path) if path else None, runner)
+    return SearchAgent(
+        options, board_size, settings, nets, load_patterns(path) if path else None, runner
+    )

@@ -2,7 +2,7 @@
 
 from typing import TYPE_CHECKING
 
-from kosumi.envs._lazy import lazy_names
+from kosumi.configs._lazy import lazy_names
 
 if TYPE_CHECKING:
     from kosumi.arena._ratings import fit_ratings

@@ -62,4 +62,6 @@ def evaluate(
     if not known.any():
         return Evaluation(len(places), accuracy, 0, None, None)
     mse = float(np.mean((np.array(values) - outcomes)[known] ** 2))
-    return Evaluation(len(places), accuracy, int(known.sum()), mse, constant_mse(outcomes[known], colours[known]))
+    return Evaluation(
+        len(places), accuracy, int(known.sum()), mse, constant_mse(outcomes[known], colours[known])
+    )

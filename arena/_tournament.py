@@ -8,7 +8,6 @@ from pathlib import Path
 
 from kosumi.actors._match_pool import LocalPool, RayPool, check_quickly
 from kosumi.actors._match_referee import Fixture, Played, Terms
-from kosumi.actors._orphans import ray_dies_with_us
 from kosumi.actors._session import ray_session
 from kosumi.agents._clock import TimeControl
 from kosumi.arena._counting import count
@@ -70,7 +69,6 @@ def _play(
             if config.address is None and "ray" not in sys.modules:
                 check_quickly(config.specs(), config.size)
             held.enter_context(ray_session(config.address))
-            held.enter_context(ray_dies_with_us())
             pool = RayPool(config.specs(), terms, config.workers, len(wanted))
         held.enter_context(closing(pool))
         batched = pool.try_players()

@@ -8,7 +8,8 @@ import typer
 def evaluate(
     agent: Annotated[str, typer.Argument(help="An agent, such as policy:run=runs/first.")],
     data: Annotated[
-        list[str], typer.Option(metavar="PATH", help="Game records: SGF files, folders or archives.")
+        list[str],
+        typer.Option(metavar="PATH", help="Game records: SGF files, folders or archives."),
     ],
     more_data: Annotated[list[str] | None, typer.Argument(hidden=True, metavar="")] = None,
     size: Annotated[

@@ -98,6 +98,7 @@ def tournament(
 
 def _configure(arguments: list[str], flags: dict[str, Any]) -> Any:
     """The file's keys, with the command line's players added and its flags on top."""
+    from kosumi.actors._session import lasting_path
     from kosumi.arena._tournament_config import TournamentConfig
     from kosumi.configs._files import read_yaml
     from kosumi.configs._model import validate
@@ -118,6 +119,8 @@ def _configure(arguments: list[str], flags: dict[str, Any]) -> Any:
     values |= flags
     if values.get("out") is None:
         values["out"] = _new_folder()
+    if isinstance(values["out"], str | Path):
+        values["out"] = lasting_path(values["out"])
     return validate(TournamentConfig, values, files[0] if files else "tournament")
 
 

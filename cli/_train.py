@@ -36,7 +36,9 @@ def train(
 
     sources, overrides, paths = [], [], list(data or [])
     for word in settings or []:
-        if word.lower() in presets() or (word.lower().endswith((".yaml", ".yml")) and "=" not in word):
+        if word.lower() in presets() or (
+            word.lower().endswith((".yaml", ".yml")) and "=" not in word
+        ):
             sources.append(word)
         elif "=" in word and not Path(word).exists():
             overrides.append(word)

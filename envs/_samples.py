@@ -45,7 +45,9 @@ def stone_moves(games: GameSet) -> NDArray[np.int64]:
     return np.flatnonzero(wanted)
 
 
-def locate(games: GameSet, places: NDArray[np.int64]) -> tuple[NDArray[np.int64], NDArray[np.int64]]:
+def locate(
+    games: GameSet, places: NDArray[np.int64]
+) -> tuple[NDArray[np.int64], NDArray[np.int64]]:
     """(game, move number) of places in `games.codes`."""
     index = np.searchsorted(games.starts, places, side="right") - 1
     return index, places - games.starts[index] - games.setups[index]
@@ -99,4 +101,6 @@ def join_samples(parts: list[Samples]) -> Samples:
 
 def constant_mse(outcomes: NDArray[Any], colours: NDArray[Any]) -> float:
     """The squared error of the best constant for each colour: what a value net has to beat."""
-    return float(sum(outcomes[colours == c].var() * np.mean(colours == c) for c in np.unique(colours)))
+    return float(
+        sum(outcomes[colours == c].var() * np.mean(colours == c) for c in np.unique(colours))
+    )

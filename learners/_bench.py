@@ -59,7 +59,9 @@ def actor(seconds: float) -> dict[str, float]:
         job = PolicyGames(Terms(9, 7.5, games, seed), replace(opponent, step=seed), opponent)
         return int(job.play(player).lengths.sum())
 
-    return rates(seconds, moves=play, bare_network=_bare(player.network(opponent, POLICY), games // 2))
+    return rates(
+        seconds, moves=play, bare_network=_bare(player.network(opponent, POLICY), games // 2)
+    )
 
 
 def self_play(seconds: float) -> dict[str, float]:
@@ -71,7 +73,9 @@ def self_play(seconds: float) -> dict[str, float]:
         seconds,
         simulations=lambda: job.play(player).simulations,
         evaluations=lambda: job.play(player).evaluations,
-        bare_network=_bare(player.network(version, BOTH, config.score_weight), config.parallel_games),
+        bare_network=_bare(
+            player.network(version, BOTH, config.score_weight), config.parallel_games
+        ),
     )
 
 
@@ -100,7 +104,9 @@ def learner(seconds: float) -> dict[str, float]:
         return config.batch
 
     return rates(
-        seconds, positions=lambda: (trainer.step(batch(), 0, 0), config.batch)[1], bare_torch=bare_step
+        seconds,
+        positions=lambda: (trainer.step(batch(), 0, 0), config.batch)[1],
+        bare_torch=bare_step,
     )
 
 

@@ -9,7 +9,9 @@ class Gate:
     def __init__(self, stage: PlayingStage, champion: list[str] | None) -> None:
         """`champion` names stored versions. Without it, the stage's present weights start."""
         self._stage, self._config = stage, stage.run.config.zero
-        names = champion or [stage.store_version(*named) for named in stage.trainer.weights().items()]
+        names = champion or [
+            stage.store_version(*named) for named in stage.trainer.weights().items()
+        ]
         self.champion = tuple(map(stage.stored_version, names))
         self._scores: list[float] = []
         self._playing = False

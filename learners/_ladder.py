@@ -30,7 +30,9 @@ class Ladder:
 
     def _submit(self, name: str, opponent: str) -> None:
         stage, sides = self._stage, (self._side(name), self._side(opponent))
-        stage.pool.submit(Duel(stage.terms(self._config.games), sides, stage.run.config.zero, "elo"))
+        stage.pool.submit(
+            Duel(stage.terms(self._config.games), sides, stage.run.config.zero, "elo")
+        )
 
     def climb(self) -> None:
         """Keep and rate the present weights, if the stage has come far enough since the last."""

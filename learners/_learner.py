@@ -70,7 +70,7 @@ class StageLearner(TorchLearner):
 
     def configure_optimizers_for_module(self, module_id: str, config: Any = None) -> None:
         stage, named = self.stage, dict(self.nets.named_parameters())
-        trunk = [p for name, p in named.items() if ".layers." in name and p.ndim == 4]
+        trunk = [p for name, p in named.items() if ".layers." in name and p.ndim > 1]
         optimizers: dict[str, torch.optim.Optimizer] = {}
         if stage.optimizer == "sgd":
             optimizers["sgd"] = torch.optim.SGD(named.values(), stage.lr, stage.momentum)

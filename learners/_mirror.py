@@ -51,7 +51,9 @@ class Mirror:
         for name in names:
             if ".." not in name.split("/"):
                 (self._local / name).parent.mkdir(parents=True, exist_ok=True)
-                with self._store.open_input_stream(f"{self._root}/{name}", compression=None) as file:
+                with self._store.open_input_stream(
+                    f"{self._root}/{name}", compression=None
+                ) as file:
                     (self._local / name).write_bytes(file.read())
 
     def _stamps(self) -> dict[str, tuple[int, int]]:
@@ -67,7 +69,9 @@ class Mirror:
         stamps = self._stamps()
         changed = [name for name, stamp in stamps.items() if self._sent.get(name) != stamp]
         try:
-            for name in sorted(changed, key=lambda n: (n != "run.json", n.startswith("checkpoints"))):
+            for name in sorted(
+                changed, key=lambda n: (n != "run.json", n.startswith("checkpoints"))
+            ):
                 target = f"{self._root}/{name}"
                 if self._store.type_name not in ("s3", "gcs"):  # those have no real folders
                     self._store.create_dir(posixpath.dirname(target))

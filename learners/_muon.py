@@ -26,7 +26,9 @@ def _orthogonalise(matrices: Tensor) -> Tensor:
 class Muon(torch.optim.Optimizer):
     """Steps are scaled to the size of AdamW's, so that one learning rate serves both."""
 
-    def __init__(self, params: Iterable[Tensor], lr: float, weight_decay: float, bf16: bool) -> None:
+    def __init__(
+        self, params: Iterable[Tensor], lr: float, weight_decay: float, bf16: bool
+    ) -> None:
         super().__init__(params, {"lr": lr, "weight_decay": weight_decay})
         self._bf16 = bf16
 
@@ -41,11 +43,13 @@ class Muon(torch.optim.Optimizer):
                 self.state[param]["momentum"] = torch.zeros_like(param)
             momentum = self.state[param]["momentum"].lerp_(param.grad, 1 - _MOMENTUM)
             alike[param.shape].append((param, param.grad.lerp(momentum, _MOMENTUM)))
-        for (filters, inputs, height, width), pairs in alike.items():
-            matrices = torch.stack([step.permute(0, 2, 3, 1).flatten(1) for _, step in pairs])
+        for pairs in alike.values():
+            matrices = torch.stack([step.movedim(1, -1).flatten(1) for _, step in pairs])
+            # Inputs are never negative, so a step common to a unit's weights can silence it.
+            matrices -= matrices.mean(2, keepdim=True)
             with mixed_precision(matrices.device, self._bf16):
-                steps = _orthogonalise(matrices).view(-1, filters, height, width, inputs)
+                steps = _orthogonalise(matrices)
             rate = group["lr"] * 0.2 * max(matrices.shape[1:]) ** 0.5
             for (param, _), step in zip(pairs, steps, strict=True):
-                param.mul_(1 - group["lr"] * group["weight_decay"])
-                param.add_(step.permute(0, 3, 1, 2), alpha=-rate)
+                weights = param.mul_(1 - group["lr"] * group["weight_decay"]).movedim(1, -1)
+                weights.add_(step.view(weights.shape), alpha=-rate)

@@ -36,7 +36,9 @@ class PatternStage(Stage):
         )
         if not arrays and (path := self.run.inherited("patterns")):
             arrays = read_patterns(path)
-        self._vocabulary = {kind: arrays[kind] for kind in PATTERN_KINDS} if arrays else self._survey()
+        self._vocabulary = (
+            {kind: arrays[kind] for kind in PATTERN_KINDS} if arrays else self._survey()
+        )
         self._fit = PatternFit(Vocabulary(*(self._vocabulary[kind] for kind in PATTERN_KINDS)))
         if arrays:
             restored = self._fit.state()
@@ -70,5 +72,7 @@ class PatternStage(Stage):
 
     def save(self) -> tuple[Arrays, dict[str, Any]]:
         state, path = self._fit.state(), self.run.folder.weights("patterns")
-        save_patterns(path, self._vocabulary, state[:2], step=self.step, seconds=round(self.seconds))
+        save_patterns(
+            path, self._vocabulary, state[:2], step=self.step, seconds=round(self.seconds)
+        )
         return {**self._vocabulary, "weights": state}, {}

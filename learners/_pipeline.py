@@ -117,7 +117,9 @@ def train(
         config = config.model_copy(update={"board_size": size})
         stack.enter_context(folder.locked())
         folder.begin(config)
-        log.info("run folder: %s\ncurves: tensorboard --logdir %s", folder, shlex.quote(str(folder)))
+        log.info(
+            "run folder: %s\ncurves: tensorboard --logdir %s", folder, shlex.quote(str(folder))
+        )
         needs_actors = bool({"rl", "value", "zero"} & set(config.stages))
         if needs_actors or "table" in config.stages or config.resources.learners:
             stack.enter_context(ray_session(address))

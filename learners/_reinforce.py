@@ -127,7 +127,9 @@ class ReinforceStage(PlayingStage):
             wanted -= int(taken.sum())
             self.curves.add({"staleness": self.step - arrival.version})
             if not taken.all():
-                rest = _Arrival(arrival.games.select(~taken), arrival.colours[~taken], arrival.version)
+                rest = _Arrival(
+                    arrival.games.select(~taken), arrival.colours[~taken], arrival.version
+                )
                 self._arrivals.appendleft(rest)
         self._ordered -= self._config.games
         return GameSet.join([games for games, _ in parts]), np.concatenate([c for _, c in parts])
@@ -138,7 +140,9 @@ class ReinforceStage(PlayingStage):
         colour, action = games.played(index, moves)
         # A pass is forced by the rule, not chosen by the net, so it has no gradient.
         own = np.flatnonzero((colour == colours[index]) & (action < games.size**2))
-        count = max(round(len(own) * self._config.position_share), self.run.config.resources.learners, 1)
+        count = max(
+            round(len(own) * self._config.position_share), self.run.config.resources.learners, 1
+        )
         rows = self.random.choice(own, count, replace=count > len(own))
         batch = samples(games, index[rows], moves[rows], self._planes, self.random, sensible=True)
         batch["mask"][:, -1] = 0
@@ -156,4 +160,7 @@ class ReinforceStage(PlayingStage):
 
     def save(self) -> tuple[Arrays, dict[str, Any]]:
         arrays, state = super().save()
-        return arrays, state | {"opponents": self._opponents.win_rates, "ladder": self._ladder.state()}
+        return arrays, state | {
+            "opponents": self._opponents.win_rates,
+            "ladder": self._ladder.state(),
+        }

@@ -11,11 +11,11 @@ from typing import Any, ClassVar
 import numpy as np
 
 from kosumi.configs._errors import KosumiError
+from kosumi.configs._progress import Report, progress
 from kosumi.configs._stages import Budget
 from kosumi.configs._train import TrainConfig
 from kosumi.learners._curves import Curves
 from kosumi.learners._data import Records
-from kosumi.configs._progress import Report, progress
 from kosumi.learners._run_folder import RunFolder, config_text
 from kosumi.nets._find import find_weights, has_weights
 from kosumi.nets._tensor_file import Arrays
@@ -186,7 +186,11 @@ class _Loop:
             stage.curves.write(stage.step)
             self._written, self._written_step = start, stage.step
         latest = stage.curves.latest
-        shown = [f"{name} {round(latest[name], 3 * (abs(latest[name]) < 50)):g}" for name in stage.headline if name in latest]
+        shown = [
+            f"{name} {round(latest[name], 3 * (abs(latest[name]) < 50)):g}"
+            for name in stage.headline
+            if name in latest
+        ]
         self._report(stage.done, stage.seconds, "  ".join([f"step {stage.step}", *shown]))
 
     def _checkpoint(self, finished: bool) -> None:

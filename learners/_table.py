@@ -19,7 +19,9 @@ def _players(run: Run) -> dict[str, str]:
         players["rollout"] = f"rollout:{own}"
     players |= {name: f"policy:net={found[name]}" for name in ("sl", "rl") if found[name]}
     if found["sl"] and found["value"]:
-        players["alphago"] = f"alphago:sims={sims},policy={found['sl']},value={found['value']},{own}"
+        players["alphago"] = (
+            f"alphago:sims={sims},policy={found['sl']},value={found['value']},{own}"
+        )
     if found["zero"]:
         players["zero"] = f"zero:sims={sims},net={found['zero']}"
     return players

@@ -12,7 +12,7 @@ from kosumi.envs._samples import Samples, join_samples
 from kosumi.nets import _tensor_file
 from kosumi.nets._find import SUFFIX
 
-_SHARD_ROWS = 50_000
+_SHARD_BYTES = 4 << 20  # each addition copies the open shard
 
 
 class Window:
@@ -34,9 +34,11 @@ class Window:
 
     def add(self, experience: Experience, *, alone: bool = False) -> None:
         """With `alone` it gets a shard to itself, and so need not be like the others."""
-        if self._open in self._shards and len(self._shards[self._open]) < _SHARD_ROWS and not alone:
-            self._shards[self._open] = Experience.join([self._shards[self._open], experience])
-            return
+        if not alone and self._open in self._shards:
+            shard = self._shards[self._open]
+            if sum(array.nbytes for array in shard.arrays().values()) < _SHARD_BYTES:
+                self._shards[self._open] = Experience.join([shard, experience])
+                return
         name = f"{uuid.uuid4().hex[:12]}{SUFFIX}"
         self._shards[name], self._open = experience, None if alone else name
 
@@ -58,14 +60,18 @@ class Window:
     def rows(self) -> int:
         return sum(len(shard) - first for shard, first in self._spans())
 
-    def sample(self, count: int, planes: str, random: np.random.Generator, territory: bool) -> Samples:
+    def sample(
+        self, count: int, planes: str, random: np.random.Generator, territory: bool
+    ) -> Samples:
         """Rows drawn uniformly, each under a random symmetry."""
         spans = self._spans()
         sizes = np.array([len(shard) - first for shard, first in spans])
         shares = random.multinomial(count, sizes / sizes.sum())
         return join_samples(
             [
-                shard.batch(random.integers(first, len(shard), n), planes, random, territory=territory)
+                shard.batch(
+                    random.integers(first, len(shard), n), planes, random, territory=territory
+                )
                 for (shard, first), n in zip(spans, shares, strict=True)
                 if n
             ]

@@ -22,6 +22,8 @@ from kosumi.nets._tensor_file import Arrays
 from kosumi.nets._weights import Weights
 
 _BACKLOG_STEPS = 64  # that the learner may owe before the actors wait for it
+_LEAST_JOB_SECONDS = 0.5
+_JOBS_PER_SECOND = 40  # with more actors each plays for longer, so the driver hears no more often
 
 
 class ZeroLearner(StageLearner):
@@ -56,7 +58,9 @@ class ZeroStage(PlayingStage):
         if config.warm_start == "records" and not state:
             assert run.records is not None
             games = run.records.train
-            records = Experience.of_records(games.select(np.arange(len(games))[: config.window_games]))
+            records = Experience.of_records(
+                games.select(np.arange(len(games))[: config.window_games])
+            )
             self._window.add(records, alone=True)
             self._made, self._seeded = len(records) / config.reuse, len(records.games)
         self._resignation = Resignation(config.false_resignations, state.get("lows", ()))
@@ -90,11 +94,14 @@ class ZeroStage(PlayingStage):
             return None
         nets = self._gate.champion if self._gate else self._latest
         terms = self.terms(self._config.parallel_games)
-        return SelfPlay(terms, self._config, nets, self._resignation.threshold)
+        seconds = max(_LEAST_JOB_SECONDS, self.pool.working / _JOBS_PER_SECOND)
+        return SelfPlay(terms, self._config, nets, self._resignation.threshold, seconds)
 
     def receive(self, done: Done) -> None:
         if isinstance(done.job, Duel):
-            return (self._gate if done.job.purpose == "gate" and self._gate else self._ladder).receive(done)
+            return (
+                self._gate if done.job.purpose == "gate" and self._gate else self._ladder
+            ).receive(done)
         played: SelfPlayed = done.result
         self.counts["simulations"] += played.simulations
         self.counts["evaluations"] += played.evaluations
@@ -116,7 +123,9 @@ class ZeroStage(PlayingStage):
 
     def next_batch(self) -> Arrays:
         config = self._config
-        return self._window.sample(config.batch, self._planes, self.random, config.territory_weight > 0)
+        return self._window.sample(
+            config.batch, self._planes, self.random, config.territory_weight > 0
+        )
 
     def stepped(self) -> None:
         if self.step % self._config.publish_every == 0:

@@ -35,7 +35,9 @@ class _Graph:
         names = []
         for item in inputs:
             if not isinstance(item, str):
-                self.constants.append(numpy_helper.from_array(np.asarray(item), f"c{len(self.constants)}"))
+                self.constants.append(
+                    numpy_helper.from_array(np.asarray(item), f"c{len(self.constants)}")
+                )
             names.append(item if isinstance(item, str) else self.constants[-1].name)
         out = out or f"t{len(self.nodes)}"
         self.nodes.append(helper.make_node(kind, names, [out], **attributes))
@@ -61,7 +63,9 @@ class _Graph:
         return self.op("Relu" if relu else "Identity", x, out=name)
 
     def start(self) -> str:
-        return self.op("Cast", self.op("Transpose", "planes", perm=[0, 3, 1, 2]), to=TensorProto.FLOAT)
+        return self.op(
+            "Cast", self.op("Transpose", "planes", perm=[0, 3, 1, 2]), to=TensorProto.FLOAT
+        )
 
     def conv(self, x: str, name: str, relu: bool) -> str:
         kernel, bias = self.folded(name)
@@ -107,7 +111,9 @@ class _Graph:
 
     def logits(self, x: str) -> str:
         if self.spec.heads == "zero":
-            return self.dense(self.op("Flatten", self.features(x, "policy.features")), "policy.dense")
+            return self.dense(
+                self.op("Flatten", self.features(x, "policy.features")), "policy.dense"
+            )
         points = self.op("Flatten", self.dense(x, "policy.points"))
         points = self.op("Add", points, self.tensors["policy.bias"])
         if not self.spec.passes:
@@ -178,7 +184,9 @@ class _Int8Graph(_Graph):
 
     def pooled_bias(self, x: str, name: str) -> str:
         points = self.op("Reshape", self.finish(x), [-1, self.spec.area, self.spec.filters])
-        bias = self.op("Reshape", self.dense(self.mean(points), name), [-1, 1, 1, self.spec.filters])
+        bias = self.op(
+            "Reshape", self.dense(self.mean(points), name), [-1, 1, 1, self.spec.filters]
+        )
         return self.op("QuantizeLinear", bias, *self.coding(name), out=name)
 
     def finish(self, x: str) -> str:

@@ -100,15 +100,15 @@ def _seconds(network: Network, planes: Planes) -> float:
     return min(once() for _ in range(3))
 
 
-def make_plan(weights: Weights, outputs: Sequence[str], planes: Planes) -> Plan:
+def make_plan(weights: Weights, outputs: Sequence[str], planes: Planes, slack: float = 1) -> Plan:
     """int8 if it agrees with fp32 and is faster. CPUs without VNNI overflow on 8-bit weights,
-    so 7 bits are tried next."""
+    so 7 bits are tried next. `slack` multiplies the disagreement that is allowed."""
     half = (len(planes) + 1) // 2
     reference, ranges = Plan().build(weights, outputs), calibrate(weights, planes[:half])
     for plan in (Plan(ranges, 8), Plan(ranges, 7)):
         network = plan.build(weights, outputs)
         policy_shift, value_shift = disagreement(network, reference, planes[-half:])
-        if policy_shift <= _MAX_POLICY_SHIFT and value_shift <= _MAX_VALUE_SHIFT:
+        if policy_shift <= slack * _MAX_POLICY_SHIFT and value_shift <= slack * _MAX_VALUE_SHIFT:
             return plan if _seconds(network, planes) < _seconds(reference, planes) else Plan()
     return Plan()
 

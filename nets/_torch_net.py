@@ -30,6 +30,8 @@ class Block(nn.Module):
         width = spec.filters
         self.first = Conv(width, width, 3, spec.batch_norm)
         self.pool = nn.Linear(width, width) if spec.pools(index) else None
+        for parameter in self.pool.parameters() if self.pool else ():
+            nn.init.zeros_(parameter)
         # A small branch keeps a deep trunk stable without normalisation.
         self.second = Conv(width, width, 3, spec.batch_norm, gain=0.5 / spec.depth**0.5)
 
@@ -134,7 +136,9 @@ class Net(nn.Module):
     def weights(self) -> Weights:
         """A copy that shares nothing with this net."""
         state = self.state_dict()
-        return Weights(self.spec, {k: np.array(t.cpu().numpy(), order="C") for k, t in state.items()})
+        return Weights(
+            self.spec, {k: np.array(t.cpu().numpy(), order="C") for k, t in state.items()}
+        )
 
     def start_from(self, weights: Weights) -> None:
         """Take the trunk of another net, and whichever of its heads fit."""

@@ -1,6 +1,6 @@
 """Play the 9×9 games that `kosumi train` learns from when it is given no records.
 
-python scripts/bundle_games.py [--net sl] [--games 12000] [--sims 8]
+python scripts/bundle_games.py [--net sl] [--games 10000] [--sims 4]
 
 A shipped net with both heads plays itself with a Gumbel search, whose noise varies the games.
 """
@@ -11,6 +11,7 @@ import lzma
 from kosumi.actors._jobs import Terms
 from kosumi.actors._player import Player, Version
 from kosumi.actors._self_play import SelfPlay
+from kosumi.configs._files import write_atomically
 from kosumi.configs._stages import ZeroConfig
 from kosumi.configs._train import Resources
 from kosumi.envs._sgf_writer import to_sgf
@@ -25,8 +26,8 @@ RESIGN_BELOW = -0.95
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--net", default="sl")
-    parser.add_argument("--games", type=int, default=12_000)
-    parser.add_argument("--sims", type=int, default=8)
+    parser.add_argument("--games", type=int, default=10_000)
+    parser.add_argument("--sims", type=int, default=4)
     args = parser.parse_args()
 
     weights = Weights.load(find_weights(args.net, None, 9), 9)
@@ -45,7 +46,7 @@ def main() -> None:
     data = lzma.compress(b"".join(records[: args.games]), preset=9 | lzma.PRESET_EXTREME)
     if len(data) > LIMIT_BYTES:
         raise SystemExit(f"{len(data):,} bytes is over the limit of {LIMIT_BYTES:,}")
-    BUNDLED.write_bytes(data)
+    write_atomically(BUNDLED, data)
     print(f"{args.games:,} games in {len(data):,} bytes")
 
 

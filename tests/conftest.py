@@ -54,3 +54,23 @@ def kosumi(tmp_path):
         return done
 
     return run
+
+
+@pytest.fixture(scope="session")
+def records(tmp_path_factory):
+    """A file of 5×5 games to train on."""
+    from training import write_records
+
+    return write_records(tmp_path_factory.mktemp("records") / "games.sgf", 5, 120)
+
+
+@pytest.fixture(scope="session")
+def trained(records, ray_cluster, tmp_path_factory):
+    """The folder of a tiny run of every stage. Copy it before changing it."""
+    from training import tiny
+
+    from kosumi.learners import train
+
+    out = tmp_path_factory.mktemp("run, with a space")
+    train(tiny(f"data={records}", "stages=sl,patterns,rl,value,zero,table"), out)
+    return out

@@ -14,7 +14,9 @@ def test_each_preset_survives_being_stored(preset, tmp_path):
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-32"])
 @pytest.mark.parametrize("newline", ["\n", "\r\n", "\r"])
 def test_a_file_reads_the_same_however_it_was_saved(tmp_path, encoding, newline):
-    text = "preset: zero-quick  # 7×7\nzero:\n  lr: 1e-3\nrl:\ndata: ~/my games, 囲碁\nnet.depth: 2\n"
+    text = (
+        "preset: zero-quick  # 7×7\nzero:\n  lr: 1e-3\nrl:\ndata: ~/my games, 囲碁\nnet.depth: 2\n"
+    )
     (tmp_path / "my.yaml").write_bytes(text.replace("\n", newline).encode(encoding))
     changes = ["zero.lr=0.001", "data=~/my games, 囲碁", "net.depth=2"]
     assert configs.load(tmp_path / "my.yaml") == configs.load("zero-quick", changes)

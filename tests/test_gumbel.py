@@ -31,7 +31,9 @@ def halving(moves, sims):
         moves = max(2, moves // 2)
 
 
-@pytest.mark.parametrize(("moves", "sims"), [(2, 2), (8, 16), (16, 16), (5, 37), (16, 200), (40, 60)])
+@pytest.mark.parametrize(
+    ("moves", "sims"), [(2, 2), (8, 16), (16, 16), (5, 37), (16, 200), (40, 60)]
+)
 def test_sequential_halving_and_the_improved_policy(moves, sims):
     game, random = Game(5), np.random.default_rng(sims)
     gumbels = random.gumbel(size=26).astype(np.float32)

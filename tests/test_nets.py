@@ -25,7 +25,9 @@ SHAPES = [
 def small(size=5, **changes):
     """A net whose every tensor, the normalisation's statistics included, is off its default."""
     torch.manual_seed(0)
-    spec = NetSpec(**{"board_size": size, "filters": 16, "depth": 2, "policy": True, "value": True} | changes)
+    spec = NetSpec(
+        **{"board_size": size, "filters": 16, "depth": 2, "policy": True, "value": True} | changes
+    )
     net = Net(spec)
     net(torch.tensor(sample_planes(spec)))
     for parameter in net.parameters():
@@ -39,7 +41,9 @@ def test_onnx_equals_torch_and_int8_is_close(shape):
     planes, blend = sample_planes(weights.spec), 0.3 * weights.spec.territory
     assert tensor_shapes(weights.spec) == {name: t.shape for name, t in weights.tensors.items()}
     reference = TorchNetwork(weights, BOTH, blend, gpu=False)
-    for ours, theirs in zip(Plan().build(weights, BOTH, blend)(planes), reference(planes), strict=True):
+    for ours, theirs in zip(
+        Plan().build(weights, BOTH, blend)(planes), reference(planes), strict=True
+    ):
         assert theirs.std() > 1e-3
         np.testing.assert_allclose(ours, theirs, atol=1e-4)
     int8 = Plan(calibrate(weights, planes), weight_bits=7).build(weights, BOTH, blend)
@@ -63,7 +67,9 @@ def test_int8_is_given_up_when_it_disagrees_or_is_slower(monkeypatch):
     monkeypatch.setattr(_prepare, "_seconds", lambda network, _: network.backend == "fp32")
     assert make_plan(weights, BOTH, planes).ranges
     with monkeypatch.context() as coarse:
-        wide = {name: (60 * low, 60 * high) for name, (low, high) in calibrate(weights, planes).items()}
+        wide = {
+            name: (60 * low, 60 * high) for name, (low, high) in calibrate(weights, planes).items()
+        }
         coarse.setattr(_prepare, "calibrate", lambda *_: wide)
         assert make_plan(weights, BOTH, planes).ranges is None
     monkeypatch.setattr(_prepare, "_seconds", lambda network, _: network.backend == "int8")
@@ -114,7 +120,10 @@ def test_weights_that_cannot_be_used_say_why(tmp_path):
         (b"", "cut off"),
         (whole.replace(b'"version":"1"', b'"version":"2"'), "newer"),
         (safetensors.numpy.save(weights.tensors), "not a Kosumi weights file"),
-        (_tensor_file.pack("weights", weights.tensors, net=small(depth=3).spec.model_dump()), "do not fit"),
+        (
+            _tensor_file.pack("weights", weights.tensors, net=small(depth=3).spec.model_dump()),
+            "do not fit",
+        ),
     ]:
         path.write_bytes(spoiled)
         assert reason in refusal()

@@ -16,7 +16,8 @@ def opening(size, moves, seed=0, komi=0.5):
 
 @pytest.mark.parametrize("joint", [True, False])
 @pytest.mark.parametrize(
-    ("size", "moves", "planes"), [(3, 2, "zero"), (5, 9, "zero"), (5, 20, "alphago"), (9, 1, "zero")]
+    ("size", "moves", "planes"),
+    [(3, 2, "zero"), (5, 9, "zero"), (5, 20, "alphago"), (9, 1, "zero")],
 )
 def test_the_search_equals_a_plain_puct_visit_for_visit(size, moves, planes, joint):
     game = opening(size, moves)
@@ -26,7 +27,9 @@ def test_the_search_equals_a_plain_puct_visit_for_visit(size, moves, planes, joi
             plain.visit(1.5, 0.2)
         search = searched(game, sims, planes, joint=joint, c_puct=1.5, first_play_reduction=0.2)
         found = {action: (visits, q) for action, visits, _, q, *_ in search.root_moves() if visits}
-        wanted = {a: (c.visits, pytest.approx(c.total / c.visits)) for a, c in plain.children.items()}
+        wanted = {
+            a: (c.visits, pytest.approx(c.total / c.visits)) for a, c in plain.children.items()
+        }
         assert found == wanted
 
 
@@ -106,7 +109,9 @@ def test_placeholder_priors_guide_the_search_until_the_net_answers():
 
 def test_the_expansion_threshold_follows_the_policy_queue():
     def threshold_and_share(policy_share):
-        made = settings(value_net=False, rollouts=True, placeholders=True, policy_share=policy_share)
+        made = settings(
+            value_net=False, rollouts=True, placeholders=True, policy_share=policy_share
+        )
         search, batch, asked = Search(made, load_patterns(find_patterns(None, 9))), Batch(), 0
         search.set_position(Game(7))
         search.begin(2000)
@@ -128,7 +133,9 @@ def test_a_remote_batch_describes_the_same_positions():
         search, batch = searched(game, 30, turn_boards=True), Batch("zero", "zero", remote, 3)
         search.begin(8)
         batch.gather(search, 8)
-        queues.append(observe_lines(game, batch.lines()[0], "zero") if remote else batch.planes()[0])
+        queues.append(
+            observe_lines(game, batch.lines()[0], "zero") if remote else batch.planes()[0]
+        )
     assert len(queues[0]) > 1
     np.testing.assert_equal(*queues)
 
@@ -139,7 +146,9 @@ def test_dirichlet_noise_takes_its_share_of_the_root():
 
     gammas = np.zeros(26, np.float32)
     gammas[7] = 3
-    visits = searched(Game(5), 400, noise=(gammas, 0.25), answer=flat, first_play_zero=True).visits()
+    visits = searched(
+        Game(5), 400, noise=(gammas, 0.25), answer=flat, first_play_zero=True
+    ).visits()
     assert visits[7] / 400 == pytest.approx(0.25 + 0.75 / 25, abs=0.03)
 
 

@@ -86,14 +86,19 @@ def test_each_variant_runs_exactly_its_simulations_with_its_own_estimates(spec):
     best, variant = analysis.candidates[0], getattr(agent.options, "variant", "vp")
     assert analysis.simulations == 90
     assert sum(candidate.visits for candidate in analysis.candidates) == 180
-    assert (best.q_value is not None, best.q_rollout is not None) == ("v" in variant, "r" in variant)
+    assert (best.q_value is not None, best.q_rollout is not None) == (
+        "v" in variant,
+        "r" in variant,
+    )
     assert (agent.nets.policy is not None) == ("p" in variant)
     if "r" in variant and "v" in variant:
         share = agent.options.mixing
         assert best.q == pytest.approx((1 - share) * best.q_value + share * best.q_rollout)
 
 
-@pytest.mark.parametrize("spec", ["alphago:sims=30", "zero:sims=30", "policy:net=rl", "rollout:net=tree"])
+@pytest.mark.parametrize(
+    "spec", ["alphago:sims=30", "zero:sims=30", "policy:net=rl", "rollout:net=tree"]
+)
 def test_a_seed_makes_an_agent_repeat_itself(spec):
     def moves(seed):
         agent, game = agents.load(f"{spec},seed={seed}"), Game(9)

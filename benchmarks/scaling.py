@@ -1,0 +1,148 @@
+"""What Ray costs, and how far one driver scales.
+
+    python benchmarks/scaling.py [actors] [intake] [workers] [--seconds 8]
+
+`actors`: games a second of one actor and of two, on 9×9.
+`intake`: games a second that the driver takes in on 19×19, from a stand-in actor that answers
+each job at once with finished games; and so how many real actors it could keep up with.
+`workers`: the distributed search on 19×19 beside one local thread, and again with each batch
+held back for 5 ms each way inside the worker, which goes on with other batches meanwhile.
+"""
+
+import argparse
+import tempfile
+import threading
+import time
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+from unittest import mock
+
+from kosumi import configs
+from kosumi.actors import ray_session
+
+_DELAY_SECONDS = 0.005
+
+
+def shipped(name: str, size: int) -> Any:
+    from kosumi.nets._find import find_weights
+    from kosumi.nets._weights import Weights
+
+    return Weights.load(find_weights(name, None, size))
+
+
+def actors(seconds: float) -> None:
+    import ray
+
+    from kosumi.actors._jobs import PolicyGames, Terms
+    from kosumi.actors._player import Version
+    from kosumi.actors._pool import ActorPool
+    from kosumi.configs._train import Resources
+
+    version, rates = Version("rl", 0, ray.put(shipped("rl", 9))), []
+    jobs = (PolicyGames(Terms(9, 7.5, 32, seed), version, version) for seed in range(1 << 30))
+    for count in (1, 2):
+        pool, warm, games = ActorPool(Resources(actors=count)), 0, 0
+        while pool.working < count or warm < 6:
+            warm += len(pool.poll(jobs.__next__, 0.1)) * (pool.working == count)
+        start = now = time.monotonic()
+        while now - start < seconds:
+            if played := pool.poll(jobs.__next__, 0.1):
+                games, now = games + sum(len(done.result) for done in played), time.monotonic()
+        rates.append(games / (now - start))
+        pool.close()
+    print(f"games a second: {rates[0]:.0f} and {rates[1]:.0f}, {rates[1] / rates[0]:.2f}×")
+
+
+def intake(seconds: float) -> None:
+    import ray
+
+    from kosumi.actors._player import Player
+    from kosumi.actors._pool import ActorPool
+    from kosumi.learners._reinforce import ReinforceStage
+    from kosumi.learners._run_folder import RunFolder
+    from kosumi.learners._stage import Run
+    from kosumi.learners._zero import ZeroStage
+
+    keys = ["start_from=shipped", "rating.points=0", "zero.warm_start=sl", "resources.actors=1"]
+    config = configs.load("19x19", [*keys, "zero.parallel_games=16", "zero.window_games=5000"])
+    for kind in (ReinforceStage, ZeroStage):
+        with tempfile.TemporaryDirectory() as out:
+            stage = kind(Run(config, 19, RunFolder(Path(out)), None, threading.Event()), {})
+            stage.setup({}, {})
+            job, real = stage.next_job(), Player(config.resources)
+            if kind is ZeroStage:  # as long as it is with 500 actors, and a game has time to end
+                job = replace(job, seconds=12.5)
+                while (result := job.play(real)).experience is None:
+                    pass
+                start, simulations = time.monotonic(), job.play(real).simulations
+                length = result.experience.games.lengths.mean()
+                games = len(result.experience.games)
+                rate = simulations / config.zero.sims / length / (time.monotonic() - start)
+            else:
+                job.play(real)
+                start, result = time.monotonic(), job.play(real)
+                games, rate = len(result), len(result) / (time.monotonic() - start)
+            stored = ray.put(result)
+
+            class StandIn(Player):
+                def run(self, job: Any, stored: Any = stored) -> Any:
+                    self.result = getattr(self, "result", None) or ray.get(stored)
+                    return self.result, "stand-in", 0.0, 0.0
+
+            stage.pool, calls = ActorPool(config.resources, StandIn), 0
+            while not stage.pool.poll(lambda job=job: job, 0.1):
+                pass
+            start = time.monotonic()
+            while time.monotonic() - start < seconds:
+                for done in stage.pool.poll(lambda job=job: job, 0.1):
+                    stage.receive(done)
+                    calls += 1
+                    if kind is ReinforceStage:  # in place of a learner that keeps up
+                        stage._take_games()
+            stage.close()
+        taken, per_job = calls * games / seconds, games / rate if kind is ReinforceStage else 12.5
+        print(
+            f"{stage.name}: {taken:,.0f} games a second in {calls / seconds:,.0f} jobs; a real "
+            f"actor makes {rate:.2f} games and {1 / per_job:.2f} jobs, so the driver feeds "
+            f"{min(taken / rate, calls / seconds * per_job):,.0f} actors"
+        )
+
+
+def workers(seconds: float) -> None:
+    import asyncio
+    from concurrent.futures import ThreadPoolExecutor
+
+    from kosumi.actors import _leaf_workers
+    from kosumi.learners._bench import rates, searching
+
+    class Distant(_leaf_workers.LeafWorker):
+        async def evaluate(self, *arguments: Any) -> Any:
+            self.thread = getattr(self, "thread", None) or ThreadPoolExecutor(1)
+            await asyncio.sleep(_DELAY_SECONDS)
+            answer = await asyncio.wrap_future(self.thread.submit(super().evaluate, *arguments))
+            await asyncio.sleep(_DELAY_SECONDS)
+            return answer
+
+    works = {"local": searching("alphago", 19, 2000)}
+    works["one worker"] = searching("alphago:workers=1", 19, 2000)
+    with mock.patch.object(_leaf_workers, "LeafWorker", Distant):
+        works["one worker 5 ms away"] = searching("alphago:workers=1", 19, 2000)
+    found = rates(seconds, **works)
+    for name, rate in found.items():
+        print(f"{name}: {rate:,.0f} simulations a second, {rate / found['local']:.0%}")
+
+
+def main() -> None:
+    parts = {part.__name__: part for part in (actors, intake, workers)}
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("parts", nargs="*", default=list(parts))
+    parser.add_argument("--seconds", type=float, default=8)
+    args = parser.parse_args()
+    with ray_session():
+        for name in args.parts:
+            parts[name](args.seconds)
+
+
+if __name__ == "__main__":
+    main()

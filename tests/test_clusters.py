@@ -1,0 +1,163 @@
+"""Ray's Jobs API, object stores, Tune, and the files for cluster managers."""
+
+import json
+import os
+import shutil
+import socket
+import subprocess
+import sys
+import time
+from contextlib import suppress
+from pathlib import Path
+
+import jsonschema
+import psutil
+import pytest
+import ray
+import yaml
+from conftest import ROOT
+from tensorboard.backend.event_processing.event_accumulator import EventAccumulator
+from training import checkpoint, tiny, tiny_arguments
+
+from kosumi.learners import train
+
+
+def free_port():
+    with socket.create_server(("127.0.0.1", 0)) as server:
+        return server.getsockname()[1]
+
+
+@pytest.fixture
+def jobs(tmp_path):
+    """Runs `ray job ...` against a one-host cluster on loopback whose home is `tmp_path`."""
+    # Without this file, Ray asks the cloud metadata addresses where it is running.
+    (tmp_path / "ray_bootstrap_config.yaml").write_text("{}")
+    port, command = free_port(), [sys.executable, "-m", "ray.scripts.scripts"]
+    environment = {name: value for name, value in os.environ.items() if "RAY_" not in name} | {
+        "HOME": str(tmp_path),
+        "PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}",
+        "RAY_AUTH_MODE": "token",
+        "RAY_AUTH_TOKEN": "made-up",
+        "RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "0",
+        "RAY_USAGE_STATS_ENABLED": "0",
+    }
+    options = {
+        "node-ip-address": "127.0.0.1",
+        "port": free_port(),
+        "dashboard-port": port,
+        "dashboard-agent-listen-port": free_port(),
+        "num-cpus": 1,
+        "object-store-memory": 128 << 20,
+        "temp-dir": (short := f"/tmp/kosumi-jobs-{port}"),
+    }
+    start = [*command, "start", "--head", "--block", *(f"--{k}={v}" for k, v in options.items())]
+    head = psutil.Popen(start, env=environment | {"PYTHONUNBUFFERED": "1"}, stdout=subprocess.PIPE)
+
+    def run(verb, *words, token="made-up"):
+        return subprocess.run(
+            [*command, "job", verb, f"--address=http://127.0.0.1:{port}", *map(str, words)],
+            env=environment | {"RAY_AUTH_TOKEN": token},
+            stdout=subprocess.PIPE,
+            stderr=subprocess.STDOUT,
+            text=True,
+            timeout=240,
+        )
+
+    try:
+        assert any(b"Ray runtime started" in line for line in head.stdout)
+        yield run
+    finally:
+        for process in [*head.children(recursive=True), head]:
+            with suppress(psutil.Error):
+                process.kill()
+        head.communicate()
+        shutil.rmtree(short, ignore_errors=True)
+
+
+def test_a_job_is_stopped_and_resubmitted_and_its_results_outlive_it(jobs, records, tmp_path):
+    assert jobs("list", token="wrong").returncode != 0
+    upload, run = ["--working-dir", records.parent], tmp_path / "run"
+    keys = tiny_arguments("stages=sl,rl", "rating.points=0", "checkpoint_seconds=999")
+    command = ["kosumi", "train", *keys, "--data", records.name, "--out", "run"]
+    first = jobs(
+        "submit", *upload, "--submission-id=a", "--no-wait", "--", *command, "rl.steps=9999"
+    )
+    assert first.returncode == 0, first.stdout
+    deadline = time.monotonic() + 180
+    while not (run / "weights" / "rl-000002.safetensors").exists():
+        assert time.monotonic() < deadline, jobs("logs", "a").stdout
+        time.sleep(0.1)
+    jobs("stop", "a")
+    step = checkpoint(run, "rl")[1]["step"]
+    again = jobs("submit", *upload, "--", *command, f"rl.steps={step + 1}")
+    assert again.returncode == 0 and f"carrying on from step {step}" in again.stdout, again.stdout
+    assert checkpoint(run, "rl")[1]["finished"]
+
+    cup = ["kosumi", "tournament", "random", f"policy:run={run}", "--size=5", "--games=2"]
+    played = jobs("submit", *upload, "--", *cup, "--out=cup")
+    assert len(list(tmp_path.glob("cup/games/*.sgf"))) == 2, played.stdout
+
+
+def test_a_run_in_an_object_store_carries_on_and_tensorboard_reads_it(records, monkeypatch, caplog):
+    import boto3
+    from moto.server import ThreadedMotoServer
+
+    port = free_port()
+    for name, value in {
+        "AWS_ACCESS_KEY_ID": "made-up",
+        "AWS_SECRET_ACCESS_KEY": "made-up-too",
+        "AWS_DEFAULT_REGION": "us-east-1",
+        "AWS_EC2_METADATA_DISABLED": "true",
+        "AWS_ENDPOINT_URL": f"http://127.0.0.1:{port}",
+        "NO_PROXY": "127.0.0.1",
+    }.items():
+        monkeypatch.setenv(name, value)
+    server = ThreadedMotoServer("127.0.0.1", port, verbose=False)
+    server.start()
+    try:
+        store = boto3.client("s3")
+        store.create_bucket(Bucket="runs")
+        where = f"?region=us-east-1&scheme=http&endpoint_override=127.0.0.1:{port}"
+        with caplog.at_level("INFO", "kosumi"):
+            for steps in (2, 4, 6):
+                config = tiny(f"data={records}", "stages=sl", f"sl.steps={steps}")
+                train(config, f"s3://runs/first{where}")
+        assert "carrying on from step 4" in caplog.text
+        names = {entry["Key"] for entry in store.list_objects_v2(Bucket="runs")["Contents"]}
+        assert "first/weights/sl.safetensors" in names
+        assert sum("checkpoints" in name for name in names) == 2
+        shown = EventAccumulator("s3://runs/first/tensorboard/sl").Reload().Scalars("sl/loss")
+        assert {2, 4, 6} <= {point.step for point in shown}
+        with pytest.raises(ValueError, match="cannot write to s3://absent/first"):
+            train(config, f"s3://absent/first{where}")
+    finally:
+        server.stop()
+
+
+def test_the_tune_example_picks_the_rate_that_learns(records, tmp_path):
+    keys = tiny_arguments(f"data={records}", "sl.steps=100")
+    script = [sys.executable, ROOT / "examples" / "sweep.py", *keys, "--rates", "1e-9", "0.02"]
+    done = subprocess.run(script, cwd=tmp_path, capture_output=True, text=True, timeout=240)
+    assert "best: lr=0.02" in done.stdout, done.stdout + done.stderr
+    assert checkpoint(tmp_path / "runs" / "sweep" / "lr=1e-09", "sl")[1]["step"] == 100
+
+
+def test_the_launcher_file_fits_rays_schema():
+    schema = json.loads((Path(ray.__file__).parent / "autoscaler" / "ray-schema.json").read_bytes())
+    launcher = yaml.safe_load((ROOT / "cluster" / "aws.yaml").read_bytes())
+    jsonschema.validate(launcher, schema)
+    assert f":{ray.__version__}-" in launcher["docker"]["image"]
+
+
+@pytest.mark.skipif("RAYJOB_CRD" not in os.environ, reason="set to KubeRay's ray.io_rayjobs.yaml")
+def test_the_kuberay_job_fits_kuberays_schema():
+    def closed(node):
+        """Kubernetes drops unknown fields in silence. Here they are errors."""
+        if not isinstance(node, dict):
+            return node
+        strict = {"additionalProperties": False} if "properties" in node and "type" in node else {}
+        return strict | {key: closed(value) for key, value in node.items()}
+
+    versions = yaml.safe_load(Path(os.environ["RAYJOB_CRD"]).read_bytes())["spec"]["versions"]
+    (schema,) = (v["schema"]["openAPIV3Schema"] for v in versions if v["name"] == "v1")
+    jsonschema.validate(yaml.safe_load((ROOT / "cluster/rayjob.yaml").read_bytes()), closed(schema))

@@ -1,0 +1,175 @@
+"""The parts of the stages that decide what is learned: signs, targets, windows and thresholds."""
+
+from types import SimpleNamespace
+
+import numpy as np
+import pytest
+import torch
+
+from kosumi._native import Game
+from kosumi.actors._jobs import Duel, PolicyGames, Side, Terms, ValueGames
+from kosumi.actors._opponents import Opponents
+from kosumi.actors._player import Done, Player, Version
+from kosumi.actors._self_play import SelfPlay
+from kosumi.configs._net import NetConfig
+from kosumi.configs._stages import ReinforceConfig, ValueConfig, ZeroConfig
+from kosumi.configs._train import Resources
+from kosumi.envs._experience import Experience
+from kosumi.envs._gameset import GameSet
+from kosumi.envs._samples import samples, sound_results
+from kosumi.learners._gate import Gate
+from kosumi.learners._reinforce import ReinforceLearner
+from kosumi.learners._resignation import NEVER, Resignation
+from kosumi.learners._trainer import first_weights
+from kosumi.learners._window import Window
+from kosumi.nets._spec import NetSpec
+
+SPEC = NetSpec.of(NetConfig(filters=4, depth=1), 5, policy=True, value=True, passes=True)
+NET = Version("net", 0, first_weights(SPEC, 0))
+
+
+def player():
+    return Player(Resources(int8=False))
+
+
+def games_of(*moves, komi=0.5, results=None):
+    games = [Game(5, komi) for _ in moves]
+    for game, actions in zip(games, moves, strict=True):
+        for action in actions:
+            game.play(action)
+    return GameSet.of(5, games, results)
+
+
+def test_targets_are_for_the_player_to_move():
+    games = games_of([12, 25, 7, 25, 25], [25, 12, 25, 7, 25, 25])  # Black wins, then White
+    experience = Experience.of(games, *games.positions(), played_out=True)
+    batch = experience.batch(np.arange(11), "alphago", None, territory=True)
+    wins = np.array([1, -1, 1, -1, 1, -1, 1, -1, 1, -1, 1])
+    assert (batch["outcome"] == wins).all() and (np.sign(batch["score"]) == wins).all()
+    assert (batch["owners"] == wins[:, None]).all()
+
+
+def test_planes_moves_and_search_policies_turn_together():
+    games, rows = games_of([1, 7]), np.zeros(64, np.int64)
+    policy = np.zeros((1, 26), np.float16)
+    policy[0, [7, 1, 25]] = 0.5, 0.25, 0.25
+    experience = Experience(games, np.array([True]), rows[:1], rows[:1] + 1, policy)
+    batch = experience.batch(rows, "alphago", np.random.default_rng(0))
+    assert len(set(batch["turn"])) == 8
+    assert (batch["policy"].argmax(1) == batch["action"]).all()
+    assert ((batch["policy"][:, :25] == 0.25) == batch["planes"][..., 1].reshape(64, 25)).all()
+
+
+def test_only_results_under_a_like_komi_are_value_targets():
+    parts = [(7.5, 1), (6.5, -1), (7, 0), (0.5, 1), (7.5, np.nan)]
+    games = GameSet.join([games_of([0], komi=komi, results=[z]) for komi, z in parts])
+    np.testing.assert_array_equal(sound_results(games, 7.5), [1, -1, -1, np.nan, np.nan])
+
+
+@pytest.mark.parametrize(
+    ("baseline", "outcome", "value", "push"),
+    [("zero", 1, 0.9, 1), ("zero", -1, -0.9, -1), ("value", 1, 0.9, 0.1), ("value", -1, 0.5, -1.5)],
+)
+def test_reinforce_pushes_the_move_played_by_its_advantage(baseline, outcome, value, push):
+    outputs = {"logits": torch.zeros(1, 4), "value": torch.tensor([value])}
+    for tensor in outputs.values():
+        tensor.requires_grad_()
+    batch = {"mask": torch.tensor([[1, 1, 0, 0]]), "action": torch.tensor([0])}
+    batch["outcome"] = torch.tensor([float(outcome)])
+    learner = SimpleNamespace(stage=ReinforceConfig(baseline=baseline))
+    ReinforceLearner.loss(learner, outputs, batch)["loss"].backward()
+    assert (-outputs["logits"].grad[0]).tolist() == pytest.approx([push / 2, -push / 2, 0, 0])
+    assert outputs["value"].grad.item() == pytest.approx(2 * (value - outcome))
+
+
+def test_the_learner_plays_the_colours_that_its_job_reports():
+    def fond_of(name, action):
+        weights = first_weights(SPEC, 0)
+        weights.tensors["policy.bias"][action] = 1e3
+        return Version(name, 0, weights)
+
+    for seed in (0, 1):
+        job = PolicyGames(Terms(5, 0.5, 6, seed), fond_of("centre", 12), fond_of("corner", 0))
+        _, first_moves = job.play(player()).played(np.arange(6), np.zeros(6, np.int64))
+        assert ((first_moves == 12) == (job.colours > 0)).all() and job.colours.sum() == 0
+
+
+def test_the_papers_value_data_is_one_position_a_game_just_after_the_random_move():
+    config = ValueConfig(positions_per_game=1, opening_span=0.4)
+    experience = ValueGames(Terms(5, 0.5, 80, 0), config, NET, NET).play(player())
+    assert experience.index.tolist() == list(range(80))
+    assert set(experience.moves) == set(range(1, 11))
+
+
+def self_played(games, resign_below=-1, **keys):
+    job = SelfPlay(Terms(5, 0.5, 8, 0), ZeroConfig(sims=6, **keys), (NET,), resign_below, 0.02)
+    actor, parts = player(), []
+    while sum(len(part.games) for part in parts) < games:
+        parts += filter(None, [job.play(actor).experience])
+    return Experience.join(parts)
+
+
+@pytest.mark.parametrize("gumbel", [True, False])
+def test_self_play_teaches_a_distribution_over_legal_moves(gumbel):
+    played = self_played(8, gumbel=gumbel)
+    legal = samples(played.games, played.index, played.moves, "zero", None)["mask"]
+    assert len(played) == played.games.lengths.sum()
+    assert np.allclose((played.policies * legal).sum(1), 1, atol=0.01)
+    assert [np.sign(played.games.game(i).score()) for i in range(8)] == list(
+        played.games.result[:8]
+    )
+
+
+def test_fast_moves_are_not_learned_and_some_games_never_resign():
+    played = self_played(30, fast_share=0.75)
+    assert 0.15 < len(played) / played.games.lengths.sum() < 0.35
+    played = self_played(60, resign_below=2, resign=True, played_out_share=0.5)
+    assert played.played_out.any() and (played.games.result[~played.played_out] == -1).all()
+    assert ((played.games.lengths > 0) == played.played_out).all()
+
+
+def test_the_resignation_threshold_keeps_false_resignations_rare():
+    random, rule = np.random.default_rng(0), Resignation(0.05)
+    assert rule.threshold == NEVER
+    for _ in range(40):  # every loser sees -1, and one winner in four sees less than -0.5
+        rule.observe([(low, -1.0) for low in random.uniform(-1, 1, 50)])
+    assert -0.98 < rule.threshold < -0.88 and 0 < rule.false_rate < 0.06
+
+
+def test_the_window_samples_only_its_latest_games_and_survives_a_restart(tmp_path):
+    window = Window(tmp_path)
+    for action in range(10):
+        window.add(Experience.of_records(games_of([action])))
+        window.keep_latest(3)
+        state = window.save() if action % 2 else None
+    restored = Window(tmp_path, state)
+    batch = restored.sample(200, "alphago", np.random.default_rng(0), False)
+    assert restored.games == 3 and len(list(tmp_path.iterdir())) == 3
+    assert set(batch["action"][batch["turn"] == 0]) == {7, 8, 9}
+
+
+def test_the_hardest_opponents_are_met_most():
+    pool, random = Opponents({"beaten": 0.9, "hard": 0.4}), np.random.default_rng(0)
+    for how, share in (("uniform", 0.5), ("hardest", 0.97)):
+        met = [pool.sample(how, random) for _ in range(1000)]
+        assert met.count("hard") / 1000 == pytest.approx(share, abs=0.05)
+
+
+@pytest.mark.parametrize(("wins", "promoted"), [(11, False), (12, True)])
+def test_the_gate_promotes_above_55_percent(wins, promoted):
+    jobs = []
+    stage = SimpleNamespace(
+        run=SimpleNamespace(config=SimpleNamespace(zero=ZeroConfig(gate_games=20))),
+        pool=SimpleNamespace(submit=jobs.append),
+        curves=SimpleNamespace(add=lambda figures: None),
+        terms=lambda games: Terms(5, 0.5, games, 0),
+        store_version=lambda name, weights, step: f"{name}-{step}",
+        stored_version=lambda name: Version(name, int(name[-1]), NET.source),
+    )
+    gate = Gate(stage, ["net-0"])
+    gate.challenge(Side("challenger", (Version("net", 7, NET.source),), 2))
+    (job,) = jobs
+    assert isinstance(job, Duel) and job.terms.games == 20
+    won = [("champion", "challenger", -1)] * 6 + [("challenger", "champion", 1)] * (wins - 6)
+    gate.receive(Done(job, won + [("champion", "challenger", 1)] * (20 - wins), "", 0, 0))
+    assert gate.champion[0].step == (7 if promoted else 0)

@@ -1,0 +1,173 @@
+import json
+import shutil
+
+import numpy as np
+import pytest
+from training import checkpoint, curves, events, same_arrays, tiny, tiny_arguments
+
+from kosumi import agents, configs
+from kosumi._native import Game
+from kosumi.learners import train
+from kosumi.nets._weights import Weights
+
+ACTORS = "games_per_second actor_positions_per_second actor_idle learner_idle game_length"
+CURVES = {
+    "sl": "loss entropy held_out_accuracy held_out_mse learner_positions_per_second",
+    "patterns": "held_out_rollout_accuracy held_out_tree_accuracy",
+    "rl": f"policy_loss value_loss entropy win_rate_against_sl win_rate_against_pool/rl-000000 "
+    f"baseline_variance_explained staleness pool_size elo {ACTORS}",
+    "value": f"mse held_out_mse held_out_mse_of_constant records_held_out_mse {ACTORS}",
+    "zero": f"elo policy_loss value_loss black_win_rate window_fill resignation_threshold {ACTORS}",
+}
+
+
+def tensors(run, name):
+    return Weights.load(run / "weights" / f"{name}.safetensors").tensors
+
+
+@pytest.mark.parametrize("stage", CURVES)
+def test_each_stage_draws_its_curves_and_its_config(trained, stage):
+    assert set(CURVES[stage].split()) <= set(curves(trained, stage))
+    tags = events(trained, stage).Tags()
+    assert tags["tensors"] == ["config/text_summary"]
+    assert tags["images"] == ([f"{stage}/policy"] if stage in ("sl", "rl", "zero") else [])
+
+
+def test_the_run_ends_with_a_table_of_all_its_agents(trained):
+    table = (trained / "table.txt").read_text("utf-8").split()
+    assert {"random", "rollout", "sl", "rl", "alphago", "zero"} <= set(table)
+
+
+@pytest.mark.parametrize(
+    "spec", ["policy:net=rl-000002", "rollout:net=tree", "alphago:sims=8", "zero:sims=8"]
+)
+def test_agents_take_their_weights_from_the_run(trained, spec):
+    with agents.load(f"{spec},run={trained}", 5) as agent:
+        assert Game(5).is_legal(agent.move(Game(5)))
+
+
+def test_the_pool_keeps_each_member_as_it_was(trained):
+    members = list(checkpoint(trained, "rl")[1]["opponents"])
+    assert members == [f"rl-{step:06d}" for step in (0, 2, 4, 6)]
+    first, sl = tensors(trained, members[0]), tensors(trained, "sl")
+    assert all(np.array_equal(first[name], sl[name]) for name in first)
+    assert not same_arrays(first, tensors(trained, members[1]))
+    assert same_arrays(tensors(trained, members[-1]), tensors(trained, "rl"))
+
+
+def test_the_supervised_net_learns_the_records(records, tmp_path):
+    config = tiny(f"data={records}", "stages=sl", "sl.steps=150", "sl.lr=0.02")
+    short = train(tiny(f"data={records}", "stages=sl", "sl.steps=1"), tmp_path / "short")["sl"]
+    long = train(config, tmp_path / "long")["sl"]
+    assert long["held_out_accuracy"] > short["held_out_accuracy"] + 0.1
+
+
+def test_a_finished_run_is_left_alone_until_its_budget_grows(trained, tmp_path):
+    run = shutil.copytree(trained, tmp_path / "run")
+
+    def carry_on(*changes):
+        train(configs.load(run / "config.yaml", ["stages=sl,rl,zero", *changes]), run)
+
+    carry_on()
+    assert same_arrays(tensors(run, "sl"), tensors(trained, "sl"))
+    with pytest.raises(ValueError, match=r"trained with net\.filters=8, not 16"):
+        carry_on("net.filters=16")
+
+    carry_on("rl.steps=8", "zero.steps=13")
+    (before, old), (after, new) = (checkpoint(folder, "zero") for folder in (trained, run))
+    assert (after["adamw/0/step"], before["adamw/0/step"], new["step"]) == (13, 12, 13)
+    assert new["made"] >= old["made"] and old["window"]["shards"][-1] in new["window"]["shards"]
+    assert list(checkpoint(run, "rl")[1]["opponents"]) == [f"rl-{n:06d}" for n in range(0, 9, 2)]
+    assert curves(run, "rl")["loss"][:-1] == curves(trained, "rl")["loss"]
+
+
+def test_a_stage_runs_alone_from_the_weights_of_another_run(trained, tmp_path):
+    """With the paper's settings for REINFORCE and for the value data."""
+    paper = ["rl.baseline=zero", "rl.publish_every=1", "rl.max_staleness=0", "value.games=40"]
+    paper += ["value.positions_per_game=1", "rl.pool_sampling=hardest", "rating.points=0"]
+    figures = train(tiny("stages=rl,value", f"start_from={trained}", *paper), tmp_path)
+    assert same_arrays(tensors(tmp_path, "rl-000000"), tensors(trained, "rl"))
+    assert figures["rl"]["staleness"] == 0
+    assert figures["value"]["games"] == 40 > checkpoint(tmp_path, "value")[1]["made"] > 20
+
+
+def test_a_stage_says_which_net_it_lacks(ray_cluster, tmp_path):
+    with pytest.raises(ValueError, match="no 'sl' net yet"):
+        train(tiny("stages=rl"), tmp_path)
+
+
+@pytest.mark.parametrize(
+    "changes",
+    [
+        "zero.towers=separate net.trunk=plain zero.warm_start=records zero.fast_share=0.5",
+        "zero.gate_games=2 zero.gate_win_rate=0 zero.resign=true zero.min_games=2",
+    ],
+    ids=["separate plain towers from records", "gate"],
+)
+def test_the_published_zero_recipe_and_its_variants_run(records, ray_cluster, tmp_path, changes):
+    small = [f"data={records}", "board_size=5", "stages=zero", "rating.points=0"]
+    config = tiny(*small, *changes.split(), preset="paper-zero")
+    figures = train(config, tmp_path)["zero"]
+    assert ("gate_win_rate" in figures) and np.isfinite(figures["loss"])
+    with agents.load(f"zero:sims=4,run={tmp_path}", 5) as agent:
+        assert (agent.nets.value is not None) == (config.zero.towers == "separate")
+
+
+def test_zero_starts_from_the_supervised_net(trained, tmp_path):
+    changes = ["stages=zero", "zero.warm_start=sl", "zero.steps=1", "rating.points=0"]
+    train(tiny(f"start_from={trained}", *changes), tmp_path)
+    first, sl = tensors(tmp_path, "zero-000000"), tensors(trained, "sl")
+    assert all(np.array_equal(first[name], sl[name]) for name in sl)
+
+
+def test_the_papers_own_policy_net_takes_a_step(tmp_path):
+    (tmp_path / "game.sgf").write_text("(;SZ[19];B[pd];W[dp];B[pq];W[dd])")
+    changes = [f"data={tmp_path / 'game.sgf'}", "stages=sl", "sl.steps=1", "sl.batch=2"]
+    figures = train(configs.load("paper-2016", changes), tmp_path / "run")
+    assert figures["sl"]["loss"] == pytest.approx(np.log(361), abs=2.5)
+    assert tensors(tmp_path / "run", "sl")["stem.conv.weight"].shape == (192, 48, 5, 5)
+
+
+def test_a_loss_that_explodes_ends_the_run_with_advice(records, tmp_path):
+    config = tiny(f"data={records}", "stages=sl", "sl.optimizer=sgd", "sl.lr=1e30")
+    with pytest.raises(ValueError, match="lower the stage's lr"):
+        train(config, tmp_path)
+
+
+def test_a_folder_of_other_files_is_not_written_to(records, tmp_path):
+    (tmp_path / "thesis.tex").write_text("mine")
+    with pytest.raises(ValueError, match="holds other files"):
+        train(tiny(f"data={records}", "stages=sl"), tmp_path)
+    assert [path.name for path in tmp_path.iterdir()] == ["thesis.tex"]
+
+
+def test_the_command_trains_on_the_bundled_games_and_evaluates(kosumi, tmp_path):
+    from training import write_records
+
+    said = kosumi("train", *tiny_arguments("stages=sl", "sl.steps=2", "komi=7.5")).stderr
+    assert "played by Kosumi's own agents" in said and "sl: 100%" in said
+    test = write_records(tmp_path / "test.sgf", 9, 3)
+    done = kosumi("evaluate", "policy:run=runs/quick", "--data", test, "--komi=0.5", "--json")
+    result = json.loads(done.stdout)
+    assert result["positions"] > 200 and 0 <= result["accuracy"] < 0.5 < result["value_mse"]
+
+
+def test_evaluate_scores_a_policy_on_its_own_top_moves_as_perfect(kosumi, tmp_path):
+    from kosumi.envs._sgf_writer import to_sgf
+
+    spec, game = "policy:temperature=0,backend=fp32,symmetries=8", Game(9)
+    game.set_up([2, -30])  # so that no two moves are alike by symmetry
+    with agents.load(spec) as agent:
+        for _ in range(20):
+            game.play(agent.move(game))
+    (tmp_path / "own.sgf").write_bytes(to_sgf(game))
+    result = json.loads(kosumi("evaluate", spec, "--data", "own.sgf", "--json").stdout)
+    assert (result["positions"], result["accuracy"], result["value_mse"]) == (20, 1, None)
+
+
+def test_bench_reports_each_rate_beside_the_bare_work(kosumi):
+    parts = ["--only=actor", "--only=learner", "--only=self_play"]
+    results = json.loads(kosumi("bench", "--seconds=0.05", *parts, "--json").stdout)
+    assert results["actor"].keys() == {"moves", "bare_network"}
+    assert results["learner"].keys() == {"positions", "bare_torch"}
+    assert results["self_play"]["bare_network"] > 0
