@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from kosumi.configs._errors import KosumiError, nearest
-from kosumi.configs._files import parse_yaml, read_yaml
+from kosumi.configs._files import MAX_YAML_DEPTH, parse_yaml, read_yaml
 from kosumi.configs._model import Section, validate
 from kosumi.configs._train import TrainConfig
 
@@ -24,8 +24,10 @@ def flatten(values: Mapping[Any, Any], prefix: str = "") -> dict[str, Any]:
     flat: dict[str, Any] = {}
     for key, value in values.items():
         name = prefix + str(key).strip()
+        if name.count(".") > MAX_YAML_DEPTH:
+            raise KosumiError(f"a config has at most {MAX_YAML_DEPTH} levels of nesting")
         flat |= flatten(value, f"{name}.") if isinstance(value, dict) else {name: value}
-        if len(flat) > _MAX_KEYS or len(name) > _MAX_KEYS:
+        if len(flat) > _MAX_KEYS:
             raise KosumiError(f"a config holds at most {_MAX_KEYS} keys")
     return flat
 

@@ -54,11 +54,13 @@ class ReinforceStage(PlayingStage):
     def setup(self, arrays: Arrays, state: dict[str, Any]) -> None:
         run, self._config = self.run, self.run.config.rl
         source = run.load(run.inherited("rl")) or run.need("sl")
-        valuer = run.load(run.find("value")) or run.load(run.find("sl")) or source
+        valuer = run.load(run.inherited("value") or run.find("sl")) or source
         # The policy keeps every input that it had, so that it starts out playing the same.
         heads = {"value": False, "territory": False, "reads_colour": source.spec.inputs == 49}
         policy = source.spec.model_copy(update=heads)
-        baseline = valuer.spec.model_copy(update={"policy": False, "passes": False, "value": True})
+        baseline = valuer.spec.model_copy(
+            update={"policy": False, "passes": False, "value": True, "territory": False}
+        )
         nets = {
             "rl": first_weights(policy, run.config.seed, source),
             "baseline": first_weights(baseline, run.config.seed, valuer),

@@ -125,7 +125,7 @@ def test_a_run_in_an_object_store_carries_on_and_tensorboard_reads_it(records, m
         assert "carrying on from step 4" in caplog.text
         names = {entry["Key"] for entry in store.list_objects_v2(Bucket="runs")["Contents"]}
         assert "first/weights/sl.safetensors" in names
-        assert sum("checkpoints" in name for name in names) == 2
+        assert sum("checkpoints/sl" in name for name in names) == 2
         shown = EventAccumulator("s3://runs/first/tensorboard/sl").Reload().Scalars("sl/loss")
         assert {2, 4, 6} <= {point.step for point in shown}
         with pytest.raises(ValueError, match="cannot write to s3://absent/first"):

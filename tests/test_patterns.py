@@ -62,7 +62,7 @@ def test_the_hand_made_features_mark_the_right_points():
         . s . . .
         X O X . .
         O X s . .
-        . l . . .
+        s l . . .
         . . . . ."""
     game = game_from(diagram, -1)
     game.play(point(diagram, "l"))
@@ -70,7 +70,7 @@ def test_the_hand_made_features_mark_the_right_points():
     neighbours = np.flatnonzero(only(*range(2, 10)).logits(game, False) == 1)
     assert neighbours.tolist() == [12, 15, 17, 20, 21, 22]
     self_atari = only(10)
-    assert np.flatnonzero(self_atari.logits(game, True) == 1).tolist() == [15]
+    assert np.flatnonzero(self_atari.logits(game, True) == 1).tolist() == [0]
     assert not (self_atari.logits(game, False) == 1).any()
 
 

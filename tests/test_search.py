@@ -48,7 +48,7 @@ def test_turned_boards_give_priors_the_right_way_up():
 
 
 def test_a_wide_batch_spreads_out_and_still_counts_exactly():
-    search = Search(settings(joint=True, net_passes=True))
+    search = Search(settings(joint=True, net_passes=True, turn_boards=False))
     search.set_position(Game(7))
     search.begin(1)
     run(search, True)

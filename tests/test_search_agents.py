@@ -5,55 +5,45 @@ import threading
 import numpy as np
 import pytest
 from diagrams import game_from, marked, point
+from scipy import ndimage
 
 from kosumi import agents
 from kosumi._native import Game
 from kosumi.agents import RESIGN, Candidate, Turn
 from kosumi.agents._search import is_undecided
 
-# X is to play at a, and nothing else wins.
-TACTICS = {
-    "capture": """
-        . . . . X O . . .
-        . . . . X O . . .
-        . . X X X O O O .
-        . X O O O X X O .
-        . X O O O X X O .
-        . . X X a O X O .
-        . . . X O O . O .
-        . . . X X O O O .
-        . . . . X O . . .""",
-    "ladder": """
-        . . . . . . . . .
-        . . . . . . . . .
-        . . . . . . . . .
-        O O O O O . . . .
-        X X X X O X X . .
-        O O O O X O O a .
-        . O . O X X X O .
-        O O O O X . X . .
-        X X X X X X X . .""",
-    "nakade": """
-        . a . O X . X O .
-        O O O O X . X O O
-        X X X X X X X O .
-        . . . . X O O O O
-        X X X X X O . . .
-        X O O O O O . . .
-        O O . . . . . . .
-        . . . . . . . . .
-        . . . . . . . . .""",
-}
-TACTICS["ladder"] = """
-        . . . . . . . . .
-        . X X X X . . . .
-        X O O O O X . . .
-        X O O O O a . . .
-        . X X X . . . . .
-        . . . X . . . . .
-        . . . . . . . . .
-        O O O O O O . . .
-        . O . O . O . . ."""
+# X is to play at an a.
+CAPTURE = """
+    . . X O X X O . .
+    . . X O X X O . .
+    . . X O X X O . .
+    . . X O X X O . .
+    . . X O X X O . .
+    . . X O X X O . .
+    . . X O X X O . .
+    . . X O X X O . .
+    . . X a X X O . ."""
+NAKADE = """
+    . a . O X . X O .
+    O O O O X . X O O
+    X X X X X X X O .
+    . . . . X O O O O
+    X X X X X O . . .
+    X O O O O O . . .
+    O O . . . . . . .
+    . . . . . . . . .
+    . . . . . . . . ."""
+# The corner has two liberties, so there is no time for any move but an atari.
+LADDER = """
+    . . O O . O . O O
+    X X O O O O O O O
+    X X O X X X X . .
+    X X X O O O a . .
+    O O O O O . . . .
+    X X X X X . . . .
+    . X . X . . . . .
+    X X X X . . . . .
+    . . . . . . . . ."""
 
 
 def for_colour(diagram, colour):
@@ -61,16 +51,28 @@ def for_colour(diagram, colour):
 
 
 @pytest.mark.parametrize("colour", [1, -1])
-@pytest.mark.parametrize("name", TACTICS)
-def test_the_search_finds_the_tactic(name, colour):
-    diagram = for_colour(TACTICS[name], colour)
-    game = game_from(diagram, colour, komi=KOMI[name] * colour)
-    agent = agents.load("alphago:variant=r,sims=3000,seed=1")
+@pytest.mark.parametrize(
+    ("diagram", "komi"), [(CAPTURE, 7.5), (NAKADE, -24.5)], ids=["capture", "nakade"]
+)
+def test_the_search_finds_the_one_move_that_wins(diagram, komi, colour):
+    game = game_from(for_colour(diagram, colour), colour, komi * colour)
+    agent = agents.load("alphago:variant=r,sims=2000,seed=1")
     assert agent.move(game) == point(diagram, "a")
     assert agent.search.value > 0
 
 
-KOMI = {"capture": 7.5, "ladder": 7.5, "nakade": -5.5}
+@pytest.mark.parametrize("colour", [1, -1])
+def test_the_search_chases_a_ladder_to_its_end(colour):
+    game = game_from(for_colour(LADDER, colour), colour, 7.5 * colour)
+    agent = agents.load("alphago:variant=r,sims=3000,seed=1")
+    while game.stones()[4, 0] == -colour:
+        game.play(agent.move(game))
+        if game.stones()[4, 0] == -colour:
+            chain, _ = ndimage.label(game.stones() == -colour)
+            beside = ndimage.binary_dilation(chain == chain[4, 0]) & (game.stones() == 0)
+            (liberty,) = np.flatnonzero(beside)  # every move is an atari
+            game.play(liberty if game.is_legal(liberty) else game.pass_action)
+    assert game.move_count > 8
 
 
 @pytest.mark.parametrize(

@@ -78,7 +78,8 @@ def test_a_finished_run_is_left_alone_until_its_budget_grows(trained, tmp_path):
     assert (after["adamw/0/step"], before["adamw/0/step"], new["step"]) == (13, 12, 13)
     assert new["made"] >= old["made"] and old["window"]["shards"][-1] in new["window"]["shards"]
     assert list(checkpoint(run, "rl")[1]["opponents"]) == [f"rl-{n:06d}" for n in range(0, 9, 2)]
-    assert curves(run, "rl")["loss"][:-1] == curves(trained, "rl")["loss"]
+    drawn, longer = (curves(folder, "rl")["loss"] for folder in (trained, run))
+    assert longer[: len(drawn)] == drawn and longer[-1][0] == 8
 
 
 def test_a_stage_runs_alone_from_the_weights_of_another_run(trained, tmp_path):
