@@ -25,7 +25,7 @@ class Budget(Section):
 class Optimising(Budget):
     minutes: float | None = Field(1, gt=0)
     optimizer: Literal["muon", "adamw", "sgd"] = "muon"
-    """`muon` steps the trunk's convolutions with Muon, and the rest with AdamW."""
+    """`muon` steps the trunk's weights with Muon, and the rest with AdamW."""
     lr: float = Field(3e-3, gt=0)
     """The peak learning rate."""
     momentum: float = Field(0, ge=0, lt=1)

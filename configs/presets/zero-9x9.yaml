@@ -1,6 +1,6 @@
-# Go from nothing on 9×9, in an hour. More minutes make it stronger.
+# Go from nothing on 9×9, in half an hour. More minutes make it stronger.
 board_size: 9
 stages: [zero, table]
 net: {filters: 32, depth: 4, pooling: true}
-zero: {minutes: 60}
-rating: {points: 8}
+zero: {minutes: 30, window_games: 3000}
+rating: {points: 6}

@@ -2,4 +2,4 @@
 board_size: 7
 stages: [zero, table]
 net: {filters: 32, depth: 3, pooling: true}
-zero: {minutes: 8}
+zero: {minutes: 5}
