@@ -28,7 +28,7 @@ class NetOptions(Seeded):
     @field_validator("symmetries", mode="before")
     @classmethod
     def _as_number(cls, value: object) -> object:
-        return int(value) if value in ("1", "8") else value  # type: ignore[call-overload]
+        return int(value) if value in ("1", "8") else value
 
     def weights(self, name: str, board_size: int, outputs: Sequence[str]) -> Weights:
         path = find_weights(name, self.run, board_size)

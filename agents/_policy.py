@@ -17,7 +17,7 @@ from kosumi.nets._network import BOTH, POLICY
 class PolicyOptions(NetOptions):
     net: str = "sl"
     """`sl`, `rl` or `zero`; a version such as `rl-000050`; or the path of a weights file."""
-    temperature: float = Field(1, ge=0)
+    temperature: float = Field(default=1, ge=0)
     """0 plays the top move."""
 
 

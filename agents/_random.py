@@ -13,7 +13,7 @@ from kosumi.configs._model import Section
 
 
 class Seeded(Section):
-    seed: int | None = Field(None, ge=0)
+    seed: int | None = Field(default=None, ge=0)
     """Makes a one-thread agent repeat itself."""
 
 

@@ -17,7 +17,7 @@ from kosumi.nets._patterns import find_patterns, load_patterns
 class RolloutOptions(Seeded):
     net: Literal["rollout", "tree"] = "rollout"
     """The fast rollout policy, or the tree policy."""
-    temperature: float = Field(1, ge=0)
+    temperature: float = Field(default=1, ge=0)
     """0 plays the top move."""
     run: str | None = None
     """A run folder to take the weights from."""

@@ -21,37 +21,37 @@ PAPER_CONSTANTS = {
 
 
 class SearchOptions(NetOptions):
-    sims: int | None = Field(None, ge=1)
+    sims: int | None = Field(default=None, ge=1)
     """New simulations for each move."""
-    seconds: float | None = Field(None, gt=0)
+    seconds: float | None = Field(default=None, gt=0)
     """Thinking time for each move. With neither limit, and no clock, it is 1."""
     extend: bool = True
     """Think up to half as long again while the most visited move is not the best valued."""
-    threads: int = Field(1, ge=1, le=256)
+    threads: int = Field(default=1, ge=1, le=256)
     """Search threads on this machine."""
-    workers: int = Field(0, ge=0, le=4096)
+    workers: int = Field(default=0, ge=0, le=4096)
     """Ray workers that run the rollouts and the networks, while this process holds the tree."""
     address: str | None = None
     """The Ray cluster of those workers. By default the one in use, or else a private one."""
-    batch: int = Field(8, ge=1, le=1024)
+    batch: int = Field(default=8, ge=1, le=1024)
     """Simulations that a thread starts before it asks the networks."""
-    c_puct: float = Field(1.25, gt=0)
+    c_puct: float = Field(default=1.25, gt=0)
     """The weight of the prior against Q."""
-    beta: float = Field(1, gt=0.01)
+    beta: float = Field(default=1, gt=0.01)
     """The policy net's logits are divided by this, so less than 1 sharpens the priors."""
-    first_play_reduction: float = Field(0.25, ge=0)
+    first_play_reduction: float = Field(default=0.25, ge=0)
     """An unvisited move starts below its parent by this times √(priors of the visited moves)."""
-    virtual_loss: int = Field(1, ge=0, le=1000)
+    virtual_loss: int = Field(default=1, ge=0, le=1000)
     """Games counted as lost for each simulation that is underway."""
-    score_weight: float = Field(0.1, ge=0, lt=1)
+    score_weight: float = Field(default=0.1, ge=0, lt=1)
     """The score's share of what is maximised, where the value net predicts it."""
-    resign: float = Field(-0.9, ge=-1, le=1)
+    resign: float = Field(default=-0.9, ge=-1, le=1)
     """Resign, where that is allowed, when the best move's Q is below this. -1 never resigns."""
     reuse: bool = True
     """Keep the subtree of the moves played."""
-    tree_mb: float = Field(512, ge=0.25, le=1 << 20)
+    tree_mb: float = Field(default=512, ge=0.25, le=1 << 20)
     """The cap on the tree's memory. At the cap, its least visited half is dropped."""
-    cache_mb: float = Field(32, ge=0, le=512)
+    cache_mb: float = Field(default=32, ge=0, le=512)
     """The memory for recent network answers."""
 
 
@@ -67,15 +67,15 @@ class AlphaGoOptions(SearchOptions):
     """The net that gives the priors: a name or a path."""
     value: str = "value"
     """The net that values the leaves."""
-    mixing: float = Field(0.3, ge=0, le=1)
+    mixing: float = Field(default=0.3, ge=0, le=1)
     """λ: the rollouts' share of Q."""
-    expand_after: int = Field(1, ge=0, le=1 << 20)
+    expand_after: int = Field(default=1, ge=0, le=1 << 20)
     """The visits that a leaf needs before it is expanded."""
     placeholders: bool = False
     """Go on by the tree policy's priors while the policy net is asked, rather than wait."""
-    policy_share: float = Field(1, gt=0, le=1)
+    policy_share: float = Field(default=1, gt=0, le=1)
     """The most of a batch that may ask the policy net. `expand_after` rises to keep to it."""
-    replay: float = Field(0.5, ge=0, le=1)
+    replay: float = Field(default=0.5, ge=0, le=1)
     """How often a rollout replays the tree's move where the same shapes come up."""
     constants: Literal["tuned", "paper"] = "tuned"
     """`paper` takes the paper's values for every constant that is not given."""

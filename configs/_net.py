@@ -14,9 +14,9 @@ class NetConfig(Section):
     """The input: the 2016 paper's planes, its first 4, 12 or 20, or AlphaGo Zero's 17."""
     trunk: Literal["plain", "residual"] = "residual"
     """A stack of convolutions, or residual blocks of two."""
-    filters: int = Field(48, ge=1, le=1024)
+    filters: int = Field(default=48, ge=1, le=1024)
     """The width of the trunk."""
-    depth: int = Field(4, ge=1, le=128)
+    depth: int = Field(default=4, ge=1, le=128)
     """Convolutions after the first in a plain trunk; blocks in a residual one."""
     stem: Literal[3, 5] = 3
     """The kernel size of the first convolution."""

@@ -10,9 +10,9 @@ from kosumi.configs._model import Section
 class Budget(Section):
     """A stage ends at whichever limit it reaches first."""
 
-    steps: int | None = Field(None, ge=1)
+    steps: int | None = Field(default=None, ge=1)
     """Gradient steps."""
-    minutes: float | None = Field(None, gt=0)
+    minutes: float | None = Field(default=None, gt=0)
     """Wall-clock time, which makes a run take as long on any machine."""
 
     @model_validator(mode="after")
@@ -23,69 +23,69 @@ class Budget(Section):
 
 
 class Optimising(Budget):
-    minutes: float | None = Field(1, gt=0)
+    minutes: float | None = Field(default=1, gt=0)
     optimizer: Literal["muon", "adamw", "sgd"] = "muon"
     """`muon` steps the trunk's weights with Muon, and the rest with AdamW."""
-    lr: float = Field(3e-3, gt=0)
+    lr: float = Field(default=3e-3, gt=0)
     """The peak learning rate."""
-    momentum: float = Field(0, ge=0, lt=1)
+    momentum: float = Field(default=0, ge=0, lt=1)
     """For `sgd`."""
-    weight_decay: float = Field(0.05, ge=0)
+    weight_decay: float = Field(default=0.05, ge=0)
     """Decoupled decay, for `muon` and `adamw`."""
     schedule: Literal["linear", "stepped"] = "linear"
     """`linear` warms up, then falls to zero at the budget's end. `stepped` follows `drops`."""
     drops: list[int] = Field(default_factory=list)
     """The steps at which a `stepped` rate is multiplied by `drop_factor`."""
-    drop_factor: float = Field(0.5, gt=0)
+    drop_factor: float = Field(default=0.5, gt=0)
     """See `drops`."""
 
 
 class SupervisedConfig(Optimising):
-    batch: int = Field(128, ge=1)
+    batch: int = Field(default=128, ge=1)
     """Positions in a step."""
-    value_weight: float = Field(0.25, ge=0)
+    value_weight: float = Field(default=0.25, ge=0)
     """Above 0, the net also has a value head, fitted to the records' results with this weight."""
-    l2: float = Field(0, ge=0)
+    l2: float = Field(default=0, ge=0)
     """The weight of the squared parameters in the loss."""
 
 
 class PatternConfig(Budget):
-    minutes: float | None = Field(0.25, gt=0)
-    batch: int = Field(64, ge=1)
+    minutes: float | None = Field(default=0.25, gt=0)
+    batch: int = Field(default=64, ge=1)
     """Games in a step."""
-    lr: float = Field(0.1, gt=0)
+    lr: float = Field(default=0.1, gt=0)
     """AdaGrad's learning rate."""
-    diamonds: int = Field(20_000, ge=0, le=200_000)
+    diamonds: int = Field(default=20_000, ge=0, le=200_000)
     """How many of the commonest 12-point patterns get weights, of each of the two kinds."""
-    survey_positions: int = Field(1_000_000, ge=1)
+    survey_positions: int = Field(default=1_000_000, ge=1)
     """Positions read to find those patterns."""
 
 
 class Playing(Optimising):
     """A stage that learns from the actors' games."""
 
-    parallel_games: int = Field(64, ge=1)
+    parallel_games: int = Field(default=64, ge=1)
     """Games that one actor plays at once."""
 
 
 class ReinforceConfig(Playing):
-    lr: float = Field(3e-4, gt=0)
-    weight_decay: float = Field(0, ge=0)
-    games: int = Field(32, ge=1)
+    lr: float = Field(default=3e-4, gt=0)
+    weight_decay: float = Field(default=0, ge=0)
+    games: int = Field(default=32, ge=1)
     """Games in a step."""
-    position_share: float = Field(0.25, gt=0, le=1)
+    position_share: float = Field(default=0.25, gt=0, le=1)
     """The share of the learner's moves that it learns from. Games are cheaper than gradients."""
     baseline: Literal["value", "zero"] = "value"
     """`zero` is the paper's first pass. The value net is fitted either way."""
-    entropy_weight: float = Field(0, ge=0)
+    entropy_weight: float = Field(default=0, ge=0)
     """A bonus that slows the sharpening of the policy."""
-    pool_every: int = Field(25, ge=1)
+    pool_every: int = Field(default=25, ge=1)
     """Steps between additions to the pool of opponents."""
     pool_sampling: Literal["uniform", "hardest"] = "uniform"
     """`hardest` prefers the opponents that still win."""
-    publish_every: int = Field(4, ge=1)
+    publish_every: int = Field(default=4, ge=1)
     """Steps between sending the actors new weights."""
-    max_staleness: int = Field(16, ge=0)
+    max_staleness: int = Field(default=16, ge=0)
     """Games played by weights more steps old than this are dropped."""
 
     @model_validator(mode="after")
@@ -96,82 +96,82 @@ class ReinforceConfig(Playing):
 
 
 class ValueConfig(Playing):
-    lr: float = Field(1.5e-3, gt=0)
-    batch: int = Field(128, ge=1)
+    lr: float = Field(default=1.5e-3, gt=0)
+    batch: int = Field(default=128, ge=1)
     """Positions in a step."""
-    positions_per_game: int = Field(16, ge=0)
+    positions_per_game: int = Field(default=16, ge=0)
     """Taken from each game after its random move. 1 is the paper's rule; 0 takes them all."""
-    games: int | None = Field(None, ge=2)
+    games: int | None = Field(default=None, ge=2)
     """Make this many games first. Without it, actors add games for as long as the stage runs."""
-    window_games: int = Field(200_000, ge=100)
+    window_games: int = Field(default=200_000, ge=100)
     """Without `games`, the latest games that are kept."""
-    opening_span: float = Field(0.7, gt=0, le=2)
+    opening_span: float = Field(default=0.7, gt=0, le=2)
     """The random move's number is uniform up to this times the board's area (paper: 450/361)."""
-    records_share: float = Field(0.5, ge=0, lt=1)
+    records_share: float = Field(default=0.5, ge=0, lt=1)
     """The share of each batch drawn from the records whose results are sound targets."""
-    territory_weight: float = Field(1, ge=0)
+    territory_weight: float = Field(default=1, ge=0)
     """Above 0, the net also predicts the final owners and score, with this weight."""
     warm_start: bool = True
     """Start from the value net of the RL stage, or else the policy's trunk."""
 
 
 class ZeroConfig(Playing):
-    lr: float = Field(3e-3, gt=0)
-    batch: int = Field(128, ge=1)
+    lr: float = Field(default=3e-3, gt=0)
+    batch: int = Field(default=128, ge=1)
     """Positions in a step."""
     towers: Literal["dual", "separate"] = "dual"
     """One net with two heads, or a net for each."""
-    sims: int = Field(16, ge=1)
+    sims: int = Field(default=16, ge=1)
     """Simulations for a move that is learned from."""
     gumbel: bool = True
     """Gumbel sampling with sequential halving at the root, in place of noise and visit counts."""
-    gumbel_moves: int = Field(8, ge=1)
+    gumbel_moves: int = Field(default=8, ge=1)
     """Moves that enter the halving."""
-    gumbel_scale: float = Field(0.5, gt=0)
+    gumbel_scale: float = Field(default=0.5, gt=0)
     """c_scale: how far values in 0..1 move the improved policy's logits, per (50 + visits)."""
-    fast_share: float = Field(0, ge=0, lt=1)
+    fast_share: float = Field(default=0, ge=0, lt=1)
     """Playout cap randomisation: the share of moves played with `fast_sims`, and not learned."""
-    fast_sims: int = Field(4, ge=1)
+    fast_sims: int = Field(default=4, ge=1)
     """See `fast_share`."""
-    c_puct: float = Field(1.25, gt=0)
+    c_puct: float = Field(default=1.25, gt=0)
     """The weight of the prior against values in -1..1."""
-    first_play_reduction: float | None = Field(0.2, ge=0)
+    first_play_reduction: float | None = Field(default=0.2, ge=0)
     """An unvisited move starts this far below its parent. With null it starts at 0."""
-    noise_alpha: float | None = Field(None, gt=0)
+    noise_alpha: float | None = Field(default=None, gt=0)
     """Of the Dirichlet noise. By default the paper's 0.03, scaled by 361 / area."""
-    noise_weight: float = Field(0.25, ge=0, le=1)
+    noise_weight: float = Field(default=0.25, ge=0, le=1)
     """The noise's share of the root's priors."""
-    sampled_moves: int | None = Field(None, ge=0)
+    sampled_moves: int | None = Field(default=None, ge=0)
     """Opening moves played at temperature 1. By default the paper's 30, scaled by size / 19."""
     fill_eyes: bool = False
     """Let the search consider filling its own eyes, as a player with no Go knowledge must."""
-    value_weight: float = Field(1, ge=0)
+    value_weight: float = Field(default=1, ge=0)
     """Of the value's squared error in the loss."""
-    territory_weight: float = Field(1, ge=0)
+    territory_weight: float = Field(default=1, ge=0)
     """Above 0, the net also predicts the final owners and score, with this weight."""
-    score_weight: float = Field(0.15, ge=0, lt=1)
+    score_weight: float = Field(default=0.15, ge=0, lt=1)
     """With territory targets, the score's share of what the search maximises."""
-    l2: float = Field(0, ge=0)
+    l2: float = Field(default=0, ge=0)
     """The weight of the squared parameters in the loss."""
-    reuse: float = Field(4, gt=0)
+    reuse: float = Field(default=4, gt=0)
     """Samples used by the learner for each sample made by the actors."""
-    window_games: int = Field(20_000, ge=1)
+    window_games: int = Field(default=20_000, ge=1)
     """The replay window holds at most this many of the latest games."""
-    window_share: float = Field(0.3, gt=0, le=1)
+    window_share: float = Field(default=0.3, gt=0, le=1)
     """...and at most this share of all games so far, so that weak early games soon leave."""
-    min_games: int = Field(128, ge=1)
+    min_games: int = Field(default=128, ge=1)
     """Games in the window before learning starts."""
-    publish_every: int = Field(16, ge=1)
+    publish_every: int = Field(default=16, ge=1)
     """Steps between offering the actors new weights."""
-    gate_games: int = Field(0, ge=0)
+    gate_games: int = Field(default=0, ge=0)
     """Games in which new weights must beat the actors' before they replace them. 0: no gate."""
-    gate_win_rate: float = Field(0.55, ge=0, lt=1)
+    gate_win_rate: float = Field(default=0.55, ge=0, lt=1)
     """The share of those games that they must exceed."""
     resign: bool = False
     """Resign lost games, at a threshold that sets itself."""
-    played_out_share: float = Field(0.1, gt=0, le=1)
+    played_out_share: float = Field(default=0.1, gt=0, le=1)
     """The share of games that never resign, from which the threshold is set."""
-    false_resignations: float = Field(0.05, gt=0, lt=1)
+    false_resignations: float = Field(default=0.05, gt=0, lt=1)
     """The most resignations that may be of games that would not have been lost."""
     warm_start: Literal["none", "sl", "records"] = "none"
     """Begin from the supervised net, or with the window filled with records."""

@@ -20,39 +20,39 @@ StageName = Literal["sl", "patterns", "rl", "value", "zero", "table"]
 
 
 class Resources(Section):
-    actors: int | None = Field(None, ge=1)
+    actors: int | None = Field(default=None, ge=1)
     """Self-play actors. By default one for each free CPU, on new nodes too as they join."""
-    threads_per_actor: int = Field(1, ge=1)
+    threads_per_actor: int = Field(default=1, ge=1)
     """Inference threads, and so CPUs, of each actor."""
-    gpus_per_actor: float = Field(0, ge=0)
+    gpus_per_actor: float = Field(default=0, ge=0)
     """May be a part of one."""
-    learners: int = Field(0, ge=0)
+    learners: int = Field(default=0, ge=0)
     """Data-parallel learner processes. With 0 the driver learns."""
-    threads_per_learner: int | None = Field(None, ge=1)
+    threads_per_learner: int | None = Field(default=None, ge=1)
     """By default every core while the driver learns with no actors, and otherwise 1."""
-    gpus_per_learner: float | None = Field(None, ge=0)
+    gpus_per_learner: float | None = Field(default=None, ge=0)
     """May be a part of one. By default the driver uses a GPU if it has one."""
     bf16: bool = True
     """Train in bf16 where the hardware has it."""
     int8: bool = True
     """Play with int8 nets where they are faster and agree with fp32."""
-    hang_seconds: float = Field(45, gt=0)
+    hang_seconds: float = Field(default=45, gt=0)
     """An actor is replaced when a job takes this long, and five times as long as any before."""
 
 
 class RatingConfig(Section):
-    points: int = Field(4, ge=0)
+    points: int = Field(default=4, ge=0)
     """How often the RL and Zero stages rate their weights."""
-    games: int = Field(32, ge=2)
+    games: int = Field(default=32, ge=2)
     """Games against each anchor, and against the weights rated last."""
-    sims: int = Field(16, ge=1)
+    sims: int = Field(default=16, ge=1)
     """Simulations a move when a Zero net is rated."""
 
 
 class TableConfig(Section):
-    games: int = Field(20, ge=2)
+    games: int = Field(default=20, ge=2)
     """Games for each pair of players in the closing table."""
-    sims: int = Field(100, ge=1)
+    sims: int = Field(default=100, ge=1)
     """Simulations a move for its search agents."""
 
 
@@ -61,23 +61,25 @@ class TrainConfig(Section):
 
     version: int = CONFIG_VERSION
     """Of the config format."""
-    board_size: int | None = Field(None, ge=2, le=19)
+    board_size: int | None = Field(default=None, ge=2, le=19)
     """By default the commonest size in the records."""
-    komi: float = Field(7.5, ge=-361, le=361)
+    komi: float = Field(default=7.5, ge=-361, le=361)
     """Of self-play games."""
-    seed: int = Field(0, ge=0, lt=1 << 32)
+    seed: int = Field(default=0, ge=0, lt=1 << 32)
     """Of the first weights and of all sampling."""
-    stages: list[StageName] = Field(["sl", "patterns", "rl", "value", "table"], min_length=1)
+    stages: list[StageName] = Field(
+        default=["sl", "patterns", "rl", "value", "table"], min_length=1
+    )
     """What to run. They always run in the order sl, patterns, rl, value, zero, table."""
     data: list[str] = Field(default_factory=list)
     """Records: files, folders or archives. By default the bundled 9×9 games."""
     filters: Filters = Filters()
-    held_out: float = Field(0.02, gt=0, lt=1)
+    held_out: float = Field(default=0.02, gt=0, lt=1)
     """The share of games that is never trained on, for the held-out curves."""
     start_from: str | None = None
     """Another run's folder, or `shipped`. A stage starts from that run's net of the same name,
     and takes from it the nets of stages that this run lacks."""
-    checkpoint_seconds: float = Field(30, gt=0)
+    checkpoint_seconds: float = Field(default=30, gt=0)
     """The time between checkpoints."""
     net: NetConfig = NetConfig()
     sl: SupervisedConfig = SupervisedConfig()

@@ -75,7 +75,7 @@ class GameSet:
     @cached_property
     def lengths(self) -> NDArray[np.int64]:
         """Moves in each game, passes included."""
-        return np.diff(self.starts) - self.setups
+        return np.subtract(np.diff(self.starts), self.setups, dtype=np.int64)
 
     def select(self, which: NDArray[Any]) -> "GameSet":
         """The games picked by an array of indices or a mask."""

@@ -36,7 +36,8 @@ class NetsModule(TorchRLModule):
         self.nets = nn.ModuleDict({name: Net.of(weights) for name, weights in nets.items()})
 
     def _forward(self, batch: Tensors, **_: Any) -> Tensors:
-        planes, outputs = batch["planes"], {}
+        planes = batch["planes"]
+        outputs: Tensors = {}
         with mixed_precision(planes.device, self.model_config["bf16"]):
             for net in self.nets.values():
                 outputs |= net(planes)

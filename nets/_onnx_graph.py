@@ -43,7 +43,7 @@ class _Graph:
         self.nodes.append(helper.make_node(kind, names, [out], **attributes))
         return out
 
-    def folded(self, name: str) -> tuple[NDArray[np.float32], NDArray[np.float32]]:
+    def folded(self, name: str) -> tuple[NDArray[Any], NDArray[Any]]:
         """A convolution's kernel and bias, with its batch normalisation multiplied in."""
         kernel = self.tensors[f"{name}.conv.weight"]
         if name == "stem":  # the planes arrive whole, so one that is not read gets zeros

@@ -34,7 +34,8 @@ def sample_planes(spec: NetSpec, seed: int = 0) -> Planes:
     """Positions from all phases of games by the tree policy, for calibrating any net."""
     random, wanted = np.random.default_rng(seed), max(96, 24_000 // spec.area)
     patterns = load_patterns(find_patterns(None, spec.board_size))
-    games, seen = [Game(spec.board_size) for _ in range(8)], []
+    games = [Game(spec.board_size) for _ in range(8)]
+    seen: list[Planes] = []
     while games:
         turns = random.integers(8, size=len(games), dtype=np.uint8)
         if random.random() < wanted / (8 * spec.area) or not seen:

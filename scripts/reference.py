@@ -35,7 +35,11 @@ def _table(title: str, model: type[BaseModel], shared: type[BaseModel] | None = 
         usual = name in common and default == common[name].get_default(call_default_factory=True)
         if usual or isinstance(default, BaseModel):
             continue
-        described = (base.model_fields.get(name) for base in model.mro() if "model_fields" in dir(base) and base is not BaseModel)
+        described = (
+            base.model_fields.get(name)
+            for base in model.mro()
+            if "model_fields" in dir(base) and base is not BaseModel
+        )
         meaning = next((each.description for each in described if each and each.description), "")
         if get_origin(field.annotation) is Literal:
             meaning += f" One of {', '.join(map(_shown, get_args(field.annotation)))}."
