@@ -153,7 +153,7 @@ class ZeroConfig(Playing):
     """With territory targets, the score's share of what the search maximises."""
     l2: float = Field(default=0, ge=0)
     """The weight of the squared parameters in the loss."""
-    reuse: float = Field(default=4, gt=0)
+    reuse: float = Field(default=2.5, gt=0)
     """Samples used by the learner for each sample made by the actors."""
     window_games: int = Field(default=20_000, ge=1)
     """The replay window holds at most this many of the latest games."""
