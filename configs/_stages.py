@@ -121,7 +121,7 @@ class ZeroConfig(Playing):
     """Positions in a step."""
     towers: Literal["dual", "separate"] = "dual"
     """One net with two heads, or a net for each."""
-    sims: int = Field(default=16, ge=1)
+    sims: int = Field(default=32, ge=1)
     """Simulations for a move that is learned from."""
     gumbel: bool = True
     """Gumbel sampling with sequential halving at the root, in place of noise and visit counts."""
@@ -129,7 +129,7 @@ class ZeroConfig(Playing):
     """Moves that enter the halving."""
     gumbel_scale: float = Field(default=0.5, gt=0)
     """c_scale: how far values in 0..1 move the improved policy's logits, per (50 + visits)."""
-    fast_share: float = Field(default=0, ge=0, lt=1)
+    fast_share: float = Field(default=0.75, ge=0, lt=1)
     """Playout cap randomisation: the share of moves played with `fast_sims`, and not learned."""
     fast_sims: int = Field(default=4, ge=1)
     """See `fast_share`."""

@@ -111,7 +111,7 @@ def self_played(games, resign_below=-1, **keys):
 
 @pytest.mark.parametrize("gumbel", [True, False])
 def test_self_play_teaches_a_distribution_over_legal_moves(gumbel):
-    played = self_played(8, gumbel=gumbel)
+    played = self_played(8, gumbel=gumbel, fast_share=0)
     legal = samples(played.games, played.index, played.moves, "zero", None)["mask"]
     assert len(played) == played.games.lengths.sum()
     assert np.allclose((played.policies * legal).sum(1), 1, atol=0.01)

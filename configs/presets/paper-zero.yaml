@@ -15,6 +15,7 @@ zero:
   l2: 1.0e-4
   sims: 1600
   gumbel: false
+  fast_share: 0
   noise_weight: 0.25
   first_play_reduction: null
   fill_eyes: true

@@ -1,6 +1,6 @@
 # Go from nothing on 9×9, in half an hour. More minutes make it stronger.
 board_size: 9
 stages: [zero, table]
-net: {filters: 32, depth: 4, pooling: true}
-zero: {minutes: 30, window_games: 3000}
+net: {filters: 32, depth: 4}
+zero: {minutes: 30, window_games: 8000}
 rating: {points: 6}
