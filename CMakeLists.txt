@@ -12,6 +12,10 @@ nanobind_add_module(_native NOMINSIZE LTO ${sources})
 if(NOT MSVC)
   target_compile_options(_native PRIVATE -Wall -Wextra)
 endif()
+if(CMAKE_CXX_COMPILER_ID MATCHES "Clang")
+  # Hot loops join conditions with | and &, so that there is no branch to mispredict.
+  target_compile_options(_native PRIVATE -Wno-bitwise-instead-of-logical)
+endif()
 
 install(TARGETS _native LIBRARY DESTINATION kosumi)
 install(FILES native/package/__init__.py native/package/_native.pyi native/package/py.typed
