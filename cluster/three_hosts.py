@@ -30,7 +30,7 @@ from kosumi.learners._run_folder import RunFolder
 from kosumi.nets import _tensor_file
 
 ADDRESSES = ("10.77.0.1", "10.77.0.2", "10.77.0.3")
-GAMES = 16_000
+GAMES = 4000
 
 
 class Hosts:
@@ -134,11 +134,14 @@ def main() -> None:
         hosts.ray(0, *submit, "--runtime-env-json", environment, "--", *command)
 
         def wait_for(what: str, condition: Callable[[dict[str, Any]], bool]) -> None:
-            deadline = time.monotonic() + 240
-            while not condition(state_of(run)):
-                if time.monotonic() > deadline:
-                    sys.exit(f"FAILED: no {what}\n{hosts.ray(0, 'job', 'logs', api, 'train')}")
+            for tick in range(1, 481):
+                if condition(state_of(run)):
+                    return
+                if tick % 40 == 0 and "Job 'train' " in hosts.ray(0, "job", "status", api, "train"):
+                    break  # it has ended, one way or another
                 time.sleep(0.5)
+            said = [hosts.ray(0, "job", verb, api, "train") for verb in ("status", "logs")]
+            sys.exit("\n".join([f"FAILED: no {what}", *said]))
 
         wait_for("games from two hosts", lambda state: len(state.get("games_by_host", ())) > 1)
         hosts.start(2)

@@ -61,6 +61,7 @@ class PlayingStage(NetStage):
 
     def count_games(self, games: GameSet, host: str) -> None:
         self.games_by_host[host] += len(games)
+        self.curves.latest["games"] = self.games_by_host.total()  # shown before the first step too
         self.counts["games"] += len(games)
         self.counts["actor_positions"] += int(games.lengths.sum())
         self.curves.add(

@@ -34,7 +34,7 @@ class ValueLearner(StageLearner):
 
 class ValueStage(PlayingStage):
     name = "value"
-    headline = ("held_out_mse", "held_out_mse_of_constant")
+    headline = ("held_out_mse", "held_out_mse_of_constant", "games")
 
     def setup(self, arrays: Arrays, state: dict[str, Any]) -> None:
         run, config = self.run, self.run.config.value
