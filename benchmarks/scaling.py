@@ -116,11 +116,16 @@ def workers(seconds: float) -> None:
     from kosumi.actors import _leaf_workers
     from kosumi.learners._bench import rates, searching
 
-    class Distant(_leaf_workers.LeafWorker):
+    class Distant:
+        def __init__(self, *arguments: Any) -> None:
+            self.worker, self.thread = _leaf_workers.LeafWorker(*arguments), ThreadPoolExecutor(1)
+
+        async def ready(self) -> None:
+            pass
+
         async def evaluate(self, *arguments: Any) -> Any:
-            self.thread = getattr(self, "thread", None) or ThreadPoolExecutor(1)
             await asyncio.sleep(_DELAY_SECONDS)
-            answer = await asyncio.wrap_future(self.thread.submit(super().evaluate, *arguments))
+            answer = await asyncio.wrap_future(self.thread.submit(self.worker.evaluate, *arguments))
             await asyncio.sleep(_DELAY_SECONDS)
             return answer
 

@@ -186,11 +186,8 @@ class _Loop:
             stage.curves.write(stage.step)
             self._written, self._written_step = start, stage.step
         latest = stage.curves.latest
-        shown = [
-            f"{name} {round(latest[name], 3 * (abs(latest[name]) < 50)):g}"
-            for name in stage.headline
-            if name in latest
-        ]
+        figures = [(name, latest[name]) for name in stage.headline if name in latest]
+        shown = [f"{name} {x:.3f}" if abs(x) < 50 else f"{name} {x:.0f}" for name, x in figures]
         self._report(stage.done, stage.seconds, "  ".join([f"step {stage.step}", *shown]))
 
     def _checkpoint(self, finished: bool) -> None:
