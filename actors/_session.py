@@ -5,8 +5,9 @@ import os
 import shutil
 import sys
 import tempfile
+import threading
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import Any
 from unittest import mock
@@ -18,6 +19,8 @@ ONE_THREAD = {name: "1" for name in ("OMP_NUM_THREADS", "MKL_NUM_THREADS", "OPEN
 """The environment of an actor, whose libraries would otherwise each start a thread per core."""
 
 _OBJECT_STORE_BYTES = 256 << 20
+
+_lock, _running, _users = threading.Lock(), ExitStack(), 0
 
 
 def is_job() -> bool:
@@ -37,7 +40,24 @@ def lasting_path(path: str | Path) -> Path:
 @contextmanager
 def ray_session(address: str | None = None) -> Iterator[None]:
     """Ray for the length of the block: the one already running in this process, the cluster at
-    `address`, the job's cluster, or else a private one on loopback."""
+    `address`, the job's cluster, or else a private one on loopback. Blocks may overlap, and
+    then share one Ray until the last of them ends."""
+    global _users
+    with _lock:
+        if not _users:
+            _running.enter_context(_started(address))
+        _users += 1
+    try:
+        yield
+    finally:
+        with _lock:
+            _users -= 1
+            if not _users:
+                _running.close()
+
+
+@contextmanager
+def _started(address: str | None) -> Iterator[None]:
     private = address is None and not is_job()
     os.environ.setdefault("RAY_USAGE_STATS_ENABLED", "0")
     if private and "ray" not in sys.modules:

@@ -199,3 +199,9 @@ def test_a_distributed_search_outlives_its_worker(ray_cluster):
     for analysis in (calm, troubled):
         assert sum(move.visits for move in analysis.candidates) == 400
         assert None not in (analysis.candidates[0].q_value, analysis.candidates[0].q_rollout)
+
+
+def test_an_engine_with_workers_keeps_its_ray_when_the_board_changes(kosumi):
+    script = "boardsize 9\ngenmove b\nboardsize 19\ngenmove b\n"
+    replies = kosumi("gtp", "alphago:workers=1,sims=30", stdin=script).stdout.split("\n\n")[:-1]
+    assert [reply[0] for reply in replies] == ["="] * 4
