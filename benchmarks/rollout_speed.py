@@ -2,7 +2,8 @@
 
     python benchmarks/rollout_speed.py PATH/TO/pachi [--threads 1] [--rounds 5]
 
-Pachi must be built without its network. Its rate is the one that it reports for its search.
+Pachi must be built without its network. It runs without its pattern priors, which makes it
+faster, and its rate is the one that it reports for its search.
 """
 
 import argparse
@@ -20,7 +21,7 @@ SIMS = {9: 20_000, 19: 5_000}
 
 def pachi_rate(program: Path, size: int, threads: int) -> float:
     done = subprocess.run(
-        [program, "-d2", "-t", f"={SIMS[size]}", f"threads={threads}"],
+        [program, "--nopatterns", "--nojoseki", "-d2", "-t", f"={SIMS[size]}", f"threads={threads}"],
         input=f"boardsize {size}\nkomi 7.5\nclear_board\ngenmove b\nquit\n",
         cwd=program.parent,
         capture_output=True,

@@ -1,12 +1,13 @@
 """What Ray costs, and how far one driver scales.
 
-    python benchmarks/scaling.py [actors] [intake] [workers] [--seconds 8]
+    python benchmarks/scaling.py [actors] [intake] [workers] [paper] [--seconds 8]
 
 `actors`: games a second of one actor and of two, on 9×9.
 `intake`: games a second that the driver takes in on 19×19, from a stand-in actor that answers
 each job at once with finished games; and so how many real actors it could keep up with.
 `workers`: the distributed search on 19×19 beside one local thread, and again with each batch
 held back for 5 ms each way inside the worker, which goes on with other batches meanwhile.
+`paper`: the 2016 paper's own policy net on one core, playing in int8 and learning.
 """
 
 import argparse
@@ -138,8 +139,36 @@ def workers(seconds: float) -> None:
         print(f"{name}: {rate:,.0f} simulations a second, {rate / found['local']:.0%}")
 
 
+def paper(seconds: float) -> None:
+    import numpy as np
+
+    from kosumi._native import Game
+    from kosumi.configs._train import Resources
+    from kosumi.envs._experience import Experience
+    from kosumi.envs._gameset import GameSet
+    from kosumi.learners._bench import rates
+    from kosumi.learners._supervised import SupervisedLearner
+    from kosumi.learners._trainer import Trainer, first_weights
+    from kosumi.nets._network import POLICY
+    from kosumi.nets._prepare import prepare
+    from kosumi.nets._spec import NetSpec
+
+    config, game = configs.load("paper-2016"), Game(19)
+    game.play(72)
+    batch = Experience.of_records(GameSet.of(19, [game])).batch(np.zeros(16, int), "alphago", None)
+    weights = first_weights(NetSpec.of(config.net, 19, policy=True), 0)
+    network = prepare(weights, POLICY, backend="int8")
+    trainer = Trainer(SupervisedLearner, {"sl": weights}, config.sl, Resources(threads_per_learner=1))
+    found = rates(
+        seconds / 2,
+        played=lambda: len(network(batch["planes"])[0]),
+        learned=lambda: (trainer.step(batch, 0, 0), 16)[1],
+    )
+    print("positions a second:", *(f"{rate:.1f} {name}" for name, rate in found.items()))
+
+
 def main() -> None:
-    parts = {part.__name__: part for part in (actors, intake, workers)}
+    parts = {part.__name__: part for part in (actors, intake, workers, paper)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", default=list(parts))
     parser.add_argument("--seconds", type=float, default=8)
