@@ -21,7 +21,15 @@ SIMS = {9: 20_000, 19: 5_000}
 
 def pachi_rate(program: Path, size: int, threads: int) -> float:
     done = subprocess.run(
-        [program, "--nopatterns", "--nojoseki", "-d2", "-t", f"={SIMS[size]}", f"threads={threads}"],
+        [
+            program,
+            "--nopatterns",
+            "--nojoseki",
+            "-d3",
+            "-t",
+            f"={SIMS[size]}",
+            f"threads={threads}",
+        ],
         input=f"boardsize {size}\nkomi 7.5\nclear_board\ngenmove b\nquit\n",
         cwd=program.parent,
         capture_output=True,

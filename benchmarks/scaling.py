@@ -158,7 +158,9 @@ def paper(seconds: float) -> None:
     batch = Experience.of_records(GameSet.of(19, [game])).batch(np.zeros(16, int), "alphago", None)
     weights = first_weights(NetSpec.of(config.net, 19, policy=True), 0)
     network = prepare(weights, POLICY, backend="int8")
-    trainer = Trainer(SupervisedLearner, {"sl": weights}, config.sl, Resources(threads_per_learner=1))
+    trainer = Trainer(
+        SupervisedLearner, {"sl": weights}, config.sl, Resources(threads_per_learner=1)
+    )
     found = rates(
         seconds / 2,
         played=lambda: len(network(batch["planes"])[0]),

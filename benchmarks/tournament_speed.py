@@ -27,7 +27,8 @@ def timed(*arguments: str, games: int) -> float:
     results = json.loads(done.stdout)
     print(
         f"{' '.join(arguments)}: {stored} games stored in {seconds:.1f} s, "
-        f"{results['repeated']} repeated, {results['forfeits']} forfeited"
+        f"{results['repeated']} repeated, {results['forfeits']} forfeited, "
+        f"{1000 * results['players'][0]['seconds_per_move']:.1f} ms a move"
     )
     return seconds
 

@@ -71,6 +71,7 @@ class Playing(Optimising):
 class ReinforceConfig(Playing):
     lr: float = Field(default=3e-4, gt=0)
     weight_decay: float = Field(default=0, ge=0)
+    parallel_games: int = Field(default=128, ge=1)
     games: int = Field(default=32, ge=1)
     """Games in a step."""
     position_share: float = Field(default=0.25, gt=0, le=1)
