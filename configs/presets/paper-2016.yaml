@@ -15,6 +15,7 @@ patterns: {steps: 625, diamonds: 32207}  # 8 million positions
 rl:
   steps: 10000
   games: 128
+  parallel_games: 8  # so that 16 actors can share a step
   position_share: 1
   baseline: zero
   pool_every: 500
