@@ -78,8 +78,8 @@ def _absolute(config: TrainConfig) -> TrainConfig:
 def _board_size(config: TrainConfig, folder: RunFolder) -> int:
     """Without records or a key to say, that of this run so far, or of the run it starts from."""
     earlier = folder.stored_config()
-    if earlier is None and config.start_from not in (None, "shipped"):
-        earlier = RunFolder(Path(str(config.start_from))).stored_config()
+    if earlier is None and config.start_from and Path(config.start_from, "run.json").is_file():
+        earlier = RunFolder(Path(config.start_from)).stored_config()
     return config.board_size or (earlier.board_size if earlier else None) or 9
 
 

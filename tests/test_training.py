@@ -116,8 +116,9 @@ def test_the_published_zero_recipe_and_its_variants_run(records, ray_cluster, tm
 
 def test_zero_starts_from_the_supervised_net(trained, tmp_path):
     changes = ["stages=zero", "zero.warm_start=sl", "zero.steps=1", "rating.points=0"]
-    train(tiny(f"start_from={trained}", *changes), tmp_path)
-    first, sl = tensors(tmp_path, "zero-000000"), tensors(trained, "sl")
+    copied = shutil.copytree(trained / "weights", tmp_path / "copy" / "weights").parent
+    train(tiny(f"start_from={copied}", "board_size=5", *changes), tmp_path / "run")
+    first, sl = tensors(tmp_path / "run", "zero-000000"), tensors(trained, "sl")
     assert all(np.array_equal(first[name], sl[name]) for name in sl)
 
 
