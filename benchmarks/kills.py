@@ -3,8 +3,8 @@
     python benchmarks/kills.py [--kills 20] [--seed 0]
 
 After a driver's death the same command is given again. At the end each stage must have taken
-exactly its steps, as its optimiser counts them, and its curves must rise through them in order
-with no stretch missing.
+exactly its steps, as its optimiser counts them, and its curves must rise through them in order,
+with a point at every checkpoint. There is a checkpoint every second.
 """
 
 import argparse
@@ -15,6 +15,7 @@ import tempfile
 import time
 from collections import Counter
 from contextlib import suppress
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -22,8 +23,9 @@ import psutil
 from tensorboard.backend.event_processing.event_accumulator import EventAccumulator
 
 from kosumi.learners._run_folder import RunFolder
+from kosumi.nets import _tensor_file
 
-STEPS = {"sl": 900, "rl": 250, "value": 700, "zero": 400}
+STEPS = {"sl": 900, "rl": 200, "value": 900, "zero": 600}
 KEYS = (
     "stages=sl,rl,value,zero net.filters=8 net.depth=2 sl.batch=32 rl.games=8 rl.parallel_games=8 "
     "value.batch=32 zero.batch=32 zero.sims=2 zero.min_games=8 zero.parallel_games=16 "
@@ -40,17 +42,27 @@ def victim(driver: psutil.Process, role: str) -> psutil.Process | None:
     return driver if role == "driver" else None
 
 
-def check(run: Path) -> None:
+def note_checkpoints(run: Path, saved: dict[str, int]) -> str:
+    """Adds the step of each new checkpoint to `saved`, and returns the newest one's name."""
+    for path in run.glob("checkpoints/*-*.safetensors"):
+        if path.stem not in saved:
+            with suppress(ValueError, OSError):  # it may be deleted as we read
+                saved[path.stem] = _tensor_file.read("checkpoint", path)[1]["state"]["step"]
+    return max(saved, key=lambda name: (list(STEPS).index(name.split("-")[0]), name), default="")
+
+
+def check(run: Path, saved: dict[str, int]) -> None:
     for stage, steps in STEPS.items():
         arrays, state = RunFolder(run).load_checkpoint(stage) or ({}, {})
         events = EventAccumulator(str(run / "tensorboard" / stage), {"scalars": 0}).Reload()
         drawn = [0] + [point.step for point in events.Scalars(f"{stage}/loss")]
-        gaps, taken = np.diff(drawn), int(arrays["adamw/0/step"])
-        # Each checkpoint draws a point, so no more steps lie between two than a second holds.
-        most = 3 * steps / state["seconds"]
-        print(f"{stage}: {taken} steps, {len(gaps)} points, at most {gaps.max()} steps apart")
-        if not steps == taken == state["step"] == drawn[-1] or gaps.min() < 1 or gaps.max() > most:
-            sys.exit(f"FAILED: {stage} has a gap or a repeat: {drawn}")
+        due = {step for name, step in saved.items() if name.startswith(stage)}
+        taken = int(arrays["adamw/0/step"])
+        print(f"{stage}: {taken} steps, {len(drawn) - 1} points, {len(due)} checkpoints seen")
+        if not steps == taken == state["step"] == drawn[-1] or np.diff(drawn).min() < 1:
+            sys.exit(f"FAILED: {stage} has lost or repeated steps: {drawn}")
+        if missing := due - set(drawn):
+            sys.exit(f"FAILED: the curve of {stage} has no point at {sorted(missing)}")
 
 
 def main() -> None:
@@ -63,15 +75,15 @@ def main() -> None:
         run = Path(out)
         budgets = [f"{stage}.steps={steps}" for stage, steps in STEPS.items()]
         command = [sys.executable, "-m", "kosumi.cli", "train", *KEYS.split(), *budgets]
-        driver = psutil.Popen([*command, "--out", out], stderr=subprocess.DEVNULL)
+        quiet = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
+        driver = psutil.Popen([*command, "--out", out], **quiet)
 
-        def newest() -> str:
-            names = [path.stem for path in run.glob("checkpoints/*-*.safetensors")]
-            return max(names, key=lambda n: (list(STEPS).index(n.split("-")[0]), n), default="")
-
+        saved: dict[str, int] = {}
+        newest = partial(note_checkpoints, run, saved)
         while done.total() < args.kills:
-            seen = newest()
-            while newest() == seen:  # the run has recovered once it writes a checkpoint
+            # The run has recovered once it writes a checkpoint. Each stage has its share of kills.
+            seen, due = newest(), list(STEPS)[done.total() * len(STEPS) // args.kills :]
+            while newest() == seen or newest().partition("-")[0] not in due:
                 if driver.poll() is not None:
                     sys.exit(f"FAILED: the run ended with {driver.returncode} after {done}")
                 time.sleep(0.05)
@@ -84,10 +96,13 @@ def main() -> None:
                 print(f"killed the {role} after checkpoint {newest()}", flush=True)
             if role == "driver":
                 driver.wait()
-                driver = psutil.Popen([*command, "--out", out], stderr=subprocess.DEVNULL)
-        if driver.wait():
+                driver = psutil.Popen([*command, "--out", out], **quiet)
+        while driver.poll() is None:
+            newest()
+            time.sleep(0.2)
+        if driver.returncode:
             sys.exit("FAILED: the run did not finish")
-        check(run)
+        check(run, saved)
     print(f"passed: {dict(done)}")
 
 
