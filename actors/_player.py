@@ -74,29 +74,32 @@ class Player:
     def network(self, version: Version, outputs: Sequence[str], score_weight: float = 0) -> Network:
         key = (version.name, version.step, tuple(outputs), score_weight)
         network = self._networks.pop(key, None)
-        self._networks[key] = network or self.build(version, outputs, score_weight)
+        self._networks[key] = network or self.build(version, outputs, score_weight, young=False)
         if len(self._networks) > _KEPT_NETWORKS:
             self._networks.popitem(last=False)
         return self._networks[key]
 
-    def build(self, version: Version, outputs: Sequence[str], score_weight: float = 0) -> Network:
-        """As `network`, but not kept."""
+    def build(
+        self, version: Version, outputs: Sequence[str], score_weight: float = 0, young: bool = True
+    ) -> Network:
+        """As `network`, but not kept. A `young` net may have started from random weights."""
         weights = version.weights()
         score_weight *= weights.spec.territory
         if self._resources.gpus_per_actor:
             return TorchNetwork(weights, outputs, score_weight)
-        plan = self._plan(weights, outputs) if self._resources.int8 else Plan()
+        plan = self._plan(weights, outputs, young) if self._resources.int8 else Plan()
         return plan.build(weights, outputs, score_weight, self._resources.threads_per_actor)
 
-    def _plan(self, weights: Weights, outputs: Sequence[str]) -> Plan:
+    def _plan(self, weights: Weights, outputs: Sequence[str], young: bool) -> Plan:
         spec = weights.spec
         if spec not in self._planes:
             self._planes[spec] = sample_planes(spec)
         planes, builds = self._planes[spec], self._builds[spec]
         # A young net changes fast, and may fail a check that it soon passes.
-        if builds % _BUILDS_PER_CHECK == 0 or builds in (2, 8):
+        young = young and builds < 16
+        if builds % _BUILDS_PER_CHECK == 0 or (young and builds in (2, 8)):
             self._plans[spec] = make_plan(weights, outputs, planes, _SLACK)
-        elif (builds % _BUILDS_PER_CALIBRATION == 0 or builds < 16) and self._plans[spec].ranges:
+        elif (builds % _BUILDS_PER_CALIBRATION == 0 or young) and self._plans[spec].ranges:
             ranges = calibrate(weights, planes[: _CALIBRATION_POINTS // spec.area])
             self._plans[spec] = Plan(ranges, self._plans[spec].weight_bits)
         self._builds[spec] += 1

@@ -72,7 +72,7 @@ class ReinforceConfig(Playing):
     lr: float = Field(default=3e-4, gt=0)
     weight_decay: float = Field(default=0, ge=0)
     parallel_games: int = Field(default=128, ge=1)
-    games: int = Field(default=32, ge=1)
+    games: int = Field(default=64, ge=1)
     """Games in a step."""
     position_share: float = Field(default=0.25, gt=0, le=1)
     """The share of the learner's moves that it learns from. Games are cheaper than gradients."""
@@ -84,7 +84,7 @@ class ReinforceConfig(Playing):
     """Steps between additions to the pool of opponents."""
     pool_sampling: Literal["uniform", "hardest"] = "uniform"
     """`hardest` prefers the opponents that still win."""
-    publish_every: int = Field(default=4, ge=1)
+    publish_every: int = Field(default=2, ge=1)
     """Steps between sending the actors new weights."""
     max_staleness: int = Field(default=16, ge=0)
     """Games played by weights more steps old than this are dropped."""

@@ -3,7 +3,7 @@ board_size: 9
 net: {filters: 64, depth: 6, pooling: true}
 sl: {minutes: 60, batch: 256}
 patterns: {minutes: 1}
-rl: {minutes: 15, games: 64, pool_every: 100}
+rl: {minutes: 15, pool_every: 100}
 value: {minutes: 40, batch: 256}
 rating: {points: 8}
 table: {games: 50, sims: 400}
