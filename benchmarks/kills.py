@@ -71,11 +71,16 @@ def main() -> None:
     parser.add_argument("--seed", type=int, default=0)
     args = parser.parse_args()
     chance, done = random.Random(args.seed), Counter()
-    with tempfile.TemporaryDirectory() as out:
+    with tempfile.TemporaryDirectory() as out, tempfile.TemporaryFile("w+") as log:
         run = Path(out)
         budgets = [f"{stage}.steps={steps}" for stage, steps in STEPS.items()]
         command = [sys.executable, "-m", "kosumi.cli", "train", *KEYS.split(), *budgets]
-        quiet = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
+        quiet = {"stdout": subprocess.DEVNULL, "stderr": log}
+
+        def fail(reason: str) -> None:
+            log.seek(0)
+            sys.exit(f"{log.read()[-2000:]}\nFAILED: {reason}")
+
         driver = psutil.Popen([*command, "--out", out], **quiet)
 
         saved: dict[str, int] = {}
@@ -85,7 +90,7 @@ def main() -> None:
             seen, due = newest(), list(STEPS)[done.total() * len(STEPS) // args.kills :]
             while newest() == seen or newest().partition("-")[0] not in due:
                 if driver.poll() is not None:
-                    sys.exit(f"FAILED: the run ended with {driver.returncode} after {done}")
+                    fail(f"the run ended with {driver.returncode} after {done}")
                 time.sleep(0.05)
             time.sleep(chance.uniform(0, 4))
             role = min(["driver", "learner", "actor"], key=lambda r: (done[r], chance.random()))
@@ -101,7 +106,7 @@ def main() -> None:
             newest()
             time.sleep(0.2)
         if driver.returncode:
-            sys.exit("FAILED: the run did not finish")
+            fail("the run did not finish")
         check(run, saved)
     print(f"passed: {dict(done)}")
 
