@@ -27,7 +27,7 @@ def flatten(values: Mapping[Any, Any], prefix: str = "") -> dict[str, Any]:
         if name.count(".") > MAX_YAML_DEPTH:
             raise KosumiError(f"a config has at most {MAX_YAML_DEPTH} levels of nesting")
         flat |= flatten(value, f"{name}.") if isinstance(value, dict) else {name: value}
-        if len(flat) > _MAX_KEYS:
+        if len(flat) > _MAX_KEYS or len(name) > _MAX_KEYS:
             raise KosumiError(f"a config holds at most {_MAX_KEYS} keys")
     return flat
 
