@@ -25,13 +25,6 @@ from kosumi.actors import ray_session
 _DELAY_SECONDS = 0.005
 
 
-def shipped(name: str, size: int) -> Any:
-    from kosumi.nets._find import find_weights
-    from kosumi.nets._weights import Weights
-
-    return Weights.load(find_weights(name, None, size))
-
-
 def actors(seconds: float) -> None:
     import ray
 
@@ -39,8 +32,9 @@ def actors(seconds: float) -> None:
     from kosumi.actors._player import Version
     from kosumi.actors._pool import ActorPool
     from kosumi.configs._train import Resources
+    from kosumi.learners._bench import _shipped
 
-    version, rates = Version("rl", 0, ray.put(shipped("rl", 9))), []
+    version, rates = Version("rl", 0, ray.put(_shipped("rl"))), []
     jobs = (PolicyGames(Terms(9, 7.5, 32, seed), version, version) for seed in range(1 << 30))
     for count in (1, 2):
         pool, warm, games = ActorPool(Resources(actors=count)), 0, 0
