@@ -6,9 +6,10 @@ set(CMAKE_CXX_STANDARD_REQUIRED ON)
 find_package(Python 3.11 REQUIRED COMPONENTS Interpreter Development.Module)
 find_package(nanobind CONFIG REQUIRED)
 
-# No -march flag: one wheel runs on every CPU. ONNX Runtime and torch pick their own kernels.
-file(GLOB sources CONFIGURE_DEPENDS native/*.cpp native/bindings/*.cpp)
+# No -march flag: one wheel runs on every CPU. Kernels are picked at run time.
+file(GLOB sources CONFIGURE_DEPENDS native/*.cpp native/conv/*.cpp native/bindings/*.cpp)
 nanobind_add_module(_native NOMINSIZE LTO ${sources})
+target_link_libraries(_native PRIVATE ${CMAKE_DL_LIBS})
 if(NOT MSVC)
   target_compile_options(_native PRIVATE -Wall -Wextra)
 endif()

@@ -9,6 +9,7 @@ from typing import Any, Protocol
 import ray
 
 from kosumi.configs._train import Resources
+from kosumi.nets import _winograd
 from kosumi.nets._network import Network, Planes, TorchNetwork
 from kosumi.nets._prepare import Plan, calibrate, make_plan, sample_planes
 from kosumi.nets._spec import NetSpec
@@ -87,8 +88,11 @@ class Player:
         score_weight *= weights.spec.territory
         if self._resources.gpus_per_actor:
             return TorchNetwork(weights, outputs, score_weight)
-        plan = self._plan(weights, outputs, young) if self._resources.int8 else Plan()
-        return plan.build(weights, outputs, score_weight, self._resources.threads_per_actor)
+        reduced, threads = self._resources.int8, self._resources.threads_per_actor
+        if reduced and threads == 1 and _winograd.suits(weights.spec):
+            return _winograd.WinogradNetwork(weights, outputs, score_weight)
+        plan = self._plan(weights, outputs, young) if reduced else Plan()
+        return plan.build(weights, outputs, score_weight, threads)
 
     def _plan(self, weights: Weights, outputs: Sequence[str], young: bool) -> Plan:
         spec = weights.spec

@@ -56,13 +56,19 @@ def ray_session(address: str | None = None) -> Iterator[None]:
                 _running.close()
 
 
-@contextmanager
-def _started(address: str | None) -> Iterator[None]:
+def stay_on_loopback(address: str | None) -> bool:
+    """For code that imports Ray before its session begins. Returns whether Ray will be private."""
     private = address is None and not is_job()
     os.environ.setdefault("RAY_USAGE_STATS_ENABLED", "0")
     if private and "ray" not in sys.modules:
         # Ray reads this as it is imported, and then binds to loopback alone.
         os.environ.setdefault("RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER", "0")
+    return private
+
+
+@contextmanager
+def _started(address: str | None) -> Iterator[None]:
+    private = stay_on_loopback(address)
     import ray
 
     if ray.is_initialized():

@@ -23,7 +23,7 @@ class NetOptions(Seeded):
     symmetries: Literal[1, 8] = 1
     """8 averages each evaluation over all the board's symmetries."""
     backend: Backend = "auto"
-    """`auto` takes int8 where it is faster and agrees with fp32. `torch` uses a GPU if any."""
+    """`auto` takes the fastest way that agrees with fp32. `torch` uses a GPU if any."""
 
     @field_validator("symmetries", mode="before")
     @classmethod

@@ -19,6 +19,7 @@ DEFAULT_SECONDS = 1.0
 _UNLIMITED = 1 << 30
 _EXTENSION = 1.5  # of the time, for an undecided search when the turn sets no limit of its own
 _CHECK_SECONDS = 0.01
+_EARLY_CHECK_SHARE = 0.05  # of the time, between looks at whether the move is settled
 _CONTENDER_SHARE = 0.1  # of the best move's visits, before another move's Q is believed
 _LEAST_VISITS_TO_RESIGN = 50
 
@@ -50,9 +51,13 @@ def is_undecided(moves: Sequence[Candidate]) -> bool:
 class _Thinking:
     """Called between batches: shows progress, and says when the time is up."""
 
-    def __init__(self, search: Search, turn: Turn, seconds: float, longest: float) -> None:
+    def __init__(
+        self, search: Search, turn: Turn, seconds: float, longest: float, stop_early: bool
+    ) -> None:
         self._search, self._turn = search, turn
-        start = time.monotonic()
+        self._start = start = time.monotonic()
+        self._early_check = start + seconds * _EARLY_CHECK_SHARE if stop_early else math.inf
+        self._early_interval = seconds * _EARLY_CHECK_SHARE
         self._check, self._end = start + seconds, start + longest
         self._show = start + turn.interval
 
@@ -64,11 +69,22 @@ class _Thinking:
         if now >= self._end or (turn.stop is not None and turn.stop.is_set()):
             return True
         if now < self._check:
-            return False
+            if now < self._early_check:
+                return False
+            self._early_check = now + self._early_interval
+            if self._is_settled(now):
+                self._end = now
+            return now >= self._end
         self._check = now + _CHECK_SECONDS
         if not is_undecided(_ranked(self._search, False)):
             self._end = now
         return now >= self._end
+
+    def _is_settled(self, now: float) -> bool:
+        """Whether the best move would stay best if its rival got every simulation to come."""
+        second, first = np.partition(self._search.visits(), -2)[-2:]
+        to_come = self._search.simulations * (self._check - now) / (now - self._start)
+        return first - second > to_come and not is_undecided(_ranked(self._search, False))
 
 
 class SearchAgent(Agent):
@@ -99,9 +115,11 @@ class SearchAgent(Agent):
             self._cache.clear()
         self.search = Search(self._settings, self._patterns, self._cache)
 
-    def _think(self, game: Game, turn: Turn, sims: int, seconds: float, longest: float) -> None:
+    def _think(
+        self, game: Game, turn: Turn, sims: int, seconds: float, longest: float, hurry: bool = False
+    ) -> None:
         require_size([game], self._size)
-        search, enough = self.search, _Thinking(self.search, turn, seconds, longest)
+        search, enough = self.search, _Thinking(self.search, turn, seconds, longest, hurry)
         search.set_position(game, self.options.reuse)
         search.begin(sims)
         while True:
@@ -113,7 +131,7 @@ class SearchAgent(Agent):
         if turn.watch:
             turn.watch(_analysis(search))
 
-    def _think_for_move(self, game: Game, turn: Turn) -> None:
+    def _think_for_move(self, game: Game, turn: Turn, hurry: bool = False) -> None:
         own = self.options
         sims = min(own.sims or _UNLIMITED, turn.sims or _UNLIMITED, _UNLIMITED)
         limits = [(own.seconds, own.seconds * _EXTENSION)] if own.seconds is not None else []
@@ -123,12 +141,13 @@ class SearchAgent(Agent):
             default = DEFAULT_SECONDS if own.sims is None and turn.sims is None else math.inf
             limits.append((default, default * _EXTENSION))
         seconds, longest = (min(column) for column in zip(*limits, strict=True))
-        self._think(game, turn, sims, seconds, longest if own.extend else seconds)
+        hurry = hurry and sims == _UNLIMITED
+        self._think(game, turn, sims, seconds, longest if own.extend else seconds, hurry)
 
     def move(self, game: Game, turn: Turn = Turn()) -> int:
         if game.passes and game.score() * game.to_move > 0:
             return game.pass_action
-        self._think_for_move(game, turn)
+        self._think_for_move(game, turn, self.options.stop_early)
         sure = self.search.visits().sum() >= _LEAST_VISITS_TO_RESIGN
         if turn.may_resign and sure and self.search.value < self.options.resign:
             return RESIGN

@@ -7,6 +7,7 @@ from pydantic import Field, model_validator
 from kosumi.agents._nets import NetOptions
 
 PAPER_CONSTANTS = {
+    "policy": "sl",
     "c_puct": 5,
     "beta": 0.67,
     "mixing": 0.5,
@@ -27,6 +28,8 @@ class SearchOptions(NetOptions):
     """Thinking time for each move. With neither limit, and no clock, it is 1."""
     extend: bool = True
     """Think up to half as long again while the most visited move is not the best valued."""
+    stop_early: bool = True
+    """With a time limit and no `sims`, move once no other move can catch up in the time left."""
     threads: int = Field(default=1, ge=1, le=256)
     """Search threads on this machine."""
     workers: int = Field(default=0, ge=0, le=4096)
@@ -63,10 +66,10 @@ class ZeroOptions(SearchOptions):
 class AlphaGoOptions(SearchOptions):
     variant: Literal["rvp", "vp", "rp", "rv", "r", "v"] = "rvp"
     """Which of rollouts, the value net and the policy net the search uses."""
-    policy: str = "sl"
-    """The net that gives the priors: a name or a path."""
+    policy: str | None = None
+    """The net that gives the priors. By default the value net if it can, and otherwise `sl`."""
     value: str = "value"
-    """The net that values the leaves."""
+    """The net that values the leaves: a name or a path."""
     mixing: float = Field(default=0.3, ge=0, le=1)
     """λ: the rollouts' share of Q."""
     expand_after: int = Field(default=1, ge=0, le=1 << 20)

@@ -71,14 +71,16 @@ class Recipe:
 def _alphago(spec: AgentSpec, size: int) -> Recipe:
     options = spec.options(AlphaGoOptions)
     asks_for_nets = options.model_fields_set & {"variant", "run", "policy", "value"}
-    if not asks_for_nets and not has_weights(options.policy, None, size):
+    if not asks_for_nets and not has_weights("sl", None, size):
         notice = f"kosumi: no networks for {size}×{size}, so searching with rollouts alone"
         print(notice, file=sys.stderr, flush=True)
         options = options.model_copy(update={"variant": "r"})
-    if "p" in options.variant and "v" in options.variant and options.policy == options.value:
-        return Recipe(options, options.weights(options.policy, size, BOTH), None, joint=True)
-    policy = options.weights(options.policy, size, POLICY) if "p" in options.variant else None
     value = options.weights(options.value, size, VALUE) if "v" in options.variant else None
+    if "p" not in options.variant:
+        return Recipe(options, None, value, joint=False)
+    if value and value.spec.policy and options.policy in (None, options.value):
+        return Recipe(options, value, None, joint=True)
+    policy = options.weights(options.policy or "sl", size, POLICY)
     return Recipe(options, policy, value, joint=False)
 
 

@@ -24,7 +24,7 @@ class Evaluation:
     """The error of the best constant for each colour."""
 
 
-def _top_moves(agent: Agent, games: list[Game], search: bool) -> list[int]:
+def top_moves(agent: Agent, games: list[Game], search: bool = False) -> list[int]:
     """An agent with move scores is judged by them, as the paper judges its nets."""
     if search or not hasattr(agent, "logits"):
         return agent.moves(games)
@@ -53,7 +53,7 @@ def evaluate(
     for at in range(0, len(places), _CHUNK):
         pairs = zip(index[at : at + _CHUNK].tolist(), moves[at : at + _CHUNK].tolist(), strict=True)
         games = [records.game(*pair) for pair in pairs]
-        guesses += _top_moves(agent, games, search)
+        guesses += top_moves(agent, games, search)
         values += agent.values(games) or [np.nan] * len(games)
         progress(len(guesses) / len(places))
     outcomes = sound_results(records, komi)[index] * colours

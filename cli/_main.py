@@ -11,7 +11,17 @@ from kosumi import __version__
 from kosumi.configs._errors import KosumiError
 
 # Each is the function NAME of the module _NAME, which leaves heavy imports to that function.
-_COMMANDS = ("train", "tournament", "gtp", "play", "analyze", "evaluate", "data", "bench")
+_COMMANDS = (
+    "train",
+    "tournament",
+    "gtp",
+    "play",
+    "analyze",
+    "evaluate",
+    "data",
+    "bench",
+    "experiments",
+)
 
 app = typer.Typer(
     add_completion=False,

@@ -1,7 +1,5 @@
 """`kosumi train`"""
 
-import logging
-import sys
 from typing import Annotated
 
 import typer
@@ -33,6 +31,7 @@ def train(
 
     from kosumi.configs._errors import KosumiError
     from kosumi.configs._load import load, presets
+    from kosumi.configs._progress import show_logs
 
     sources, overrides, paths = [], [], list(data or [])
     for word in settings or []:
@@ -53,9 +52,5 @@ def train(
 
     from kosumi.learners._pipeline import train as run
 
-    for name, stream in (("kosumi", sys.stderr), ("kosumi.results", sys.stdout)):
-        log = logging.getLogger(name)
-        log.addHandler(logging.StreamHandler(stream))
-        log.setLevel(logging.INFO)
-        log.propagate = False
+    show_logs()
     run(config, out or f"runs/{Path(source).stem}", address)

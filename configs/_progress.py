@@ -1,5 +1,6 @@
 """Progress: a bar with the time left on a terminal, plain lines anywhere else."""
 
+import logging
 import sys
 import time
 from collections.abc import Callable, Iterator
@@ -12,6 +13,15 @@ _LINE_SECONDS = 15
 
 Report = Callable[[float, float, str], None]
 """Takes the share done, the seconds spent so far and a short status."""
+
+
+def show_logs() -> None:
+    """Results go to standard output, and everything else to standard error."""
+    for name, stream in (("kosumi", sys.stderr), ("kosumi.results", sys.stdout)):
+        log = logging.getLogger(name)
+        log.addHandler(logging.StreamHandler(stream))
+        log.setLevel(logging.INFO)
+        log.propagate = False
 
 
 def _time_left(done: float, spent: float) -> str:
@@ -44,4 +54,14 @@ def progress(name: str) -> Iterator[Report]:
         task = bars.add_task(name, total=1, left="?:??", status="")
         yield lambda done, spent, status: bars.update(
             task, completed=done, left=_time_left(done, spent), status=status
+        )
+
+
+@contextmanager
+def counted(name: str, unit: str) -> Iterator[Callable[[int, int], None]]:
+    """Progress that is told how many things are done, and of how many."""
+    start = time.monotonic()
+    with progress(name) as report:
+        yield lambda done, total: report(
+            done / max(total, 1), time.monotonic() - start, f"{done} of {total} {unit}"
         )

@@ -43,8 +43,16 @@ class Optimising(Budget):
 class SupervisedConfig(Optimising):
     batch: int = Field(default=128, ge=1)
     """Positions in a step."""
+    policy_weight: float = Field(default=1, ge=0)
+    """Of the next move's cross-entropy in the loss."""
     value_weight: float = Field(default=0.25, ge=0)
     """Above 0, the net also has a value head, fitted to the records' results with this weight."""
+    territory_weight: float = Field(default=0.5, ge=0)
+    """Above 0, a value head also predicts the final owners and score, with this weight."""
+    lookahead: int = Field(default=2, ge=0, le=16)
+    """While it learns, the net also predicts this many of the moves after the next."""
+    lookahead_weight: float = Field(default=0.35, ge=0)
+    """Of each of those."""
     l2: float = Field(default=0, ge=0)
     """The weight of the squared parameters in the loss."""
 
@@ -112,6 +120,8 @@ class ValueConfig(Playing):
     """The share of each batch drawn from the records whose results are sound targets."""
     territory_weight: float = Field(default=1, ge=0)
     """Above 0, the net also predicts the final owners and score, with this weight."""
+    policy_weight: float = Field(default=1, ge=0)
+    """Above 0, it goes on predicting the records' moves, so that a search needs this net alone."""
     warm_start: bool = True
     """Start from the value net of the RL stage, or else the policy's trunk."""
 
@@ -160,6 +170,8 @@ class ZeroConfig(Playing):
     """The replay window holds at most this many of the latest games."""
     window_share: float = Field(default=0.3, gt=0, le=1)
     """...and at most this share of all games so far, so that weak early games soon leave."""
+    records_share: float = Field(default=0, ge=0, lt=1)
+    """The share of each batch drawn from the records, so that a warm start is not forgotten."""
     min_games: int = Field(default=128, ge=1)
     """Games in the window before learning starts."""
     publish_every: int = Field(default=16, ge=1)

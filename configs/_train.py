@@ -35,7 +35,7 @@ class Resources(Section):
     bf16: bool = True
     """Train in bf16 where the hardware has it."""
     int8: bool = True
-    """Play with int8 nets where they are faster and agree with fp32."""
+    """Play in int8 or bf16, where that is faster and agrees with fp32."""
     hang_seconds: float = Field(default=45, gt=0)
     """An actor is replaced when a job takes this long, and five times as long as any before."""
 

@@ -82,17 +82,25 @@ def samples(
     }
 
 
+def owner_targets(
+    owners: NDArray[np.float32], komi: float | NDArray[np.float32], size: int, batch: Samples
+) -> Samples:
+    """For the rows of `batch`: the final `owners` and `score`, as `Net` predicts them."""
+    lead = (owners.sum(1) - komi) * batch["colour"]
+    return {
+        "owners": turn_maps(owners, size, batch["turn"]) * batch["colour"][:, None],
+        "score": np.tanh(lead / size).astype(np.float32),
+    }
+
+
 def territory_targets(
     games: GameSet, index: NDArray[np.int64], batch: Samples, played_out: NDArray[np.bool_]
 ) -> Samples:
-    """For the rows of `batch`: the final `owners` and `score`, as `Net` predicts them. The
-    score is NaN for games that were not played out."""
+    """`owner_targets` of the final boards. The score is NaN for games that were not played out."""
     owners = games.stored.final_owners(index).astype(np.float32)
-    lead = (owners.sum(1) - games.komi[index]) * batch["colour"]
-    return {
-        "owners": turn_maps(owners, games.size, batch["turn"]) * batch["colour"][:, None],
-        "score": np.where(played_out, np.tanh(lead / games.size), np.nan).astype(np.float32),
-    }
+    targets = owner_targets(owners, games.komi[index], games.size, batch)
+    targets["score"][~played_out] = np.nan
+    return targets
 
 
 def join_samples(parts: list[Samples]) -> Samples:

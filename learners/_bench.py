@@ -3,6 +3,7 @@
 import time
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import torch
@@ -13,13 +14,15 @@ from kosumi.actors._player import Player, Version
 from kosumi.actors._self_play import SelfPlay
 from kosumi.agents import Turn, load
 from kosumi.agents._search import SearchAgent
+from kosumi.configs._net import NetConfig
 from kosumi.configs._train import Resources, TrainConfig
-from kosumi.envs._experience import Experience
+from kosumi.envs._samples import stone_moves
+from kosumi.learners._hindsight import Lessons
 from kosumi.learners._supervised import SupervisedLearner
 from kosumi.learners._trainer import Trainer, first_weights
 from kosumi.nets._device import mixed_precision
 from kosumi.nets._find import find_weights
-from kosumi.nets._network import BOTH, POLICY, VALUE, Network, TorchNetwork
+from kosumi.nets._network import BOTH, POLICY, Network, TorchNetwork
 from kosumi.nets._prepare import sample_planes
 from kosumi.nets._torch_net import Net
 from kosumi.nets._weights import Weights
@@ -50,7 +53,7 @@ def _bare(network: Network, batch: int) -> Work:
 
 
 def actor(seconds: float) -> dict[str, float]:
-    """REINFORCE games on 9×9, with new weights to quantise for every batch of games."""
+    """REINFORCE games on 9×9, with new weights for every batch of games."""
     player, weights, random = Player(Resources()), _shipped("rl"), np.random.default_rng(0)
     games, opponent = TrainConfig().rl.parallel_games, Version("rl", 0, weights)
 
@@ -80,33 +83,39 @@ def self_play(seconds: float) -> dict[str, float]:
 
 
 def learner(seconds: float) -> dict[str, float]:
-    """Supervised steps on 9×9 with sampling and RLlib, beside AdamW steps on one fixed batch."""
-    config, weights, random = TrainConfig().sl, _shipped("sl"), np.random.default_rng(0)
+    """Supervised steps on 9×9 with sampling and RLlib, beside AdamW steps on one fixed batch:
+    as the learner convolves, and as torch would."""
+    weights, random = _shipped("sl"), np.random.default_rng(0)
+    config = TrainConfig(
+        net=NetConfig(**weights.spec.model_dump(include=set(NetConfig.model_fields)))
+    )
     version = Version("sl", 0, weights)
     games = PolicyGames(Terms(9, 7.5, 16, 0), version, version).play(Player(Resources()))
-    records, net = Experience.of_records(games), Net.of(first_weights(weights.spec, 0))
+    lessons, places = Lessons(games, config), stone_moves(games)
+    net = Net.of(first_weights(lessons.spec, 0))
     resources = Resources(threads_per_learner=1, gpus_per_learner=0)
-    trainer = Trainer(SupervisedLearner, {"sl": net.weights()}, config, resources)
+    trainer = Trainer(SupervisedLearner, {"sl": net.weights()}, config.sl, resources)
 
     def batch() -> dict[str, np.ndarray]:
-        return records.batch(random.integers(len(records), size=config.batch), "alphago", random)
+        return lessons.batch(random.choice(places, config.sl.batch), random)
 
     fixed = {name: torch.tensor(array) for name, array in batch().items()}
     optimizer = torch.optim.AdamW(net.parameters(), 1e-4)
 
-    def bare_step() -> int:
+    def bare_step(planes: torch.Tensor) -> int:
         optimizer.zero_grad()
         with mixed_precision(torch.device("cpu")):
-            outputs = net(fixed["planes"])
-        loss = torch.nn.functional.cross_entropy(outputs["logits"], fixed["action"].clamp(max=80))
+            outputs = net(planes)
+        loss = torch.nn.functional.cross_entropy(outputs["logits"], fixed["action"])
         (loss + (outputs["value"] - fixed["outcome"]).square().mean()).backward()
         optimizer.step()
-        return config.batch
+        return len(planes)
 
     return rates(
         seconds,
-        positions=lambda: (trainer.step(batch(), 0, 0), config.batch)[1],
-        bare_torch=bare_step,
+        positions=lambda: (trainer.step(batch(), 0, 0), config.sl.batch)[1],
+        bare_step=partial(bare_step, fixed["planes"]),
+        bare_torch=partial(bare_step, fixed["planes"].float()),  # ours take bytes alone
     )
 
 
@@ -123,16 +132,16 @@ def searching(spec: str, size: int, sims: int) -> Work:
 
 
 def search(size: int, seconds: float) -> dict[str, float]:
-    """Simulations from the empty board. A simulation in fp32 torch asks both nets."""
+    """Simulations from the empty board."""
     torch.set_num_threads(1)
-    policy = _bare(TorchNetwork(_shipped("sl", size), POLICY, gpu=False), 16)
-    value = _bare(TorchNetwork(_shipped("value", size), VALUE, gpu=False), 16)
+    in_torch = _bare(TorchNetwork(_shipped("value", size), BOTH, gpu=False), 16)
     sims = 100_000 // size**2
     return rates(
         seconds,
         r=searching("alphago:variant=r", size, 4 * sims),
         vp=searching("alphago:variant=vp", size, sims),
-        same_nets_in_fp32_torch=lambda: (policy(), value())[1],
+        vp_in_int8=searching("alphago:variant=vp,backend=int8", size, sims),
+        same_nets_in_fp32_torch=in_torch,
         rvp=searching("alphago:variant=rvp", size, 2 * sims),
         rvp_two_threads=searching("alphago:variant=rvp,threads=2", size, 2 * sims),
     )

@@ -29,6 +29,7 @@ def needs_records(config: TrainConfig) -> bool:
         or "patterns" in config.stages
         or ("value" in config.stages and config.value.records_share > 0 and bool(config.data))
         or ("zero" in config.stages and config.zero.warm_start == "records")
+        or ("zero" in config.stages and config.zero.records_share > 0)
     )
 
 

@@ -57,7 +57,7 @@ class ReinforceStage(PlayingStage):
         valuer = run.load(run.inherited("value") or run.find("sl")) or source
         # The policy keeps every input that it had, so that it starts out playing the same.
         heads = {"value": False, "territory": False, "reads_colour": source.spec.inputs == 49}
-        policy = source.spec.model_copy(update=heads)
+        policy = source.spec.model_copy(update=heads | {"lookahead": 0})
         baseline = valuer.spec.model_copy(
             update={"policy": False, "passes": False, "value": True, "territory": False}
         )

@@ -3,21 +3,23 @@
 from typing import Any
 
 import numpy as np
+from torch.nn import functional
 
-from kosumi.envs._samples import locate, samples, stone_moves
+from kosumi.envs._samples import stone_moves
 from kosumi.learners import _held_out
+from kosumi.learners._hindsight import Lessons
 from kosumi.learners._learner import StageLearner, Tensors
-from kosumi.learners._losses import entropy, log_policy, squared_error
+from kosumi.learners._losses import entropy, log_policy, squared_error, territory_loss
 from kosumi.learners._net_stage import NetStage
 from kosumi.learners._trainer import first_weights
-from kosumi.nets._spec import NetSpec
 from kosumi.nets._tensor_file import Arrays
 
 
 class SupervisedLearner(StageLearner):
     def loss(self, outputs: Tensors, batch: Tensors) -> Tensors:
         log_p = log_policy(outputs["logits"], batch["mask"])
-        loss = policy_loss = -log_p.gather(1, batch["action"][:, None]).mean()
+        policy_loss = -log_p.gather(1, batch["action"][:, None]).mean()
+        loss = self.stage.policy_weight * policy_loss
         figures = {
             "policy_loss": policy_loss,
             "accuracy": (log_p.argmax(1) == batch["action"]).float().mean(),
@@ -26,6 +28,15 @@ class SupervisedLearner(StageLearner):
         if self.stage.value_weight:
             figures["value_loss"] = squared_error(outputs["value"], batch["outcome"])
             loss = loss + self.stage.value_weight * figures["value_loss"]
+        if "owners" in outputs:
+            figures["territory_loss"] = territory_loss(outputs, batch)
+            loss = loss + self.stage.territory_weight * figures["territory_loss"]
+        if self.stage.lookahead:
+            log_later = functional.pad(outputs["later"].log_softmax(2), (0, 1))  # a pass costs 0
+            figures["lookahead_loss"] = (
+                -log_later.gather(2, batch["later"][..., None]).mean(0).sum()
+            )
+            loss = loss + self.stage.lookahead_weight * figures["lookahead_loss"]
         if self.stage.l2:
             loss = loss + self.stage.l2 * self.squared_parameters()
         return {"loss": loss, **figures}
@@ -43,9 +54,8 @@ class SupervisedStage(NetStage):
         self._epoch, self._order = -1, self._places
         self._probe = _held_out.fixed_probe(run.records.held_out, net.planes)
         self._showcase = _held_out.showcase(run.records.held_out or self._games)
-        heads = {"policy": True, "value": run.config.sl.value_weight > 0}
-        spec = NetSpec.of(net, run.size, passes=net.heads == "zero", **heads)
-        start = first_weights(spec, run.config.seed, run.load(run.inherited("sl")))
+        self._lessons = Lessons(self._games, run.config)
+        start = first_weights(self._lessons.spec, run.config.seed, run.load(run.inherited("sl")))
         self.start_trainer(SupervisedLearner, {"sl": start}, arrays)
 
     def _next_places(self) -> np.ndarray:
@@ -58,8 +68,7 @@ class SupervisedStage(NetStage):
         return self._order.take(range(offset * batch, (offset + 1) * batch), mode="wrap")
 
     def advance(self) -> None:
-        index, moves = locate(self._games, self._next_places())
-        self.learn(samples(self._games, index, moves, self.run.config.net.planes, self.random))
+        self.learn(self._lessons.batch(self._next_places(), self.random))
 
     def evaluate(self) -> None:
         if self._probe is not None:

@@ -1,14 +1,14 @@
 """The tournament that ends a run: how its agents fare against each other."""
 
 import hashlib
-import time
 
 from kosumi.arena._results import TournamentResults
 from kosumi.arena._tournament import run_tournament
 from kosumi.arena._tournament_config import TournamentConfig
 from kosumi.configs._errors import KosumiError
-from kosumi.configs._progress import progress
+from kosumi.configs._progress import counted
 from kosumi.learners._stage import Run, Stopped
+from kosumi.nets._weights import Weights
 
 
 def _players(run: Run) -> dict[str, str]:
@@ -19,9 +19,9 @@ def _players(run: Run) -> dict[str, str]:
         players["rollout"] = f"rollout:{own}"
     players |= {name: f"policy:net={found[name]}" for name in ("sl", "rl") if found[name]}
     if found["sl"] and found["value"]:
-        players["alphago"] = (
-            f"alphago:sims={sims},policy={found['sl']},value={found['value']},{own}"
-        )
+        joint = Weights.load(found["value"]).spec.policy
+        policy = found["value" if joint else "sl"]
+        players["alphago"] = f"alphago:sims={sims},policy={policy},value={found['value']},{own}"
     if found["zero"]:
         players["zero"] = f"zero:sims={sims},net={found['zero']}"
     return players
@@ -44,12 +44,11 @@ def play_table(run: Run) -> TournamentResults:
         anchor="sl" if "sl" in players else "random",
         out=run.folder.path / "tables" / digest.hexdigest()[:8],
     )
-    start = time.monotonic()
-    with progress("table") as report:
+    with counted("table", "games") as report:
 
         def show(played: int, planned: int) -> None:
             if run.stop.is_set():
                 raise Stopped("stopped during the closing table; its finished games are kept")
-            report(played / planned, time.monotonic() - start, f"{played} of {planned} games")
+            report(played, planned)
 
         return run_tournament(config, show)

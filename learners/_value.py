@@ -11,7 +11,7 @@ from kosumi.envs._experience import Experience
 from kosumi.envs._samples import join_samples
 from kosumi.learners import _held_out
 from kosumi.learners._learner import StageLearner, Tensors
-from kosumi.learners._losses import squared_error, territory_loss
+from kosumi.learners._losses import log_policy, squared_error, territory_loss
 from kosumi.learners._playing_stage import PlayingStage
 from kosumi.learners._trainer import first_weights
 from kosumi.learners._window import Window
@@ -24,12 +24,16 @@ _BACKLOG_BATCHES = 100
 
 class ValueLearner(StageLearner):
     def loss(self, outputs: Tensors, batch: Tensors) -> Tensors:
-        mse = squared_error(outputs["value"], batch["outcome"])
-        if not self.stage.territory_weight:
-            return {"loss": mse, "mse": mse}
-        territory = territory_loss(outputs, batch)
-        loss = mse + self.stage.territory_weight * territory
-        return {"loss": loss, "mse": mse, "territory_loss": territory}
+        loss = squared_error(outputs["value"], batch["outcome"])
+        figures = {"mse": loss}
+        if self.stage.territory_weight:
+            figures["territory_loss"] = territory_loss(outputs, batch)
+            loss = loss + self.stage.territory_weight * figures["territory_loss"]
+        if "logits" in outputs:
+            log_p = log_policy(outputs["logits"], batch["mask"])
+            figures["policy_loss"] = -(batch["policy"][:, : log_p.shape[1]] * log_p).sum(1).mean()
+            loss = loss + self.stage.policy_weight * figures["policy_loss"]
+        return {"loss": loss, **figures}
 
 
 class ValueStage(PlayingStage):
@@ -42,16 +46,7 @@ class ValueStage(PlayingStage):
         opening = run.need("sl")
         self._opening = self.publish("sl", opening)
         self._finishing = self.publish("rl", run.load(run.find("rl")) or opening)
-        source = run.load(run.inherited("value") or run.find("baseline")) or opening
-        heads = {"policy": False, "passes": False, "value": True, "territory": self._territory}
-        spec = source.spec.model_copy(update=heads)
-        start = first_weights(spec, run.config.seed, source if config.warm_start else None)
-        self._planes = spec.planes
-        self.start_trainer(ValueLearner, {"value": start}, arrays)
-
-        self._window = Window(run.folder.path / "games" / "value", state.get("window"))
-        self._held_out = Window(run.folder.path / "games" / "held-out", state.get("held_out"))
-        self._ordered, self._made = self.games_by_host.total(), state.get("made", 0)
+        self._planes = opening.spec.planes
         self._records = self._records_probe = None
         if run.records and config.records_share:
             train, held_out = (
@@ -61,6 +56,19 @@ class ValueStage(PlayingStage):
             self._records = Experience.of_records(train) or None
             self._records_probe = _held_out.fixed_probe(held_out, self._planes)
         self._from_records = int(config.batch * config.records_share) if self._records else 0
+
+        joint = config.policy_weight > 0 and self._from_records > 0
+        source = run.load(run.inherited("value") or (None if joint else run.find("baseline")))
+        heads = {"policy": joint, "value": True, "territory": self._territory, "lookahead": 0}
+        spec = opening.spec.model_copy(update=heads | {"passes": joint and opening.spec.passes})
+        start = first_weights(
+            spec, run.config.seed, source or opening if config.warm_start else None
+        )
+        self.start_trainer(ValueLearner, {"value": start}, arrays)
+
+        self._window = Window(run.folder.path / "games" / "value", state.get("window"))
+        self._held_out = Window(run.folder.path / "games" / "held-out", state.get("held_out"))
+        self._ordered, self._made = self.games_by_host.total(), state.get("made", 0)
 
     def next_job(self) -> ValueGames | None:
         config, games = self._config, self._config.parallel_games
@@ -99,6 +107,9 @@ class ValueStage(PlayingStage):
         if self._records and self._from_records:
             rows = random.integers(len(self._records), size=self._from_records)
             parts.append(self._records.batch(rows, self._planes, random, territory=self._territory))
+            # Only the records' moves are worth copying, and the loss is the mean over those.
+            parts[0]["policy"] *= 0
+            parts[1]["policy"] *= self._config.batch / self._from_records
         return join_samples(parts)
 
     def evaluate(self) -> None:

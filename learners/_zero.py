@@ -8,6 +8,7 @@ from kosumi.actors._jobs import Duel, Side
 from kosumi.actors._player import Done, Version
 from kosumi.actors._self_play import SelfPlay, SelfPlayed
 from kosumi.envs._experience import Experience
+from kosumi.envs._samples import join_samples
 from kosumi.learners import _held_out
 from kosumi.learners._gate import Gate
 from kosumi.learners._ladder import Ladder
@@ -63,6 +64,10 @@ class ZeroStage(PlayingStage):
             )
             self._window.add(records, alone=True)
             self._made, self._seeded = len(records) / config.reuse, len(records.games)
+        self._records = None
+        if run.records and config.records_share:
+            self._records = Experience.of_records(run.records.train)
+        self._from_records = int(config.batch * config.records_share)
         self._resignation = Resignation(config.false_resignations, state.get("lows", ()))
         self._ladder = Ladder(self, run.config.rating.sims, state.get("ladder", {}))
         self._ladder.climb()
@@ -87,7 +92,8 @@ class ZeroStage(PlayingStage):
         return tuple(self.publish(*named) for named in self.trainer.weights().items())
 
     def _steps_owed(self) -> float:
-        return self._made * self._config.reuse / self._config.batch - self.step
+        own = self._config.batch - self._from_records
+        return self._made * self._config.reuse / own - self.step
 
     def next_job(self) -> SelfPlay | None:
         if self.can_learn() and self._steps_owed() > _BACKLOG_STEPS:
@@ -122,10 +128,13 @@ class ZeroStage(PlayingStage):
         return enough and self._steps_owed() >= 1 and self._window.rows > 0
 
     def next_batch(self) -> Arrays:
-        config = self._config
-        return self._window.sample(
-            config.batch, self._planes, self.random, config.territory_weight > 0
-        )
+        count, random = self._config.batch - self._from_records, self.random
+        territory = self._config.territory_weight > 0
+        parts = [self._window.sample(count, self._planes, random, territory)]
+        if self._records and self._from_records:
+            rows = random.integers(len(self._records), size=self._from_records)
+            parts.append(self._records.batch(rows, self._planes, random, territory=territory))
+        return join_samples(parts)
 
     def stepped(self) -> None:
         if self.step % self._config.publish_every == 0:
@@ -135,10 +144,11 @@ class ZeroStage(PlayingStage):
         self._ladder.climb()
 
     def gauges(self) -> dict[str, float]:
+        used = self.step * (self._config.batch - self._from_records)
         return super().gauges() | {
             "window_games": self._window.games,
             "window_fill": self._window.games / self._config.window_games,
-            "samples_used_per_sample_made": self.positions / max(self._made, 1),
+            "samples_used_per_sample_made": used / max(self._made, 1),
             "resignation_threshold": self._resignation.threshold,
             "false_resignation_rate": self._resignation.false_rate,
         }

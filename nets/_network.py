@@ -1,4 +1,7 @@
-"""A network that is ready to answer: through ONNX Runtime on a CPU, or torch on a GPU."""
+"""A network that is ready to answer: through ONNX Runtime on a CPU, or torch on a GPU.
+
+`_winograd` has the third way.
+"""
 
 from collections.abc import Sequence
 from typing import Any

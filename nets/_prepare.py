@@ -16,7 +16,7 @@ from kosumi import __version__
 from kosumi._native import Game, choose_moves, observe, play_all
 from kosumi.configs._errors import KosumiError
 from kosumi.configs._files import cache_dir, write_atomically
-from kosumi.nets import _tensor_file
+from kosumi.nets import _tensor_file, _winograd
 from kosumi.nets._network import Network, OnnxNetwork, Planes, TorchNetwork, onnx_session
 from kosumi.nets._patterns import find_patterns, load_patterns
 from kosumi.nets._spec import NetSpec
@@ -130,6 +130,8 @@ def prepare(
     score_weight *= weights.spec.territory
     if backend == "torch":
         return TorchNetwork(weights, outputs, score_weight)
+    if backend == "auto" and _winograd.suits(weights.spec):
+        return _winograd.WinogradNetwork(weights, outputs, score_weight)
     path = _cache_path(weights, tuple(outputs), score_weight, backend)
     with contextlib.suppress(KosumiError):
         arrays, fields = _tensor_file.read("network", path)

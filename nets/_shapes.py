@@ -32,6 +32,8 @@ def tensor_shapes(spec: NetSpec) -> Shapes:
     elif spec.policy:
         shapes |= {"policy.points.weight": (1, width), "policy.bias": (spec.area,)}
         shapes |= _dense("policy.passing", width, 1) if spec.passes else {}
+    if spec.policy and spec.lookahead:
+        shapes |= _dense("later", width, spec.lookahead)
     if spec.value:
         pooled = spec.heads == "pooled"
         filters, units = (POOLED_FILTERS, POOLED_UNITS) if pooled else (1, PAPER_UNITS)

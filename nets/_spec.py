@@ -20,6 +20,8 @@ class NetSpec(NetConfig):
     """The policy has an output for the pass."""
     territory: bool = False
     """The value head also predicts each point's owner, and the score."""
+    lookahead: int = Field(default=0, ge=0, le=16)
+    """The later moves that it predicts too, as an aid to learning."""
     reads_colour: bool = False
     """The net reads the 49th plane although it has no value head."""
 

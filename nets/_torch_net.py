@@ -7,6 +7,8 @@ from torch import Tensor, nn
 from kosumi.configs._errors import KosumiError
 from kosumi.nets._spec import PAPER_UNITS, POOLED_FILTERS, POOLED_UNITS, NetSpec
 from kosumi.nets._weights import Weights
+from kosumi.nets._winograd import trunk_suits
+from kosumi.nets._winograd_trunk import run_trunk
 
 
 class Conv(nn.Module):
@@ -22,6 +24,13 @@ class Conv(nn.Module):
 
     def forward(self, x: Tensor) -> Tensor:
         return self.norm(self.conv(x))
+
+    def tensors(self, pool: nn.Linear | None = None) -> tuple[Tensor, Tensor, Tensor | None]:
+        """As `run_trunk` takes a layer."""
+        assert self.conv.bias is not None
+        if pool is None:
+            return self.conv.weight, self.conv.bias, None
+        return self.conv.weight, self.conv.bias + pool.bias, pool.weight
 
 
 class Block(nn.Module):
@@ -96,7 +105,8 @@ class Net(nn.Module):
     """Maps planes (n, size, size, planes) to those outputs that its spec has:
 
     `logits` (n, area, or area + 1 with the pass); `value` (n,) in -1..1; `score` (n,), which is
-    tanh(lead / size); `owners` (n, area), logits. All are for the player to move.
+    tanh(lead / size); `owners` (n, area), logits; and in training `later`
+    (n, lookahead, area), logits. All are for the player to move.
     """
 
     def __init__(self, spec: NetSpec) -> None:
@@ -111,20 +121,34 @@ class Net(nn.Module):
         )
         self.policy = PolicyHead(spec) if spec.policy else None
         self.value = ValueHead(spec) if spec.value else None
+        looks_ahead = spec.policy and spec.lookahead
+        self.later = nn.Linear(spec.filters, spec.lookahead) if looks_ahead else None
         self.to(memory_format=torch.channels_last)  # type: ignore[call-overload]
 
-    def forward(self, planes: Tensor) -> dict[str, Tensor]:
+    def trunk(self, planes: Tensor) -> Tensor:
         device = planes.device.type
         reduced = torch.is_autocast_enabled(device)
+        if reduced and device == "cpu" and planes.dtype == torch.uint8 and trunk_suits(self.spec):
+            layers = [self.stem.tensors()]
+            for block in self.layers:
+                assert isinstance(block, Block)
+                layers += [block.first.tensors(block.pool), block.second.tensors()]
+            return run_trunk(planes, layers).permute(0, 3, 1, 2)
         x = planes[..., : self.spec.inputs].to(
             torch.get_autocast_dtype(device) if reduced else torch.float32
         )
         x = self.stem(x.permute(0, 3, 1, 2)).relu_()
         for layer in self.layers:
             x = layer(x) if self.spec.trunk == "residual" else layer(x).relu_()
+        return x
+
+    def forward(self, planes: Tensor) -> dict[str, Tensor]:
+        x = self.trunk(planes)
         outputs = self.value(x) if self.value is not None else {}
         if self.policy is not None:
             outputs["logits"] = self.policy(x)
+        if self.later is not None and self.training:
+            outputs["later"] = self.later(_points(x)).float().mT
         return outputs
 
     @classmethod

@@ -1,6 +1,7 @@
 import subprocess
 import sys
 import threading
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -9,7 +10,7 @@ from scipy import ndimage
 
 from kosumi import agents
 from kosumi._native import Game
-from kosumi.agents import RESIGN, Candidate, Turn
+from kosumi.agents import RESIGN, Candidate, Turn, _search
 from kosumi.agents._search import is_undecided
 
 # X is to play at an a.
@@ -162,11 +163,24 @@ def test_a_search_is_undecided_while_a_well_visited_rival_has_the_better_value()
     assert not is_undecided(moves((100, 0.1), (40, 0.0), (2, 0.9)))
 
 
+def test_a_settled_move_is_played_early_unless_simulations_were_asked_for(monkeypatch):
+    def simulations(keys, ask="move"):
+        agent = agents.load(f"alphago:variant=r,seed=1,seconds=1,extend=false{keys}")
+        clock = SimpleNamespace(monotonic=lambda: agent.search.simulations / 3200)
+        monkeypatch.setattr(_search, "time", clock)  # so a second is 3,200 simulations
+        getattr(agent, ask)(game_from(CAPTURE))
+        return agent.search.simulations, agent.search.best_move
+
+    early, late = simulations(""), simulations(",stop_early=false")
+    assert 1600 <= early[0] < 3000 < 3200 <= late[0] and early[1] == late[1]
+    assert simulations(",sims=3100")[0] == 3100 and simulations("", "analyze") == late
+
+
 def test_a_board_without_networks_gets_rollouts_and_a_notice(capsys):
     agent = agents.load("alphago:sims=20", 13)
     assert "rollouts alone" in capsys.readouterr().err
     assert Game(13).is_legal(agent.move(Game(13)))
-    with pytest.raises(ValueError, match="no 'sl' weights are shipped for 13×13"):
+    with pytest.raises(ValueError, match="no 'value' weights are shipped for 13×13"):
         agents.load("alphago:variant=vp", 13)
 
 
@@ -175,7 +189,7 @@ def test_the_default_agent_plays_without_torch_or_ray(size):
     program = (
         "import sys; from kosumi import agents, envs;"
         f"agent = agents.load('alphago:sims=8', {size}); agent.move(envs.Game({size}));"
-        "assert agent.nets.policy and agent.nets.value and not {'torch', 'ray'} & set(sys.modules)"
+        "assert agent.nets.policy and not {'torch', 'ray'} & set(sys.modules)"
     )
     subprocess.run([sys.executable, "-c", program], check=True)
 

@@ -55,8 +55,10 @@ def test_the_pool_keeps_each_member_as_it_was(trained):
     assert same_arrays(tensors(trained, members[-1]), tensors(trained, "rl"))
 
 
-def test_the_supervised_net_learns_the_records(records, tmp_path):
-    config = tiny(f"data={records}", "stages=sl", "sl.steps=150", "sl.lr=0.02")
+@pytest.mark.parametrize("filters", [8, 16])  # through torch's convolutions, and through ours
+def test_the_supervised_net_learns_the_records(records, tmp_path, filters):
+    keys = ("stages=sl", "sl.steps=150", "sl.lr=0.02", f"net.filters={filters}")
+    config = tiny(f"data={records}", *keys)
     short = train(tiny(f"data={records}", "stages=sl", "sl.steps=1"), tmp_path / "short")["sl"]
     long = train(config, tmp_path / "long")["sl"]
     assert long["held_out_accuracy"] > short["held_out_accuracy"] + 0.1
@@ -122,6 +124,27 @@ def test_zero_starts_from_the_supervised_net(trained, tmp_path):
     assert all(np.array_equal(first[name], sl[name]) for name in sl)
 
 
+def test_the_value_net_gives_the_priors_too_unless_told_otherwise(trained, records, tmp_path):
+    def nets(run, keys=""):
+        found = agents.load(f"alphago:run={run}{keys}", 5).nets
+        return found.policy is not None, found.value is not None
+
+    assert nets(trained) == (True, False)
+    assert nets(trained, ",policy=sl") == nets(trained, ",constants=paper") == (True, True)
+    changes = (f"data={records}", f"start_from={trained}", "stages=value", "value.policy_weight=0")
+    train(tiny(*changes), tmp_path)
+    assert nets(tmp_path, f",policy={trained}/weights/sl.safetensors") == (True, True)
+    assert not Weights.load(tmp_path / "weights" / "value.safetensors").spec.policy
+
+
+def test_records_in_zeros_batches_do_not_count_as_reuse(records, ray_cluster, tmp_path):
+    changes = (f"data={records}", "stages=zero", "zero.records_share=0.75", "rating.points=0")
+    figures = train(tiny(*changes), tmp_path)["zero"]
+    _, state = checkpoint(tmp_path, "zero")
+    assert state["positions"] == 12 * 16
+    assert figures["samples_used_per_sample_made"] == pytest.approx(12 * 4 / state["made"])
+
+
 def test_the_papers_own_policy_net_takes_a_step(tmp_path):
     (tmp_path / "game.sgf").write_text("(;SZ[19];B[pd];W[dp];B[pq];W[dd])")
     changes = [f"data={tmp_path / 'game.sgf'}", "stages=sl", "sl.steps=1", "sl.batch=2"]
@@ -171,5 +194,5 @@ def test_bench_reports_each_rate_beside_the_bare_work(kosumi):
     parts = ["--only=actor", "--only=learner", "--only=self_play"]
     results = json.loads(kosumi("bench", "--seconds=0.05", *parts, "--json").stdout)
     assert results["actor"].keys() == {"moves", "bare_network"}
-    assert results["learner"].keys() == {"positions", "bare_torch"}
+    assert results["learner"].keys() == {"positions", "bare_step", "bare_torch"}
     assert results["self_play"]["bare_network"] > 0

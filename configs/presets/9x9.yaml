@@ -1,9 +1,4 @@
-# The 2016 pipeline on 9×9 with a larger net, in two hours.
+# The shipped 9×9 nets of the 2016 pipeline. Give it --data.
 board_size: 9
-net: {filters: 64, depth: 6, pooling: true}
-sl: {minutes: 60, batch: 256}
-patterns: {minutes: 1}
-rl: {minutes: 15, pool_every: 100}
-value: {minutes: 40, batch: 256}
-rating: {points: 8}
-table: {games: 50, sims: 400}
+net: {filters: 48, depth: 6, pooling: true}
+sl: {steps: 22000, batch: 256, lr: 2.0e-3}

@@ -11,6 +11,7 @@ sl:
   schedule: stepped
   drops: [80000000, 160000000, 240000000, 320000000]
   value_weight: 0
+  lookahead: 0
 patterns: {steps: 625, diamonds: 32207}  # 8 million positions
 rl:
   steps: 10000
@@ -32,6 +33,7 @@ value:
   opening_span: 1.2465  # 450 / 361
   records_share: 0
   territory_weight: 0
+  policy_weight: 0
   warm_start: false
   optimizer: sgd
   lr: 0.003

@@ -39,3 +39,5 @@ sl:
   drop_factor: 0.1
   l2: 1.0e-4
   value_weight: 0.01
+  territory_weight: 0
+  lookahead: 0

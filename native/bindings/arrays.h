@@ -90,5 +90,6 @@ void bind_batches(nb::module_& m);
 void bind_patterns(nb::module_& m);
 void bind_search(nb::module_& m);
 void bind_simulations(nb::module_& m);
+void bind_convolutions(nb::module_& m);
 
 }  // namespace kosumi

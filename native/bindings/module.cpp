@@ -8,4 +8,5 @@ NB_MODULE(_native, m) {
   kosumi::bind_patterns(m);
   kosumi::bind_search(m);
   kosumi::bind_simulations(m);
+  kosumi::bind_convolutions(m);
 }

@@ -250,3 +250,47 @@ def observe_lines(root: Game, lines: NDArray[np.int16], kind: str) -> NDArray[np
 def roll_out_lines(
     root: Game, lines: NDArray[np.int16], patterns: Patterns, seed: int
 ) -> NDArray[np.float32]: ...
+
+# Boards are (n, size, size, channels) in bf16, held as uint16. Channels are a multiple of 16.
+_Boards = NDArray[np.uint16]
+_Floats = NDArray[np.float32]
+
+def has_winograd() -> bool:
+    """Whether this CPU can run what follows."""
+
+def convolve(
+    x: _Boards,
+    weights: _Floats,
+    out: _Boards,
+    sums: _Floats,
+    threads: int,
+    bias: _Floats | None = None,
+    shift: _Floats | None = None,
+    skip: _Boards | None = None,
+    gate: _Boards | None = None,
+) -> None:
+    """x convolved with `weights` (inputs, 3, 3, outputs), plus `bias` (outputs), `shift`
+    (n, outputs) and `skip`; then a ReLU, or with `gate` zeros where that is 0. `sums`
+    (n, outputs) receives each board's total."""
+
+def filter_gradients(x: _Boards, out_gradient: _Boards, threads: int) -> _Floats:
+    """(threads, outputs, 3, 3, inputs), to be summed over the first axis."""
+
+def widen_planes(planes: NDArray[np.uint8], used: int, out: _Boards) -> None:
+    """The first `used` planes, padded with zeros."""
+
+class Tower:
+    """A residual trunk and a 1×1 convolution `head` (filters, columns), for inference."""
+
+    def __init__(
+        self,
+        size: int,
+        planes_used: int,
+        layers: Sequence[tuple[_Floats, _Floats, _Floats | None]],
+        head: _Floats,
+        head_bias: _Floats,
+    ) -> None:
+        """A layer is its weights, its bias, and any (inputs, outputs) weights of the mean input."""
+    def __call__(self, planes: NDArray[np.uint8]) -> tuple[_Floats, _Floats]:
+        """The head's first column (n, area); and (n, columns + filters), the means of the head's
+        columns after a ReLU and of the trunk's output."""

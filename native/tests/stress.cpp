@@ -1,10 +1,12 @@
 // Many threads in one tree, under every kind of setting, for the sanitizers to watch.
 // scripts/sanitize builds and runs it.
+#include <cmath>
 #include <cstdio>
 #include <cstdlib>
 #include <thread>
 
 #include "../batch.h"
+#include "../conv/tower.h"
 #include "../pattern_fit.h"
 
 using namespace kosumi;
@@ -68,6 +70,23 @@ int check_tree(const Node& node) {
   return node.visits;
 }
 
+// Arrays of exactly the size that each call needs, with tiles and chunks that do not come out even.
+void convolve_on(int size, int boards) {
+  const int area = size * size, width = 16 + size % 3 * 16;
+  const std::vector<float> weights(64 * 9 * width, 0.01f), bias(width, 0.5f);
+  std::vector<conv::Layer> layers;
+  for (int inputs : {64, width, width}) layers.push_back({{{size, inputs, width}, weights.data()}, bias, {}});
+  layers[1].pool.assign(width * width, 0.01f);
+  const conv::Tower tower(49, layers, weights.data(), bias);
+  const std::vector<uint8_t> planes(boards * area * 49, 1);
+  std::vector<float> points(boards * area), means(boards * 2 * width), gradient(width * 9 * width);
+  tower.run(boards, planes.data(), 49, points.data(), means.data());
+  check(points[0] > 0 && points[0] == points[(boards - 1) * area], "like boards get like answers");
+  const std::vector<conv::Bf16> ones(boards * area * width, 0x3f80);
+  conv::filter_gradient({size, width, width}, boards, ones.data(), ones.data(), gradient.data());
+  check(std::abs(gradient[4 * width] / (boards * area) - 1) < 0.05, "the centre's gradient counts the points");
+}
+
 }  // namespace
 
 int main() {
@@ -104,5 +123,11 @@ int main() {
       for (int skip = turn % 2 * size * size / 3; skip > 0; --skip) game.play(random_move(game, random));
     }
   }
+  if (conv::available())
+    for (int size : {2, 7, 9, 19}) {
+      std::thread other(convolve_on, size, 1);
+      convolve_on(size, 9);
+      other.join();
+    }
   std::printf("%d searches on %d threads: clean\n", searches, kThreads);
 }

@@ -1,6 +1,6 @@
 """The shipped nets as agents run them, against the same nets in fp32, on positions of records.
 
-python benchmarks/int8_agreement.py RECORDS [--positions 2000]
+python benchmarks/agreement.py RECORDS [--positions 2000] [--backend auto]
 """
 
 import argparse
@@ -20,6 +20,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("records", type=Path)
     parser.add_argument("--positions", type=int, default=2000)
+    parser.add_argument("--backend", default="auto")
     args = parser.parse_args()
     games = load_games([args.records]).games
     places = np.random.default_rng(0).permutation(stone_moves(games))[: args.positions]
@@ -28,7 +29,7 @@ def main() -> None:
             continue
         weights = Weights.load(find_weights(name, None, games.size))
         batch = samples(games, *locate(games, places), weights.spec.planes, None)
-        fast, exact = prepare(weights, outputs), prepare(weights, outputs, backend="fp32")
+        fast, exact = (prepare(weights, outputs, backend=b) for b in (args.backend, "fp32"))
         (logits, values), (true_logits, true_values) = fast(batch["planes"]), exact(batch["planes"])
         figures = [f"{name} runs as {fast.backend}"]
         if logits is not None:
