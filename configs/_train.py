@@ -33,9 +33,9 @@ class Resources(Section):
     gpus_per_learner: float | None = Field(default=None, ge=0)
     """May be a part of one. By default the driver uses a GPU if it has one."""
     bf16: bool = True
-    """Train in bf16 where the hardware has it."""
+    """Train in 16 bits where that is faster: bf16, or int16 convolutions on CPUs with AVX2."""
     int8: bool = True
-    """Play in int8 or bf16, where that is faster and agrees with fp32."""
+    """Play in int8 or int16, where that is faster and agrees with fp32."""
     hang_seconds: float = Field(default=45, gt=0)
     """An actor is replaced when a job takes this long, and five times as long as any before."""
 

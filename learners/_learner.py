@@ -32,8 +32,8 @@ class NetsModule(TorchRLModule):
     """Some nets that read the same planes. Their outputs are merged, the later net's first."""
 
     def setup(self) -> None:
-        nets = self.model_config["nets"]
-        self.nets = nn.ModuleDict({name: Net.of(weights) for name, weights in nets.items()})
+        nets, reduced = self.model_config["nets"], self.model_config["bf16"]
+        self.nets = nn.ModuleDict({name: Net.of(w, reduced) for name, w in nets.items()})
 
     def _forward(self, batch: Tensors, **_: Any) -> Tensors:
         planes = batch["planes"]

@@ -112,6 +112,8 @@ class Net(nn.Module):
     def __init__(self, spec: NetSpec) -> None:
         super().__init__()
         self.spec = spec
+        self.winograd = False
+        """Whether the trunk may trade a little precision for speed on a CPU."""
         self.stem = Conv(spec.inputs, spec.filters, spec.stem, spec.batch_norm)
         self.layers = nn.ModuleList(
             Block(spec, index)
@@ -128,7 +130,8 @@ class Net(nn.Module):
     def trunk(self, planes: Tensor) -> Tensor:
         device = planes.device.type
         reduced = torch.is_autocast_enabled(device)
-        if reduced and device == "cpu" and planes.dtype == torch.uint8 and trunk_suits(self.spec):
+        fast = self.winograd and device == "cpu" and planes.dtype == torch.uint8
+        if fast and trunk_suits(self.spec):
             layers = [self.stem.tensors()]
             for block in self.layers:
                 assert isinstance(block, Block)
@@ -152,8 +155,9 @@ class Net(nn.Module):
         return outputs
 
     @classmethod
-    def of(cls, weights: Weights) -> "Net":
+    def of(cls, weights: Weights, winograd: bool = False) -> "Net":
         net = cls(weights.spec)
+        net.winograd = winograd
         net.load_state_dict({name: torch.tensor(t) for name, t in weights.tensors.items()})
         return net
 

@@ -11,11 +11,12 @@ from kosumi.nets._spec import POOLED_FILTERS
 from kosumi.nets._weights import Weights
 
 LANES = 16
+_MOST_FILTERS = 256
 
 
 def trunk_suits(net: NetConfig) -> bool:
     simple = net.trunk == "residual" and net.stem == 3 and not net.batch_norm
-    return simple and net.filters % LANES == 0 and has_winograd()
+    return simple and net.filters % LANES == 0 and net.filters <= _MOST_FILTERS and has_winograd()
 
 
 def suits(net: NetConfig) -> bool:

@@ -12,8 +12,7 @@ from kosumi.nets._winograd import LANES
 
 
 def _array(tensor: Tensor) -> np.ndarray:
-    tensor = tensor.detach().contiguous()
-    return (tensor.view(torch.uint16) if tensor.dtype == torch.bfloat16 else tensor).numpy()
+    return tensor.detach().contiguous().numpy()
 
 
 def _convolve(x: Tensor, kernel: Tensor, **extras: Tensor | None) -> tuple[Tensor, Tensor]:
@@ -54,7 +53,7 @@ class _Trunk(torch.autograd.Function):
         inputs, parameters = saved[:count], saved[count:]
         # From here on, `gradient` is of a layer's sum before its ReLU.
         gradient = torch.ops.aten.threshold_backward(gradient, inputs[-1], 0).contiguous()
-        sums = gradient.sum((1, 2)).float()
+        sums = gradient.sum((1, 2))
         above = gradient
         results: list[Tensor | None] = []
         for layer in reversed(range(count - 1)):
@@ -70,11 +69,11 @@ class _Trunk(torch.autograd.Function):
 
 
 def run_trunk(planes: Tensor, layers: list[tuple[Tensor, Tensor, Tensor | None]]) -> Tensor:
-    """From uint8 planes to the trunk's output (n, size, size, filters) in bf16."""
+    """From uint8 planes to the trunk's output (n, size, size, filters)."""
     (stem, *parameters) = (parameter for layer in layers for parameter in layer)
     assert stem is not None
     used = stem.shape[1]
-    x = torch.empty(*planes.shape[:3], used + -used % LANES, dtype=torch.bfloat16)
+    x = torch.empty(*planes.shape[:3], used + -used % LANES)
     widen_planes(_array(planes), used, _array(x))
     with torch.autocast("cpu", enabled=False):
         return _Trunk.apply(x, functional.pad(stem, (0, 0, 0, 0, 0, -used % LANES)), *parameters)

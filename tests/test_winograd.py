@@ -10,9 +10,9 @@ from kosumi.nets._spec import NetSpec
 from kosumi.nets._torch_net import Net
 from kosumi.nets._winograd import WinogradNetwork
 
-pytestmark = pytest.mark.skipif(not has_winograd(), reason="needs AVX-512 BF16")
+pytestmark = pytest.mark.skipif(not has_winograd(), reason="needs AVX2")
 
-# Both tile sizes, whole and cut tiles, each width of register block, several chunks and groups.
+# Both tile sizes, whole and cut tiles, odd numbers of tiles, and several groups of boards.
 SHAPES = [(2, 16, 1), (5, 16, 3), (7, 32, 19), (9, 48, 37), (13, 80, 5), (19, 64, 9)]
 
 
@@ -43,8 +43,8 @@ def threads(request):
 def test_training_matches_torch(shape, threads):
     net, planes = random_net(*shape)
     exact = net.trunk(planes)
-    with torch.autocast("cpu", torch.bfloat16):
-        fast = net.trunk(planes)
+    net.winograd = True
+    fast = net.trunk(planes)
     assert "_Trunk" in fast.grad_fn.next_functions[0][0].name()
     assert error(fast, exact) < 0.03
     trunk = [*net.stem.parameters(), *net.layers.parameters()]
@@ -77,12 +77,12 @@ def test_a_board_gets_the_same_answer_in_any_batch():
 def test_weights_that_are_not_numbers_reach_the_output():
     net, planes = random_net(9, 16, 2)
     net.layers[0].first.conv.weight.data[0, 0, 0, 0] = torch.nan
-    with torch.autocast("cpu", torch.bfloat16):
-        assert net(planes)["logits"].isnan().any()
+    net.winograd = True
+    assert net(planes)["logits"].isnan().any()
 
 
 def test_arrays_that_do_not_fit_are_refused():
-    x, sums = np.zeros((2, 9, 9, 16), np.uint16), np.zeros((2, 16), np.float32)
+    x, sums = np.zeros((2, 9, 9, 16), np.float32), np.zeros((2, 16), np.float32)
     kernel = np.zeros((16, 3, 3, 16), np.float32)
     with pytest.raises(ValueError, match="wrong shape"):
         convolve(x, kernel, x[:1].copy(), sums, 1)

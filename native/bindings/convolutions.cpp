@@ -13,7 +13,7 @@ namespace kosumi {
 namespace {
 
 using namespace conv;
-using Boards = nb::ndarray<Bf16, nb::ndim<4>, nb::c_contig, nb::device::cpu>;
+using Boards = nb::ndarray<float, nb::ndim<4>, nb::c_contig, nb::device::cpu>;
 template <int kDims>
 using Floats = nb::ndarray<float, nb::ndim<kDims>, nb::c_contig, nb::device::cpu>;
 
@@ -24,11 +24,11 @@ void require_shape(const Array& array, std::initializer_list<size_t> shape) {
 }
 
 Shape checked_shape(size_t size, size_t inputs, size_t outputs) {
-  require(available(), "this CPU has no AVX-512 BF16");
-  require(size >= 1 && size * size <= kMaxArea, "no such board size");
+  require(available(), "this CPU has no AVX2");
+  require(size >= 2 && size * size <= kMaxArea, "no such board size");
   for (size_t channels : {inputs, outputs})
-    require(channels && channels <= kMaxChannels && channels % kLanes == 0,
-            "channels must be a multiple of 16, up to 1024");
+    require(channels && channels <= kMaxChannels && channels % kBlock == 0,
+            "channels must be a multiple of 16, up to 256");
   return {static_cast<int>(size), static_cast<int>(inputs), static_cast<int>(outputs)};
 }
 
@@ -98,7 +98,7 @@ Out<float> filter_gradients(Boards in, Boards out_gradient, size_t threads) {
 }
 
 void widen_planes(In<uint8_t, 4> planes, size_t used, Boards out) {
-  const Shape shape = checked_shape(out.shape(1), out.shape(3), kLanes);
+  const Shape shape = checked_shape(out.shape(1), out.shape(3), kBlock);
   require_shape(planes, {out.shape(0), out.shape(1), out.shape(2)});
   require(used <= planes.shape(3) && used <= out.shape(3), "too few planes or channels");
   widen(out.size() / shape.inputs, planes.data(), static_cast<int>(planes.shape(3)),

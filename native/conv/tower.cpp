@@ -1,18 +1,11 @@
 #include "tower.h"
 
 #include <algorithm>
-#include <cstring>
 
 namespace kosumi::conv {
 namespace {
 
-constexpr int kGroupPoints = 2600;  // boards go through the layers in groups that stay in cache
-
-Pair rounded(float value) {
-  uint32_t bits;
-  std::memcpy(&bits, &value, sizeof bits);
-  return (bits + 0x8000) >> 16;
-}
+constexpr int kGroupPoints = 750;  // boards go through the layers in groups that stay in cache
 
 void pool_shifts(const Layer& layer, int boards, const float* sums, float* shifts) {
   const Shape shape = layer.filter.shape;
@@ -29,21 +22,18 @@ void pool_shifts(const Layer& layer, int boards, const float* sums, float* shift
 
 Tower::Tower(int planes_used, std::vector<Layer> layers, const float* head, std::vector<float> head_bias)
     : planes_used_(planes_used), layers_(std::move(layers)), head_bias_(std::move(head_bias)) {
-  for (int row = 0; row < filters(); row += 2)
-    for (const float* at = head + row * columns(); at < head + (row + 1) * columns(); ++at)
-      head_.push_back(rounded(at[0]) | rounded(at[columns()]) << 16);
+  head_.assign(head, head + filters() * columns());
 }
 
 void Tower::run(int boards, const uint8_t* planes, int plane_count, float* points, float* means) const {
   const Shape stem = layers_[0].filter.shape;
   const int area = stem.area(), width = filters(), wide = columns();
-  const int group = std::max(8, kGroupPoints / area / 8 * 8);
-  const size_t rows = size_t(group) * area + kRows;
-  thread_local Buffer<Bf16> activations;
-  thread_local Buffer<float> numbers;
+  const int group = std::max(1, kGroupPoints / area / 2) * 2;
+  const size_t rows = size_t(group) * area;
+  thread_local Buffer<float> activations, numbers;
   activations.resize(std::max(activations.size(), rows * (width + std::max(width, stem.inputs))));
-  numbers.resize(std::max(numbers.size(), size_t(2 * group * width + (area + kRows) * wide)));
-  Bf16 *x = activations.data(), *hidden = x + rows * width;
+  numbers.resize(std::max(numbers.size(), size_t(2 * group * width + area * wide)));
+  float *x = activations.data(), *hidden = x + rows * width;
   float *sums = numbers.data(), *shifts = sums + group * width, *heads = shifts + group * width;
 
   for (int first = 0; first < boards; first += group) {

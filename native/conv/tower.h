@@ -28,7 +28,7 @@ class Tower {
  private:
   int planes_used_;
   std::vector<Layer> layers_;
-  Buffer<Pair> head_;
+  Buffer<float> head_;
   std::vector<float> head_bias_;
 };
 

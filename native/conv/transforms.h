@@ -5,10 +5,11 @@
 
 namespace kosumi::conv {
 
-enum Transform { kAt, kBt, kG };
+enum Transform { kA, kBt, kG };
 
-// Toom and Cook's construction: evaluate polynomials at N - 1 points and at infinity. These
-// points came from a search for the least rounding error, which is half that of 0, ±1, ±2.
+// Toom and Cook's construction: row i evaluates polynomials at point i, and the last at infinity.
+// These points came from a search for the least rounding error, which is half that of 0, ±1, ±2.
+// The magnitudes in a row of A or Bᵀ sum to 1, so no result exceeds the largest input.
 template <int M>
 struct Matrices {
   static constexpr int N = M + 2;
@@ -26,12 +27,14 @@ struct Matrices {
           polynomial[k] = (k ? polynomial[k - 1] : 0) - points[other] * polynomial[k];
         if (finite) value *= points[i] - points[other];
       }
-      double power = 1;
+      double powers[N] = {1}, a_sum = 0, b_sum = 0;
+      for (int k = 1; k < N && finite; ++k) powers[k] = powers[k - 1] * points[i];
+      for (int k = 0; k < M; ++k) a_sum += powers[k] < 0 ? -powers[k] : powers[k];
+      for (double term : polynomial) b_sum += term < 0 ? -term : term;
       for (int k = 0; k < N; ++k) {
-        at[kBt][i][k] = static_cast<float>(polynomial[k]);
-        if (k < M) at[kAt][k][i] = static_cast<float>(finite ? power : k == M - 1);
-        if (k < 3) at[kG][i][k] = static_cast<float>(finite ? power / value : k == 2);
-        if (finite) power *= points[i];
+        at[kBt][i][k] = static_cast<float>(polynomial[k] / b_sum);
+        if (k < M) at[kA][i][k] = static_cast<float>(finite ? powers[k] / a_sum : k == M - 1);
+        if (k < 3) at[kG][i][k] = static_cast<float>((finite ? powers[k] / value : k == 2) * a_sum * b_sum);
       }
     }
   }
@@ -40,30 +43,56 @@ struct Matrices {
 template <int M>
 inline constexpr Matrices<M> kMatrices;
 
-// One row of a matrix, or of its transpose, times a vector. Unrolled, its zeros cost nothing.
-template <int M, Transform kWhich, bool kTransposed, int kIn>
-KOSUMI_BF16_INLINE Floats row_times(int row, const Floats (&vector)[kIn]) {
+// One row of a matrix times a vector. Unrolled, zeros cost nothing. The rows of opposite points
+// have the same even and odd parts but for a sign, and the compiler computes those once.
+template <int M, Transform kWhich, int kIn>
+KOSUMI_AVX2_INLINE Floats row_times(int row, const Floats (&vector)[kIn]) {
+  Floats parts[2] = {};
+  float signs[2] = {};
+  KOSUMI_UNROLL for (int k = 0; k < kIn; ++k) {
+    const float factor = kMatrices<M>.at[kWhich][row][k];
+    if (factor == 0) continue;
+    const bool first = signs[k % 2] == 0;
+    if (first) signs[k % 2] = factor < 0 ? -1 : 1;
+    const Floats positive = all(factor * signs[k % 2]);
+    parts[k % 2] = first ? positive * vector[k] : _mm256_fmadd_ps(positive, vector[k], parts[k % 2]);
+  }
+  const Floats even = signs[0] < 0 ? -parts[0] : parts[0], odd = signs[1] < 0 ? -parts[1] : parts[1];
+  return signs[0] == 0 ? odd : signs[1] == 0 ? even : even + odd;
+}
+
+// One column times a vector. Opposite points share a factor, but for its sign.
+template <int M, Transform kWhich, int N = M + 2>
+KOSUMI_AVX2_INLINE Floats column_times(int column, const Floats (&vector)[N]) {
+  const auto& matrix = kMatrices<M>.at[kWhich];
   Floats sum = {};
   bool first = true;
-  KOSUMI_UNROLL for (int k = 0; k < kIn; ++k) {
-    const float factor = kMatrices<M>.at[kWhich][kTransposed ? k : row][kTransposed ? row : k];
-    if (factor == 0) continue;
-    sum = first ? factor * vector[k] : factor * vector[k] + sum;
+  KOSUMI_UNROLL for (int k = N - 1; k >= 0; --k) {
+    const bool alone = k == N - 1 || (M == 4 && k == 0);
+    const float factor = matrix[k][column];
+    if (factor == 0 || (!alone && (N - k) % 2 == 0)) continue;
+    Floats term = vector[k];
+    if (!alone) term = (factor < 0) == (matrix[k + 1][column] < 0) ? term + vector[k + 1] : term - vector[k + 1];
+    sum = first ? factor * term : _mm256_fmadd_ps(all(factor), term, sum);
     first = false;
   }
   return sum;
 }
 
-// out = X in Xᵀ, for kLanes channels at once.
+template <int M, Transform kWhich, bool kTransposed, int kIn>
+KOSUMI_AVX2_INLINE Floats times(int index, const Floats (&vector)[kIn]) {
+  if constexpr (kTransposed) return column_times<M, kWhich>(index, vector);
+  else return row_times<M, kWhich>(index, vector);
+}
+
+// out = X in Xᵀ, or Xᵀ in X, for kLanes channels at once.
 template <int M, Transform kWhich, bool kTransposed = false, int kIn, int kOut>
-KOSUMI_BF16_INLINE void transform(const Floats (&in)[kIn][kIn], Floats (&out)[kOut][kOut]) {
+KOSUMI_AVX2_INLINE void transform(const Floats (&in)[kIn][kIn], Floats (&out)[kOut][kOut]) {
   Floats half[kOut][kIn];
   KOSUMI_UNROLL for (int i = 0; i < kIn; ++i)
-    KOSUMI_UNROLL for (int j = 0; j < kOut; ++j)
-      half[j][i] = row_times<M, kWhich, kTransposed>(j, in[i]);
+    KOSUMI_UNROLL for (int j = 0; j < kOut; ++j) half[j][i] = times<M, kWhich, kTransposed>(j, in[i]);
   KOSUMI_UNROLL for (int j = 0; j < kOut; ++j)
-    KOSUMI_UNROLL for (int i = 0; i < kOut; ++i)
-      out[i][j] = row_times<M, kWhich, kTransposed>(i, half[j]);
+    KOSUMI_UNROLL for (int i = 0; i < kOut; ++i) out[i][j] = times<M, kWhich, kTransposed>(i, half[j]);
 }
 
 }  // namespace kosumi::conv

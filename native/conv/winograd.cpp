@@ -1,28 +1,29 @@
 #include "winograd.h"
 
-#if defined(__x86_64__) && defined(__GNUC__) && !defined(_WIN32) && \
-    (__GNUC__ >= 10 || __clang_major__ >= 12)
-#include <algorithm>
-
+#if defined(__x86_64__) && defined(__GNUC__) && !defined(_WIN32)
 #include "transforms.h"
 
 #define KOSUMI_EACH(count, i, j) \
-  KOSUMI_UNROLL for (int i = 0; i < count; ++i) KOSUMI_UNROLL for (int j = 0; j < count; ++j)
+  KOSUMI_UNROLL for (int j = 0; j < count; ++j) KOSUMI_UNROLL for (int i = 0; i < count; ++i)
 
 namespace kosumi::conv {
 namespace {
 
 // Tiles that are transformed before they are multiplied: few enough to stay in the L2 cache.
-constexpr int kForwardTiles = 24, kGradientTiles = 64;
-alignas(64) const Bf16 kZeros[kMaxChannels] = {};
+constexpr int kForwardTiles = 24, kGradientTiles = 54;
+// A sum of products must fit in 31 bits. Inputs reach kFull, so the magnitudes of the weights that
+// meet in one sum may total kWeightTotal, which leaves room for their rounding.
+constexpr float kFull = 32760, kWeightTotal = 65536 - kMaxChannels, kSumLimit = 2.1e9f;
+constexpr float kGradientInputs = 6000;
+alignas(64) const float kZeros[kMaxChannels] = {};
 
 int tiles_across(int size, int m) { return (size + m - 1) / m; }
 
 // The tile size that needs fewer products on this board.
 bool prefers_four(int size) { return tiles_across(size, 4) * 6 < tiles_across(size, 3) * 5; }
 
-// Rows of tiles are a cache line longer than they need be, so that they use all the cache's sets.
-size_t padded(size_t words) { return words + kLanes; }
+// An odd number of cache lines, so that strided access uses all of the cache's sets.
+size_t padded(size_t words) { return ((words + kBlock - 1) / kBlock | 1) * kBlock; }
 
 template <class T, int kWhich>
 T* scratch(size_t count) {
@@ -42,196 +43,250 @@ struct Tile {
 // The points of a tile and a margin around it. Those off the board, or off the last board, are 0.
 template <int kSide>
 struct Patch {
-  KOSUMI_BF16_INLINE Patch(const Bf16* data, int boards, int size, int channels, Tile tile, int margin) {
+  KOSUMI_AVX2_INLINE Patch(const float* data, int boards, int size, int channels, Tile tile, int margin) {
     KOSUMI_EACH(kSide, i, j) {
       const unsigned y = tile.top + i - margin, x = tile.left + j - margin, side = size;
       const bool inside = (y < side) & (x < side) & (tile.board < boards);
       points[i][j] = inside ? data + ((size_t(tile.board) * side + y) * side + x) * channels : kZeros;
     }
   }
-  KOSUMI_BF16_INLINE void read(int channel, Floats (&values)[kSide][kSide]) const {
-    KOSUMI_EACH(kSide, i, j) values[i][j] = load(points[i][j] + channel);
+
+  // Transforms kLanes channels of inputs (kSide = N) or of output gradients (kSide = M). Element e
+  // of the result goes to to[e * stride].
+  template <int M, int kHalf, int N = M + 2>
+  KOSUMI_AVX2_INLINE void turn(int channel, Floats scale, Pair* to, size_t stride) const {
+    Floats d[kSide][kSide], turned[N][N];
+    KOSUMI_EACH(kSide, j, i) d[i][j] = load(points[i][j] + channel);
+    transform<M, kSide == N ? kBt : kA>(d, turned);
+    KOSUMI_EACH(N, i, j) store_half<kHalf>(to + (N * j + i) * stride, turned[i][j], scale);
   }
-  const Bf16* points[kSide][kSide];
+
+  const float* points[kSide][kSide];
 };
 
-// Asks for the rows that some tiles cover, a slice at a time, while others are multiplied.
+// Asks for some memory a slice at a time, while other numbers are multiplied.
 class Prefetch {
  public:
-  Prefetch(int boards, int size, int m, int first, int count, int slices) : slices_(slices) {
-    const Tile from(first, size, m), to(first + count - 1, size, m);
-    begin_ = size_t(std::min(boards * size, from.board * size + from.top)) * size;
-    points_ = size_t(std::min(boards * size, to.board * size + std::min(size, to.top + m + 1))) * size - begin_;
-  }
-  KOSUMI_BF16_INLINE void slice(int index, const Bf16* data, int channels) const {
-    if (!data) return;
-    const Bf16* end = data + (begin_ + points_ * (index + 1) / slices_) * channels;
-    for (const Bf16* at = data + (begin_ + points_ * index / slices_) * channels; at < end; at += 32)
-      _mm_prefetch(at, _MM_HINT_T1);
+  Prefetch(const float* data, size_t begin, size_t end, size_t slices)
+      : data_(data), at_(begin), end_(data ? end : 0), slice_((end - begin) / slices + 1) {}
+  KOSUMI_AVX2_INLINE void next() {
+    for (const size_t stop = std::min(end_, at_ + slice_); at_ < stop; at_ += kBlock)
+      _mm_prefetch(data_ + at_, _MM_HINT_T1);
   }
 
  private:
-  size_t begin_, points_, slices_;
+  const float* data_;
+  size_t at_, end_, slice_;
 };
 
-// Into (N, N, inputs / 2, outputs).
+// Input c is paired with c + kLanes. Each element of each output has a scale of its own.
 template <int M, int N = M + 2>
-KOSUMI_BF16 void pack(Shape s, const float* weights, Buffer<Pair>& packed) {
-  const size_t each = s.inputs / 2 * s.outputs;
-  packed.resize(N * N * each);
-  for (int input = 0; input < s.inputs; input += 2)
-    for (int output = 0; output < s.outputs; output += kLanes) {
-      Floats g[3][3], u[2][N][N];
-      for (int half = 0; half < 2; ++half) {
-        const float* from = weights + (input + half) * 9 * s.outputs + output;
-        KOSUMI_EACH(3, i, j) g[i][j] = _mm512_loadu_ps(from + (3 * i + j) * s.outputs);
-        transform<M, kG>(g, u[half]);
-      }
-      Pair* to = packed.data() + input / 2 * s.outputs + output;
-      KOSUMI_EACH(N, i, j) store_pairs(to + (N * i + j) * each, u[0][i][j], u[1][i][j]);
-    }
-}
-
-// From a tile's products (N, N, outputs) to its part of the output.
-template <int M, int N = M + 2>
-KOSUMI_BF16_INLINE void finish_tile(Shape s, Tile tile, const float* products, const Finish f, Bf16* out) {
-  const size_t corner = (size_t(tile.board) * s.size + tile.top) * s.size + tile.left;
-  for (int output = 0; output < s.outputs; output += kLanes) {
-    const size_t of_board = size_t(tile.board) * s.outputs + output;
-    Floats m[N][N], y[M][M], total = {}, bias = {};
-    KOSUMI_EACH(N, i, j) m[i][j] = _mm512_load_ps(products + (N * i + j) * s.outputs + output);
-    transform<M, kAt>(m, y);
-    if (f.bias) bias += _mm512_loadu_ps(f.bias + output);
-    if (f.shift) bias += _mm512_loadu_ps(f.shift + of_board);
-    KOSUMI_EACH(M, i, j) {
-      if (tile.top + i >= s.size || tile.left + j >= s.size) continue;
-      const size_t at = (corner + i * s.size + j) * s.outputs + output;
-      Floats value = y[i][j] + bias;
-      if (f.skip) value += load(f.skip + at);
-      // "Not less or equal" lets a NaN through, so that the learner sees it.
-      const __mmask16 open = _mm512_cmp_ps_mask(f.gate ? load(f.gate + at) : value, Floats{}, _CMP_NLE_UQ);
-      value = _mm512_maskz_mov_ps(open, value);
-      store(out + at, value);
-      total += value;
-    }
-    if (f.sums) _mm512_storeu_ps(f.sums + of_board, total + _mm512_loadu_ps(f.sums + of_board));
-  }
-}
-
-template <int M, int N = M + 2>
-KOSUMI_BF16 void convolve_tiles(const Filter& filter, int boards, const Bf16* in, const Finish& f, Bf16* out) {
+KOSUMI_AVX2 void pack(const float* weights, Filter& filter) {
   const Shape s = filter.shape;
-  const int across = tiles_across(s.size, M), tiles = boards * across * across, pairs = s.inputs / 2;
-  const size_t v_row = padded(N * N * pairs), m_row = padded(N * N * s.outputs);
-  Bf16* v = scratch<Bf16, 0>(2 * kForwardTiles * v_row);
-  float* m = scratch<float, 0>(kForwardTiles * m_row);
-  if (f.sums) std::fill_n(f.sums, size_t(boards) * s.outputs, 0.f);
-  for (int first = 0; first < tiles; first += kForwardTiles) {
-    const int count = std::min(kForwardTiles, tiles - first);
-    for (int t = 0; t < count; ++t) {
-      const Patch<N> patch(in, boards, s.size, s.inputs, Tile(first + t, s.size, M), 1);
-      for (int input = 0; input < s.inputs; input += kLanes) {
-        Floats d[N][N], turned[N][N];
-        patch.read(input, d);
-        transform<M, kBt>(d, turned);
-        KOSUMI_EACH(N, i, j) store(v + 2 * t * v_row + (N * i + j) * s.inputs + input, turned[i][j]);
-      }
+  filter.packed.resize(size_t(N * N) * s.inputs / 2 * s.outputs);
+  filter.scales.resize(N * N * s.outputs);
+  float* turned = scratch<float, 0>(N * N * s.inputs * kLanes);
+  for (int output = 0; output < s.outputs; output += kLanes) {
+    for (int input = 0; input < s.inputs; ++input) {
+      Floats g[3][3], u[N][N];
+      KOSUMI_EACH(3, i, j) g[i][j] = load(weights + (input * 9 + 3 * i + j) * s.outputs + output);
+      transform<M, kG>(g, u);
+      KOSUMI_EACH(N, i, j) store(turned + (input * N * N + N * j + i) * kLanes, u[i][j]);
     }
-    const Prefetch these(boards, s.size, M, first, count, N * N);
-    const Prefetch next(boards, s.size, M, first + count, count, N * N);
     for (int e = 0; e < N * N; ++e) {
-      for (const Bf16* data : {f.skip, f.gate, static_cast<const Bf16*>(out)}) these.slice(e, data, s.outputs);
-      next.slice(e, in, s.inputs);
-      compute({count, s.outputs, pairs, v + e * s.inputs, v_row, 1,
-               filter.packed.data() + size_t(e) * pairs * s.outputs, size_t(s.outputs),
-               m + e * s.outputs, m_row, false});
+      const float* of_e = turned + e * kLanes;
+      const size_t step = N * N * kLanes, block = output / kBlock * N * N + e;
+      Floats most = all(kLeastPeak), total = {};
+      for (int input = 0; input < s.inputs; ++input) {
+        const Floats magnitude = absolute(load(of_e + input * step));
+        most = larger(most, magnitude), total += magnitude;
+      }
+      const Floats unit = larger(most / kFull, total / kWeightTotal), scale = 1 / unit;
+      store(filter.scales.data() + block * kBlock + output % kBlock, unit);
+      Pair* to = filter.packed.data() + block * s.inputs / 2 * kBlock + output % kBlock;
+      for (int first = 0; first < s.inputs; first += kBlock)
+        for (int input = first; input < first + kLanes; ++input, to += kBlock) {
+          store_half<0>(to, load(of_e + input * step), scale);
+          store_half<1>(to, load(of_e + (input + kLanes) * step), scale);
+        }
     }
-    for (int t = 0; t < count; ++t) finish_tile<M>(s, Tile(first + t, s.size, M), m + t * m_row, f, out);
   }
 }
 
-// Tiles `index` and `index + 1` of inputs (kSide = N) or of output gradients (kSide = M), as
-// (N, N, channels) pairs: a filter's gradient is summed over tiles, so they are what is paired.
-template <int M, int kSide, int N = M + 2>
-KOSUMI_BF16 void pair_tiles(const Bf16* data, int boards, int size, int channels, int index, Pair* to) {
-  constexpr bool kInputs = kSide == N;
-  const Patch<kSide> patches[] = {{data, boards, size, channels, Tile(index, size, M), kInputs},
-                                  {data, boards, size, channels, Tile(index + 1, size, M), kInputs}};
-  for (int channel = 0; channel < channels; channel += kLanes) {
-    Floats d[kSide][kSide], turned[2][N][N];
-    for (int half = 0; half < 2; ++half) {
-      patches[half].read(channel, d);
-      transform<M, kInputs ? kBt : kAt, !kInputs>(d, turned[half]);
-    }
-    KOSUMI_EACH(N, i, j) store_pairs(to + (N * i + j) * channels + channel, turned[0][i][j], turned[1][i][j]);
+// From a tile's products, for kLanes outputs, to its part of the output.
+template <int M, int N = M + 2>
+KOSUMI_AVX2_INLINE void finish_tile(Shape s, Tile tile, int output, const float* products, size_t stride,
+                                    float unit, const Finish f, float* out) {
+  const size_t corner = (size_t(tile.board) * s.size + tile.top) * s.size + tile.left;
+  const size_t of_board = size_t(tile.board) * s.outputs + output;
+  Floats m[N][N], y[M][M], total = {}, bias = {};
+  KOSUMI_EACH(N, i, j) m[j][i] = load(products + (N * j + i) * stride);
+  transform<M, kA, true>(m, y);
+  if (f.bias) bias += load(f.bias + output);
+  if (f.shift) bias += load(f.shift + of_board);
+  KOSUMI_EACH(M, j, i) {
+    if (tile.top + i >= s.size || tile.left + j >= s.size) continue;
+    const size_t at = (corner + i * s.size + j) * s.outputs + output;
+    Floats value = y[j][i] * unit + bias;
+    if (f.skip) value += load(f.skip + at);
+    // "Not less or equal" lets a NaN through, so that the learner sees it.
+    value = _mm256_and_ps(value, _mm256_cmp_ps(f.gate ? load(f.gate + at) : value, Floats{}, _CMP_NLE_UQ));
+    store(out + at, value);
+    total += value;
   }
+  if (f.sums) store(f.sums + of_board, total + load(f.sums + of_board));
+}
+
+// Each board has its own scale, so that its answer does not depend on the others.
+template <int M, int N = M + 2>
+KOSUMI_AVX2 void convolve_tiles(const Filter& filter, int boards, const float* in, const Finish f, float* out) {
+  const Shape s = filter.shape;
+  const int across = tiles_across(s.size, M), each = across * across, pairs = s.inputs / 2;
+  const int group = std::max(1, kForwardTiles / each), slices = N * N * s.outputs / kBlock;
+  const size_t v_step = padded(group * each * pairs), m_step = padded(group * each * kBlock);
+  const size_t board_in = size_t(s.area()) * s.inputs, board_out = size_t(s.area()) * s.outputs;
+  Pair* v = scratch<Pair, 0>(N * N * v_step);
+  float* m = scratch<float, 0>(N * N * m_step);
+  if (f.sums) std::fill_n(f.sums, size_t(boards) * s.outputs, 0.f);
+  for (int first = 0; first < boards; first += group) {
+    const int last = std::min(boards, first + group), after = std::min(boards, last + group);
+    const int tiles = (last - first) * each;
+    float units[kForwardTiles];
+    for (int board = first; board < last; ++board)
+      units[board - first] = peak(in + board * board_in, board_in) / kFull;
+    for (int t = 0; t < tiles; ++t) {
+      const Tile tile(first * each + t, s.size, M);
+      const Patch<N> patch(in, boards, s.size, s.inputs, tile, 1);
+      const Floats scale = all(1 / units[tile.board - first]);
+      for (int input = 0; input < s.inputs; input += kBlock) {
+        patch.template turn<M, 0>(input, scale, v + t * pairs + input / 2, v_step);
+        patch.template turn<M, 1>(input + kLanes, scale, v + t * pairs + input / 2, v_step);
+      }
+    }
+    Prefetch coming[] = {{in, last * board_in, after * board_in, size_t(slices)},
+                         {f.skip, last * board_out, after * board_out, size_t(slices)},
+                         {f.gate, last * board_out, after * board_out, size_t(slices)},
+                         {out, last * board_out, after * board_out, size_t(slices)}};
+    for (int output = 0; output < s.outputs; output += kBlock) {
+      for (int e = 0; e < N * N; ++e) {
+        const size_t block = output / kBlock * N * N + e;
+        for (Prefetch& array : coming) array.next();
+        compute<false>({tiles, pairs, v + e * v_step, size_t(pairs), 1, &filter.packed[block * pairs * kBlock],
+                        kBlock, m + e * m_step, kBlock, &filter.scales[block * kBlock]});
+      }
+      const float* products = m;
+      for (Tile tile(first * each, s.size, M); tile.board < last; ++tile.board)
+        for (tile.top = 0; tile.top < s.size; tile.top += M)
+          for (tile.left = 0; tile.left < s.size; tile.left += M)
+            for (int half = 0; half < kBlock; half += kLanes, products += kLanes)
+              finish_tile<M>(s, tile, output + half, products, m_step, units[tile.board - first], f, out);
+    }
+  }
+}
+
+// Some boards' tiles as (N · N, tiles / 2, channels): a filter's gradient is summed over tiles, so
+// they are what is paired. Returns what 1 stands for.
+template <int M, int kSide, int N = M + 2>
+KOSUMI_AVX2 float pair_tiles(const float* data, int boards, int size, int channels, int pairs, float most,
+                             Pair* to, size_t step) {
+  const float unit = peak(data, size_t(boards) * size * size * channels) / most;
+  const Floats scale = all(1 / unit);
+  for (int pair = 0; pair < pairs; ++pair, to += channels) {
+    const Patch<kSide> even(data, boards, size, channels, Tile(2 * pair, size, M), kSide == N);
+    const Patch<kSide> odd(data, boards, size, channels, Tile(2 * pair + 1, size, M), kSide == N);
+    for (int channel = 0; channel < channels; channel += kLanes) {
+      even.template turn<M, 0>(channel, scale, to + channel, step);
+      odd.template turn<M, 1>(channel, scale, to + channel, step);
+    }
+  }
+  return unit;
 }
 
 template <int M, int N = M + 2>
-KOSUMI_BF16 void gradient_tiles(Shape s, int boards, const Bf16* in, const Bf16* dy, float* gradient) {
-  const int across = tiles_across(s.size, M), tiles = boards * across * across;
-  const size_t v_row = padded(N * N * s.inputs), m_row = padded(N * N * s.outputs);
-  const size_t each = padded(s.inputs * s.outputs);
-  Pair* v = scratch<Pair, 0>(kGradientTiles / 2 * v_row);
-  Pair* dm = scratch<Pair, 1>(kGradientTiles / 2 * m_row);
-  float* du = scratch<float, 0>(N * N * each);
-  std::fill_n(du, N * N * each, 0.f);
-  for (int first = 0; first < tiles; first += kGradientTiles) {
-    const int pairs = (std::min(kGradientTiles, tiles - first) + 1) / 2;
-    for (int p = 0; p < pairs; ++p) {
-      pair_tiles<M, N>(in, boards, s.size, s.inputs, first + 2 * p, v + p * v_row);
-      pair_tiles<M, M>(dy, boards, s.size, s.outputs, first + 2 * p, dm + p * m_row);
-    }
-    const Prefetch next(boards, s.size, M, first + kGradientTiles, kGradientTiles, N * N);
-    for (int e = 0; e < N * N; ++e) {
-      next.slice(e, in, s.inputs);
-      next.slice(e, dy, s.outputs);
-      compute({s.outputs, s.inputs, pairs, dm + e * s.outputs, 1, m_row, v + e * s.inputs, v_row,
-               du + e * each, size_t(s.inputs), true});
-    }
+KOSUMI_AVX2 void gradient_tiles(Shape s, int boards, const float* in, const float* dy, float* gradient) {
+  const int across = tiles_across(s.size, M), each = across * across;
+  const int group = std::max(1, kGradientTiles / each), most_pairs = (group * each + 1) / 2;
+  const size_t v_step = padded(most_pairs * s.inputs), m_step = padded(most_pairs * s.outputs);
+  const size_t u_step = padded(s.inputs * s.outputs);
+  const size_t board_in = size_t(s.area()) * s.inputs, board_out = size_t(s.area()) * s.outputs;
+  const float most_gradient = kSumLimit / kGradientInputs / static_cast<float>(2 * most_pairs);
+  Pair* v = scratch<Pair, 0>(N * N * v_step);
+  Pair* dm = scratch<Pair, 1>(N * N * m_step);
+  float* du = scratch<float, 0>(N * N * u_step);  // (N · N, inputs / kBlock, outputs, kBlock)
+  std::fill_n(du, N * N * u_step, 0.f);
+  for (int first = 0; first < boards; first += group) {
+    const int count = std::min(group, boards - first), pairs = (count * each + 1) / 2;
+    const int last = first + count, after = std::min(boards, last + group);
+    float units[kBlock];
+    std::fill_n(units, kBlock,
+                pair_tiles<M, N>(in + first * board_in, count, s.size, s.inputs, pairs, kGradientInputs, v, v_step) *
+                pair_tiles<M, M>(dy + first * board_out, count, s.size, s.outputs, pairs, most_gradient, dm, m_step));
+    const size_t slices = N * N * s.inputs / kBlock;
+    Prefetch coming[] = {{in, last * board_in, after * board_in, slices},
+                         {dy, last * board_out, after * board_out, slices}};
+    for (int e = 0; e < N * N; ++e)
+      for (int input = 0; input < s.inputs; input += kBlock) {
+        for (Prefetch& array : coming) array.next();
+        compute<true>({s.outputs, pairs, dm + e * m_step, 1, size_t(s.outputs), v + e * v_step + input,
+                       size_t(s.inputs), du + e * u_step + input * s.outputs, kBlock, units});
+      }
   }
   for (int output = 0; output < s.outputs; ++output)
     for (int input = 0; input < s.inputs; input += kLanes) {
+      const float* from = du + (input / kBlock * s.outputs + output) * kBlock + input % kBlock;
       Floats u[N][N], g[3][3];
-      KOSUMI_EACH(N, i, j) u[i][j] = _mm512_load_ps(du + (N * i + j) * each + output * s.inputs + input);
+      KOSUMI_EACH(N, i, j) u[i][j] = load(from + (N * j + i) * u_step);
       transform<M, kG, true>(u, g);
-      KOSUMI_EACH(3, i, j) _mm512_storeu_ps(gradient + (9 * output + 3 * i + j) * s.inputs + input, g[i][j]);
+      KOSUMI_EACH(3, i, j) store(gradient + (9 * output + 3 * i + j) * s.inputs + input, g[i][j]);
     }
 }
 
-KOSUMI_BF16 void widen_points(size_t points, const uint8_t* in, int planes, int used, int channels, Bf16* out) {
-  for (size_t point = 0; point < points; ++point)
-    for (int channel = 0; channel < channels; channel += kLanes) {
-      const __mmask16 wanted = (1u << std::clamp(used - channel, 0, kLanes)) - 1;
-      const __m128i bytes = _mm_maskz_loadu_epi8(wanted, in + point * planes + channel);
-      const __m512i whole = _mm512_maskz_cvtepu8_epi32(wanted, bytes);
-      store(out + point * channels + channel, _mm512_maskz_cvtepi32_ps(wanted, whole));
+KOSUMI_AVX2 void widen_points(size_t points, const uint8_t* in, int planes, int used, int channels, float* out) {
+  for (size_t point = 0; point < points; ++point, in += planes, out += channels) {
+    int channel = 0;
+    for (; channel + kLanes <= used; channel += kLanes)
+      store(out + channel, _mm256_cvtepi32_ps(_mm256_cvtepu8_epi32(_mm_loadl_epi64((const __m128i*)(in + channel)))));
+    for (int rest = channel; rest < channels; rest += kLanes) store(out + rest, Floats{});
+    for (; channel < used; ++channel) out[channel] = in[channel];
+  }
+}
+
+KOSUMI_AVX2 void multiply_floats(int rows, int inputs, int outputs, const float* in, const float* weights, float* out) {
+  constexpr int kCount = 4;  // a board has at least as many points; the last rows may be done twice
+  for (int next = 0; next < rows; next += kCount)
+    for (int output = 0, row = std::min(next, rows - kCount); output < outputs; output += kBlock) {
+      Floats sums[kCount][2] = {};
+      for (int input = 0; input < inputs; ++input)
+        KOSUMI_UNROLL for (int r = 0; r < kCount; ++r)
+          KOSUMI_UNROLL for (int v = 0; v < 2; ++v)
+            sums[r][v] += in[(row + r) * inputs + input] * load(weights + input * outputs + output + v * kLanes);
+      KOSUMI_UNROLL for (int r = 0; r < kCount; ++r)
+        KOSUMI_UNROLL for (int v = 0; v < 2; ++v) store(out + (row + r) * outputs + output + v * kLanes, sums[r][v]);
     }
 }
 
 }  // namespace
 
-bool available() { return __builtin_cpu_supports("avx512bf16") && __builtin_cpu_supports("avx512vl"); }
+bool available() { return __builtin_cpu_supports("avx2") && __builtin_cpu_supports("fma"); }
 
 Filter::Filter(Shape shape, const float* weights) : shape(shape) {
-  (prefers_four(shape.size) ? pack<4> : pack<3>)(shape, weights, packed);
+  (prefers_four(shape.size) ? pack<4> : pack<3>)(weights, *this);
 }
 
-void convolve(const Filter& filter, int boards, const Bf16* in, const Finish& finish, Bf16* out) {
+void convolve(const Filter& filter, int boards, const float* in, const Finish& finish, float* out) {
   (prefers_four(filter.shape.size) ? convolve_tiles<4> : convolve_tiles<3>)(filter, boards, in, finish, out);
 }
 
-void filter_gradient(Shape shape, int boards, const Bf16* in, const Bf16* out_gradient, float* gradient) {
+void filter_gradient(Shape shape, int boards, const float* in, const float* out_gradient, float* gradient) {
   (prefers_four(shape.size) ? gradient_tiles<4> : gradient_tiles<3>)(shape, boards, in, out_gradient, gradient);
 }
 
-void widen(size_t points, const uint8_t* in, int planes, int used, int channels, Bf16* out) {
+void widen(size_t points, const uint8_t* in, int planes, int used, int channels, float* out) {
   widen_points(points, in, planes, used, channels, out);
 }
 
-void multiply(int rows, int inputs, int outputs, const Bf16* in, const Pair* weights, float* out) {
-  const size_t columns = outputs;
-  compute({rows, outputs, inputs / 2, in, size_t(inputs / 2), 1, weights, columns, out, columns, false});
+void multiply(int rows, int inputs, int outputs, const float* in, const float* weights, float* out) {
+  multiply_floats(rows, inputs, outputs, in, weights, out);
 }
 
 }  // namespace kosumi::conv
@@ -243,10 +298,10 @@ namespace kosumi::conv {
 
 bool available() { return false; }
 Filter::Filter(Shape shape, const float*) : shape(shape) { std::abort(); }
-void convolve(const Filter&, int, const Bf16*, const Finish&, Bf16*) { std::abort(); }
-void filter_gradient(Shape, int, const Bf16*, const Bf16*, float*) { std::abort(); }
-void widen(size_t, const uint8_t*, int, int, int, Bf16*) { std::abort(); }
-void multiply(int, int, int, const Bf16*, const Pair*, float*) { std::abort(); }
+void convolve(const Filter&, int, const float*, const Finish&, float*) { std::abort(); }
+void filter_gradient(Shape, int, const float*, const float*, float*) { std::abort(); }
+void widen(size_t, const uint8_t*, int, int, int, float*) { std::abort(); }
+void multiply(int, int, int, const float*, const float*, float*) { std::abort(); }
 
 }  // namespace kosumi::conv
 #endif

@@ -1,8 +1,8 @@
-// 3×3 convolutions in bf16 by Winograd's method, for CPUs with AVX-512 BF16. They need 3.2 (9×9)
-// to 3.6 (19×19) times fewer products than the direct method, the only one that oneDNN and ONNX
-// Runtime have on these CPUs. Rounding makes each output wrong by about 1% of a typical one.
+// 3×3 convolutions by Winograd's method, for CPUs with AVX2. They need 3.2 (9×9) to 3.6 (19×19)
+// times fewer products than the direct method, the only one that oneDNN and ONNX Runtime have on
+// these CPUs. The products are of 16-bit integers, twice as many per instruction as of floats.
 //
-// Activations are (boards, size, size, channels), and channels are a multiple of kLanes.
+// Activations are (boards, size, size, channels), and channels are a multiple of kBlock.
 #pragma once
 #include <cstddef>
 #include <cstdint>
@@ -11,11 +11,10 @@
 
 namespace kosumi::conv {
 
-using Bf16 = uint16_t;
-using Pair = uint32_t;  // two Bf16 that one instruction multiplies and sums, the first in the low half
+using Pair = uint32_t;  // two int16 that one instruction multiplies and sums
 
-constexpr int kLanes = 16, kMaxChannels = 1024;
-constexpr int kRows = 8;  // that `multiply` works on at once
+// With more channels, 31 bits of sum would leave too few for each weight.
+constexpr int kBlock = 16, kMaxChannels = 256;
 
 template <class T>
 struct LineAligned {
@@ -44,29 +43,29 @@ struct Filter {
   // `weights` is (inputs, 3, 3, outputs).
   Filter(Shape shape, const float* weights);
   Shape shape;
-  Buffer<Pair> packed;
+  Buffer<Pair> packed;  // (outputs / kBlock, elements of a tile, inputs / 2, kBlock)
+  Buffer<float> scales;  // (outputs / kBlock, elements of a tile, kBlock)
 };
 
 // What becomes of each sum of products. A null pointer leaves its step out.
 struct Finish {
   const float* bias = nullptr;  // (outputs), added
   const float* shift = nullptr;  // (boards, outputs), added
-  const Bf16* skip = nullptr;  // like the output, added
-  const Bf16* gate = nullptr;  // like the output, which is 0 where this is; without it, a ReLU
+  const float* skip = nullptr;  // like the output, added
+  const float* gate = nullptr;  // like the output, which is 0 where this is; without it, a ReLU
   float* sums = nullptr;  // (boards, outputs): receives the output summed over each board
 };
 
-void convolve(const Filter& filter, int boards, const Bf16* in, const Finish& finish, Bf16* out);
+void convolve(const Filter& filter, int boards, const float* in, const Finish& finish, float* out);
 
 // `gradient` receives (outputs, 3, 3, inputs), given that of the convolution's output.
-void filter_gradient(Shape shape, int boards, const Bf16* in, const Bf16* out_gradient,
+void filter_gradient(Shape shape, int boards, const float* in, const float* out_gradient,
                      float* gradient);
 
 // The first `used` of each point's `planes` bytes, padded with zeros to `channels`.
-void widen(size_t points, const uint8_t* in, int planes, int used, int channels, Bf16* out);
+void widen(size_t points, const uint8_t* in, int planes, int used, int channels, float* out);
 
-// A 1×1 convolution: (rows, inputs) times (inputs / 2, outputs). Both `in` and `out` need room
-// for `rows` rounded up to a multiple of kRows.
-void multiply(int rows, int inputs, int outputs, const Bf16* in, const Pair* weights, float* out);
+// A 1×1 convolution: (rows, inputs) times (inputs, outputs), for 4 rows or more.
+void multiply(int rows, int inputs, int outputs, const float* in, const float* weights, float* out);
 
 }  // namespace kosumi::conv

@@ -251,32 +251,31 @@ def roll_out_lines(
     root: Game, lines: NDArray[np.int16], patterns: Patterns, seed: int
 ) -> NDArray[np.float32]: ...
 
-# Boards are (n, size, size, channels) in bf16, held as uint16. Channels are a multiple of 16.
-_Boards = NDArray[np.uint16]
+# Boards are (n, size, size, channels). Channels are a multiple of 16, up to 256.
 _Floats = NDArray[np.float32]
 
 def has_winograd() -> bool:
     """Whether this CPU can run what follows."""
 
 def convolve(
-    x: _Boards,
+    x: _Floats,
     weights: _Floats,
-    out: _Boards,
+    out: _Floats,
     sums: _Floats,
     threads: int,
     bias: _Floats | None = None,
     shift: _Floats | None = None,
-    skip: _Boards | None = None,
-    gate: _Boards | None = None,
+    skip: _Floats | None = None,
+    gate: _Floats | None = None,
 ) -> None:
     """x convolved with `weights` (inputs, 3, 3, outputs), plus `bias` (outputs), `shift`
     (n, outputs) and `skip`; then a ReLU, or with `gate` zeros where that is 0. `sums`
     (n, outputs) receives each board's total."""
 
-def filter_gradients(x: _Boards, out_gradient: _Boards, threads: int) -> _Floats:
+def filter_gradients(x: _Floats, out_gradient: _Floats, threads: int) -> _Floats:
     """(threads, outputs, 3, 3, inputs), to be summed over the first axis."""
 
-def widen_planes(planes: NDArray[np.uint8], used: int, out: _Boards) -> None:
+def widen_planes(planes: NDArray[np.uint8], used: int, out: _Floats) -> None:
     """The first `used` planes, padded with zeros."""
 
 class Tower:

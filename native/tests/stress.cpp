@@ -82,7 +82,7 @@ void convolve_on(int size, int boards) {
   std::vector<float> points(boards * area), means(boards * 2 * width), gradient(width * 9 * width);
   tower.run(boards, planes.data(), 49, points.data(), means.data());
   check(points[0] > 0 && points[0] == points[(boards - 1) * area], "like boards get like answers");
-  const std::vector<conv::Bf16> ones(boards * area * width, 0x3f80);
+  const std::vector<float> ones(boards * area * width, 1);
   conv::filter_gradient({size, width, width}, boards, ones.data(), ones.data(), gradient.data());
   check(std::abs(gradient[4 * width] / (boards * area) - 1) < 0.05, "the centre's gradient counts the points");
 }
