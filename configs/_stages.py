@@ -86,6 +86,10 @@ class ReinforceConfig(Playing):
     """The share of the learner's moves that it learns from. Games are cheaper than gradients."""
     baseline: Literal["value", "zero"] = "value"
     """`zero` is the paper's first pass. The value net is fitted either way."""
+    horizon: int | None = Field(default=None, ge=1)
+    """Judge a move by the value net this many moves later. With null, by the game's result."""
+    head_rate: float = Field(default=1, gt=0)
+    """Multiplies `lr` for the policy head's weights: they are few, so few games can fit them."""
     entropy_weight: float = Field(default=0, ge=0)
     """A bonus that slows the sharpening of the policy."""
     pool_every: int = Field(default=25, ge=1)
@@ -186,5 +190,5 @@ class ZeroConfig(Playing):
     """The share of games that never resign, from which the threshold is set."""
     false_resignations: float = Field(default=0.05, gt=0, lt=1)
     """The most resignations that may be of games that would not have been lost."""
-    warm_start: Literal["none", "sl", "records"] = "none"
-    """Begin from the supervised net, or with the window filled with records."""
+    warm_start: Literal["none", "sl", "value", "records"] = "none"
+    """Begin from the supervised net or the value net, or with the window filled with records."""

@@ -92,7 +92,7 @@ def learner(seconds: float) -> dict[str, float]:
     version = Version("sl", 0, weights)
     games = PolicyGames(Terms(9, 7.5, 16, 0), version, version).play(Player(Resources()))
     lessons, places = Lessons(games, config), stone_moves(games)
-    net = Net.of(first_weights(lessons.spec, 0))
+    net = Net.of(first_weights(lessons.spec, 0), winograd=True)
     resources = Resources(threads_per_learner=1, gpus_per_learner=0)
     trainer = Trainer(SupervisedLearner, {"sl": net.weights()}, config.sl, resources)
 

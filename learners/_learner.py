@@ -2,6 +2,7 @@
 
 import math
 from collections import defaultdict
+from collections.abc import Mapping
 from contextlib import nullcontext
 from typing import Any
 
@@ -69,22 +70,30 @@ class StageLearner(TorchLearner):
             self._device = best_device()  # RLlib itself would not find MPS
         return super()._make_module()
 
+    def rate_factor(self, name: str) -> float:
+        """How many times the stage's learning rate this parameter gets, outside the trunk."""
+        return 1
+
+    def _groups(self, named: Mapping[str, Tensor], decay: float) -> list[dict[str, Any]]:
+        """For an optimiser. Biases do not decay."""
+        alike: dict[tuple[float, float], list[Tensor]] = defaultdict(list)
+        for name, parameter in named.items():
+            alike[decay * (parameter.ndim > 1), self.rate_factor(name)].append(parameter)
+        return [{"params": p, "weight_decay": d, "factor": f} for (d, f), p in alike.items()]
+
     def configure_optimizers_for_module(self, module_id: str, config: Any = None) -> None:
         stage, named = self.stage, dict(self.nets.named_parameters())
         trunk = [p for name, p in named.items() if ".layers." in name and p.ndim > 1]
         optimizers: dict[str, torch.optim.Optimizer] = {}
         if stage.optimizer == "sgd":
-            optimizers["sgd"] = torch.optim.SGD(named.values(), stage.lr, stage.momentum)
+            optimizers["sgd"] = torch.optim.SGD(self._groups(named, 0), stage.lr, stage.momentum)
         else:
             if stage.optimizer == "muon":
                 bf16 = config.learner_config_dict["resources"].bf16
                 optimizers["muon"] = Muon(trunk, stage.lr, stage.weight_decay, bf16)
             taken = set(trunk) if optimizers else set()
-            rest = [p for p in named.values() if p not in taken]
-            groups = [
-                {"params": [p for p in rest if p.ndim > 1], "weight_decay": stage.weight_decay},
-                {"params": [p for p in rest if p.ndim <= 1], "weight_decay": 0.0},
-            ]
+            rest = {name: p for name, p in named.items() if p not in taken}
+            groups = self._groups(rest, stage.weight_decay)
             optimizers["adamw"] = torch.optim.AdamW(groups, stage.lr, (0.9, 0.98), foreach=True)
         self._optimizers = optimizers
         for name, optimizer in optimizers.items():
@@ -96,7 +105,7 @@ class StageLearner(TorchLearner):
     def before_gradient_based_update(self, *, timesteps: dict[str, Any]) -> None:
         for optimizer in self._optimizers.values():
             for group in optimizer.param_groups:
-                group["lr"] = self.stage.lr * timesteps["rate_scale"]
+                group["lr"] = self.stage.lr * timesteps["rate_scale"] * group.get("factor", 1)
 
     def compute_loss_for_module(
         self, *, batch: Tensors, fwd_out: Tensors, share: float = 1, **_: Any

@@ -22,10 +22,14 @@ from kosumi.nets._tensor_file import Arrays
 
 
 class ReinforceLearner(StageLearner):
+    def rate_factor(self, name: str) -> float:
+        return self.stage.head_rate if name == "rl.policy.points.weight" else 1
+
     def loss(self, outputs: Tensors, batch: Tensors) -> Tensors:
         log_p = log_policy(outputs["logits"], batch["mask"])
         z, v = batch["outcome"], outputs["value"]
-        advantage = z - v.detach() if self.stage.baseline == "value" else z
+        reward = batch["foreseen"] if self.stage.horizon else z
+        advantage = reward - v.detach() if self.stage.baseline == "value" else reward
         policy_loss = -(log_p.gather(1, batch["action"][:, None])[:, 0] * advantage).mean()
         value_loss, spread = squared_error(v, z), entropy(log_p)
         variance = z.var(correction=0)
@@ -148,7 +152,22 @@ class ReinforceStage(PlayingStage):
         rows = self.random.choice(own, count, replace=count > len(own))
         batch = samples(games, index[rows], moves[rows], self._planes, self.random, sensible=True)
         batch["mask"][:, -1] = 0
+        if self._config.horizon:
+            later = moves[rows] + self._config.horizon
+            batch["foreseen"] = self._foresee(games, index[rows], later, batch)
         return batch
+
+    def _foresee(
+        self, games: GameSet, index: np.ndarray, later: np.ndarray, batch: Arrays
+    ) -> np.ndarray:
+        """The value at those later moves, for the player of each row; or the result, if that has
+        come. Under the row's own symmetry, much of the net's error cancels with the baseline's."""
+        going = later < games.lengths[index]
+        later = np.where(going, later, 0)
+        planes, _ = games.stored.observe(index, later, self._planes, batch["turn"], False)
+        values = self.trainer.predict("baseline", planes)["value"]
+        same_side = games.played(index, later)[0] == batch["colour"]
+        return np.where(going, np.where(same_side, values, -values), batch["outcome"])
 
     def gauges(self) -> dict[str, float]:
         return super().gauges() | {"pool_size": len(self._opponents.win_rates)}

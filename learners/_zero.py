@@ -84,7 +84,8 @@ class ZeroStage(PlayingStage):
             heads = {"zero": policy, "zero_value": value}
         nets = {}
         for seed, (name, wanted) in enumerate(heads.items(), run.config.seed):
-            source = run.need("sl") if config.warm_start == "sl" else run.load(run.inherited(name))
+            warm = config.warm_start in ("sl", "value")
+            source = run.need(config.warm_start) if warm else run.load(run.inherited(name))
             nets[name] = first_weights(NetSpec.of(run.config.net, run.size, **wanted), seed, source)
         return nets
 

@@ -18,7 +18,7 @@ from kosumi.envs._experience import Experience
 from kosumi.envs._gameset import GameSet
 from kosumi.envs._samples import samples, sound_results
 from kosumi.learners._gate import Gate
-from kosumi.learners._reinforce import ReinforceLearner
+from kosumi.learners._reinforce import ReinforceLearner, ReinforceStage
 from kosumi.learners._resignation import NEVER, Resignation
 from kosumi.learners._trainer import first_weights
 from kosumi.learners._window import Window
@@ -80,6 +80,18 @@ def test_reinforce_pushes_the_move_played_by_its_advantage(baseline, outcome, va
     ReinforceLearner.loss(learner, outputs, batch)["loss"].backward()
     assert (-outputs["logits"].grad[0]).tolist() == pytest.approx([push / 2, -push / 2, 0, 0])
     assert outputs["value"].grad.item() == pytest.approx(2 * (value - outcome))
+
+
+@pytest.mark.parametrize(("horizon", "expected"), [(1, [0.5, -0.5, 1]), (2, [0.5, -1, 1])])
+def test_a_horizon_rewards_each_player_with_its_own_later_value(horizon, expected):
+    def black_leads(name, planes):
+        return {"value": np.where(planes[:, 0, 0, 48], 0.5, -0.5)}
+
+    games, index, moves = games_of([12, 7, 6], results=[1]), np.zeros(3, np.int64), np.arange(3)
+    stage = SimpleNamespace(_planes="alphago", trainer=SimpleNamespace(predict=black_leads))
+    batch = samples(games, index, moves, "alphago", np.random.default_rng(0))
+    foreseen = ReinforceStage._foresee(stage, games, index, moves + horizon, batch)
+    assert foreseen.tolist() == expected
 
 
 def test_the_learner_plays_the_colours_that_its_job_reports():

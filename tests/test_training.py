@@ -116,12 +116,21 @@ def test_the_published_zero_recipe_and_its_variants_run(records, ray_cluster, tm
         assert (agent.nets.value is not None) == (config.zero.towers == "separate")
 
 
-def test_zero_starts_from_the_supervised_net(trained, tmp_path):
-    changes = ["stages=zero", "zero.warm_start=sl", "zero.steps=1", "rating.points=0"]
+def test_the_policy_head_can_learn_faster_than_the_rest(trained, tmp_path):
+    keys = ["rl.head_rate=1000", "rl.lr=1e-5", "rl.horizon=2", "rating.points=0"]
+    train(tiny("stages=rl", f"start_from={trained}", *keys), tmp_path)
+    before, after = tensors(tmp_path, "rl-000000"), tensors(tmp_path, "rl")
+    moved = {name: np.abs(after[name] - before[name]).max() for name in before}
+    assert moved.pop("policy.points.weight") > 50 * max(moved.values()) > 0
+
+
+@pytest.mark.parametrize("source", ["sl", "value"])
+def test_zero_starts_from_an_earlier_stages_net(trained, tmp_path, source):
+    changes = ["stages=zero", f"zero.warm_start={source}", "zero.steps=1", "rating.points=0"]
     copied = shutil.copytree(trained / "weights", tmp_path / "copy" / "weights").parent
     train(tiny(f"start_from={copied}", "board_size=5", *changes), tmp_path / "run")
-    first, sl = tensors(tmp_path / "run", "zero-000000"), tensors(trained, "sl")
-    assert all(np.array_equal(first[name], sl[name]) for name in sl)
+    first, old = tensors(tmp_path / "run", "zero-000000"), tensors(trained, source)
+    assert all(np.array_equal(first[name], old[name]) for name in old if "later" not in name)
 
 
 def test_the_value_net_gives_the_priors_too_unless_told_otherwise(trained, records, tmp_path):

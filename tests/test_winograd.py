@@ -46,11 +46,11 @@ def test_training_matches_torch(shape, threads):
     net.winograd = True
     fast = net.trunk(planes)
     assert "_Trunk" in fast.grad_fn.next_functions[0][0].name()
-    assert error(fast, exact) < 0.03
+    assert error(fast, exact) < 0.005
     trunk = [*net.stem.parameters(), *net.layers.parameters()]
     ours, true = (torch.autograd.grad(x.float().square().sum(), trunk) for x in (fast, exact))
     # A ReLU that rounding flips changes a gradient far more than it changes an output.
-    assert max(map(error, ours, true)) < 0.15
+    assert max(map(error, ours, true)) < 0.06
 
 
 @pytest.mark.parametrize("shape", SHAPES)
@@ -61,7 +61,7 @@ def test_inference_matches_torch(shape, outputs):
     true = TorchNetwork(net.weights(), outputs, 0.3, gpu=False)(planes.numpy())
     assert [a is None for a in ours] == [a is None for a in true]
     if ours[0] is not None:
-        assert ours[0].dtype == np.float32 and error(ours[0], true[0]) < 0.04
+        assert ours[0].dtype == np.float32 and error(ours[0], true[0]) < 0.005
     if ours[1] is not None:
         assert ours[1].dtype == np.float32 and np.abs(ours[1] - true[1]).max() < 0.005
 
