@@ -49,19 +49,20 @@ def evaluate(
         places = np.sort(np.random.default_rng(0).permutation(places)[:most])
     index, moves = locate(records, places)
     colours, played = records.played(index, moves)
-    guesses, values = [], []
+    outcomes = sound_results(records, komi)[index] * colours
+    guesses, values = [], np.full(len(places), np.nan)
     for at in range(0, len(places), _CHUNK):
         pairs = zip(index[at : at + _CHUNK].tolist(), moves[at : at + _CHUNK].tolist(), strict=True)
         games = [records.game(*pair) for pair in pairs]
         guesses += top_moves(agent, games, search)
-        values += agent.values(games) or [np.nan] * len(games)
+        scored = np.flatnonzero(np.isfinite(outcomes[at : at + _CHUNK]))
+        values[at + scored] = agent.values([games[row] for row in scored]) or np.nan
         progress(len(guesses) / len(places))
-    outcomes = sound_results(records, komi)[index] * colours
-    known = np.isfinite(outcomes) & np.isfinite(values)
+    known = np.isfinite(values)
     accuracy = float(np.mean(guesses == played)) if len(places) else 0.0
     if not known.any():
         return Evaluation(len(places), accuracy, 0, None, None)
-    mse = float(np.mean((np.array(values) - outcomes)[known] ** 2))
+    mse = float(np.mean((values - outcomes)[known] ** 2))
     return Evaluation(
         len(places), accuracy, int(known.sum()), mse, constant_mse(outcomes[known], colours[known])
     )
