@@ -38,7 +38,7 @@ class SearchOptions(NetOptions):
     """The Ray cluster of those workers. By default the one in use, or else a private one."""
     batch: int = Field(default=8, ge=1, le=1024)
     """Simulations that a thread starts before it asks the networks."""
-    c_puct: float = Field(default=1.25, gt=0)
+    c_puct: float = Field(default=1, gt=0)
     """The weight of the prior against Q."""
     beta: float = Field(default=1, gt=0.01)
     """The policy net's logits are divided by this, so less than 1 sharpens the priors."""
