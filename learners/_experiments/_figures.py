@@ -85,7 +85,7 @@ def every_column(figure: Figure, table: Table) -> None:
         axes.set_xticks(places, [row.label for row in table.rows], rotation=30)
         axes.set(title=column, xlim=(-0.5, len(places) - 0.5))
         if table.styles[column].endswith("%"):
-            axes.yaxis.set_major_formatter(PercentFormatter(1))
+            axes.yaxis.set_major_formatter(PercentFormatter(1, decimals=1))
 
 
 Drawing = Callable[[Figure, Table], None]

@@ -18,7 +18,7 @@ _FROM_NOTHING = "zero-from-nothing"
 
 
 def reinforcement(lab: Lab) -> Finding:
-    names, table = ("rl", "sl"), Table("RL against SL", {WINS: ".0%"})
+    names, table = ("rl", "sl"), Table("Played", {WINS: ".0%"})
     duels = {
         "Both sampled": ({n: f"policy:net={lab.net(n)}" for n in names}, 400, 0),
         "Both at their top move": (

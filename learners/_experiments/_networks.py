@@ -78,6 +78,7 @@ def accuracy(lab: Lab) -> Finding:
 def architectures(lab: Lab) -> Finding:
     probe, steps = lab.probe(10_000, scored=True), 500
     bare = {"net.planes": "zero", "net.filters": 32, "net.pooling": False, "sl.lookahead": 0}
+    bare["net.batch_norm"] = True  # as in the paper; without it a plain trunk's value head can die
     heads = {"dual": (1, 0.25), "policy": (1, 0), "value": (0, 1)}
     towers = {}
     for short, trunk, depth in (("res", "residual", 4), ("conv", "plain", 8)):
@@ -110,8 +111,9 @@ def architectures(lab: Lab) -> Finding:
     return Finding(
         title="Zero's four architectures (its Figure 4)",
         method="One net or separate ones, with a residual or a plain trunk of 9 convolutions by 32 "
-        f"filters. Each reads Zero's 17 planes and learns from {lab.scaled(steps)} batches of the "
-        "records, where the paper uses its own self-play games. They search for equal times.",
+        "filters, with batch normalisation. Each reads Zero's 17 planes and learns from "
+        f"{lab.scaled(steps)} batches of the records, where the paper uses its own self-play "
+        "games. They search for equal times.",
         table=table,
         claims=[
             wins_claim(text, f"Wins of {a} against {b}", wins(results, a, b))
