@@ -1,6 +1,6 @@
 """Play the 9×9 games that `kosumi train` learns from when it is given no records.
 
-python scripts/bundle_games.py [--net sl] [--games 10000] [--sims 4]
+python scripts/bundle_games.py [--net zero] [--games 10000] [--sims 4]
 
 A shipped net with both heads plays itself with a Gumbel search, whose noise varies the games.
 """
@@ -25,7 +25,7 @@ RESIGN_BELOW = -0.95
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--net", default="sl")
+    parser.add_argument("--net", default="zero")
     parser.add_argument("--games", type=int, default=10_000)
     parser.add_argument("--sims", type=int, default=4)
     args = parser.parse_args()
