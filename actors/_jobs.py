@@ -92,25 +92,6 @@ class Terms:
 
 
 @dataclass(frozen=True)
-class PolicyGames:
-    """The learner's policy against an opponent, both sampled."""
-
-    terms: Terms
-    learner: Version
-    opponent: Version
-
-    @property
-    def colours(self) -> NDArray[np.int64]:
-        """The learner's. The seed decides who starts, so that odd batches even out."""
-        return first_colours(self.terms.games) * (1 - 2 * (self.terms.seed % 2))
-
-    def play(self, player: Player) -> GameSet:
-        random, white = np.random.default_rng(self.terms.seed), self.colours < 0
-        movers = [sampler(player.network(v, POLICY), random) for v in (self.learner, self.opponent)]
-        return play_out(self.terms.env(), movers, lambda number: (white + number) % 2)
-
-
-@dataclass(frozen=True)
 class ValueGames:
     """The paper's value data: the SL policy's moves, one at random, then the RL policy's."""
 
@@ -155,12 +136,11 @@ class Side:
 
 @dataclass(frozen=True)
 class Duel:
-    """Two sides in both colours, for a rating or a gate."""
+    """Two sides in both colours, for a gate."""
 
     terms: Terms
     sides: tuple[Side, Side]
     config: ZeroConfig
-    purpose: str
 
     def play(self, player: Player) -> list[tuple[str, str, int]]:
         """(Black, White, +1 if Black won) for each game."""

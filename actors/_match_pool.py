@@ -6,7 +6,7 @@ import os
 import tempfile
 import time
 from collections import Counter, deque
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -15,7 +15,8 @@ from kosumi.actors._match_weights import Packed, pack, unpack
 from kosumi.actors._session import ONE_THREAD
 from kosumi.agents._gtp_process import split_command
 from kosumi.agents._load import load
-from kosumi.agents._spec import KEYED_KINDS, AgentSpec
+from kosumi.agents._python import check
+from kosumi.agents._spec import KEYED_KINDS, AgentSpec, parse
 from kosumi.configs._errors import KosumiError
 
 ATTEMPTS = 3
@@ -82,6 +83,21 @@ def check_quickly(players: Mapping[str, AgentSpec], size: int) -> None:
                 load(str(spec), size).close()
             elif spec.kind == "gtp":
                 split_command(spec.argument)
+
+
+def check_guests(texts: Sequence[str], size: int) -> None:
+    """As `check_quickly`, for agents whose later faults are forgiven, so that a slip is not."""
+    specs = [parse(text) for text in texts]
+    for name, count in Counter(spec.name for spec in specs).items():
+        if count > 1:
+            raise KosumiError(f"two opponents are called '{name}': write NAME=AGENT")
+    check_quickly({spec.name: spec for spec in specs}, size)
+    for spec in specs:
+        with naming(spec.name):
+            if spec.kind == "python":
+                check(spec)
+            elif spec.kind == "rllib":
+                load(str(spec), size).close()
 
 
 def threads_of(spec: AgentSpec) -> int:

@@ -160,8 +160,14 @@ class _Table:
 class Referee:
     """Holds one of each player, and plays the games that it is given one lot at a time."""
 
-    def __init__(self, players: Mapping[str, AgentSpec], terms: Terms) -> None:
-        self._players = players
+    def __init__(
+        self,
+        players: Mapping[str, AgentSpec],
+        terms: Terms,
+        ready: Mapping[str, Agent] | None = None,
+    ) -> None:
+        """The players in `ready` are not loaded from their strings."""
+        self._players, self._ready = players, ready or {}
         self._terms = terms
         self._agents: dict[str, Agent] = {}
 
@@ -202,7 +208,8 @@ class Referee:
     def _agent(self, name: str) -> Agent:
         if name not in self._agents:
             with _deadline(self._patience(name, max(self._terms.timeout, LEAST_LOAD_SECONDS))):
-                self._agents[name] = load(str(self._players[name]), self._terms.size)
+                spec, size = str(self._players[name]), self._terms.size
+                self._agents[name] = self._ready.get(name) or load(spec, size)
         return self._agents[name]
 
     def _dismiss(self, name: str) -> None:

@@ -48,6 +48,8 @@ class Done:
     busy: float
     idle: float
     """Seconds that the actor waited before this job."""
+    cpu: float = 0.0
+    """The actor's CPU-seconds since its last job ended."""
 
 
 class Player:
@@ -58,19 +60,22 @@ class Player:
         self._plans: dict[NetSpec, Plan] = {}
         self._builds: Counter[NetSpec] = Counter()
         self._free_since: float | None = None
+        self._cpu = 0.0
         self.ongoing: Any = None
         """Games that a job left unfinished, for the next job of its kind."""
 
     def ready(self) -> None:
         """Answers once the actor has started."""
 
-    def run(self, job: Job) -> tuple[Any, str, float, float]:
+    def run(self, job: Job) -> tuple[Any, str, float, float, float]:
         """The fields of `Done` after the first."""
         start = time.monotonic()
         idle = start - (self._free_since or start)
         result = job.play(self)
         self._free_since = time.monotonic()
-        return result, ray.util.get_node_ip_address(), self._free_since - start, idle
+        before, self._cpu = self._cpu, time.process_time()
+        host = ray.util.get_node_ip_address()
+        return result, host, self._free_since - start, idle, self._cpu - before
 
     def network(self, version: Version, outputs: Sequence[str], score_weight: float = 0) -> Network:
         key = (version.name, version.step, tuple(outputs), score_weight)

@@ -1,4 +1,8 @@
-"""A changing set of actors that play jobs: each job is answered exactly once, whoever dies."""
+"""A changing set of actors that play jobs: each job is answered exactly once, whoever dies.
+
+A job that is `expendable` may be what kills its actor, and keeps its own watch on the time. If
+the actor is lost during one, the answer is None.
+"""
 
 import logging
 import time
@@ -31,6 +35,16 @@ class _Seat:
     since: float = field(default_factory=time.monotonic)
     """When the first of `jobs` could begin."""
 
+    @property
+    def at_risk(self) -> bool:
+        """Whether its last job may take any time, so that none should wait behind it."""
+        return bool(self.jobs) and getattr(self.jobs[-1], "expendable", False)
+
+    @property
+    def in_doubt(self) -> bool:
+        """Whether it is playing such a job now."""
+        return self.at_risk and len(self.jobs) == 1
+
 
 class ActorPool:
     def __init__(self, resources: Resources, player: type[Player] = Player) -> None:
@@ -44,6 +58,7 @@ class ActorPool:
         self._seats: list[_Seat] = []
         self._calls: dict[Any, tuple[_Seat, Job | None]] = {}
         self._first: deque[Job] = deque()
+        self._lost: list[Done] = []
         self._patience = resources.hang_seconds
         self._checked = -float("inf")
         self._heard = time.monotonic()
@@ -71,7 +86,8 @@ class ActorPool:
         ready = ray.wait(calls, num_returns=len(calls), timeout=0)[0] if calls else []
         finished = [done for call in ready if (done := self._collect(call))]
         self._hand_out(next_job)
-        return finished
+        lost, self._lost = self._lost, []
+        return finished + lost
 
     def close(self) -> None:
         for seat in self._seats:
@@ -81,7 +97,7 @@ class ActorPool:
     def _hand_out(self, next_job: Callable[[], Job | None]) -> None:
         for depth in range(_QUEUE_DEPTH):
             for seat in self._seats:
-                if not seat.started or len(seat.jobs) > depth:
+                if not seat.started or len(seat.jobs) > depth or seat.at_risk:
                     continue
                 job = self._first.popleft() if self._first else next_job()
                 if job is None:
@@ -105,23 +121,26 @@ class ActorPool:
                 cause, ray.exceptions.RayError
             ):
                 raise
-            self._deaths_in_a_row += 1
+            self._deaths_in_a_row += not seat.in_doubt
             if self._deaths_in_a_row > _MAX_DEATHS_IN_A_ROW + len(self._seats):
                 raise KosumiError(f"actors keep dying: {str(error).splitlines()[-1]}") from None
             self._give_up(seat, "died")
             return None
-        seat.started = True
+        seat.started, timed = True, not seat.in_doubt
         seat.since = self._heard = time.monotonic()
         if job is None:
             return None
         seat.jobs = deque(other for other in seat.jobs if other is not job)
         done = Done(job, *answer)
-        self._patience = max(self._patience, 5 * done.busy)
+        self._patience = max(self._patience, 5 * done.busy * timed)
         self._deaths_in_a_row = 0
         return done
 
     def _give_up(self, seat: _Seat, fate: str) -> None:
-        log.warning("an actor %s: replacing it, and playing its games again", fate)
+        if seat.in_doubt:
+            self._lost.append(Done(seat.jobs.pop(), None, "", time.monotonic() - seat.since, 0))
+        else:
+            log.warning("an actor %s: replacing it, and playing its games again", fate)
         ray.kill(seat.actor)
         self._first.extend(seat.jobs)
         self._seats.remove(seat)
@@ -131,7 +150,8 @@ class ActorPool:
     def _check(self) -> None:
         """Replace hung actors, and grow with the cluster."""
         now = self._checked = time.monotonic()
-        late = [seat for seat in self._seats if seat.jobs and now - seat.since > self._patience]
+        timed = [seat for seat in self._seats if seat.jobs and not seat.in_doubt]
+        late = [seat for seat in timed if now - seat.since > self._patience]
         if late:  # the driver may only have been too busy to look
             answered = ray.wait(list(self._calls), num_returns=len(self._calls), timeout=0)[0]
             alive = {self._calls[call][0] for call in answered}

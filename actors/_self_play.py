@@ -2,7 +2,7 @@
 
 import time
 from concurrent.futures import Future, ThreadPoolExecutor
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 from numpy.typing import NDArray
@@ -10,13 +10,17 @@ from numpy.typing import NDArray
 from kosumi._native import Batch, Cache, Game, Search
 from kosumi.actors._jobs import Terms
 from kosumi.actors._player import Player, Version
+from kosumi.actors._starts import varied_start
 from kosumi.actors._zero_search import nets_of, settings_of
 from kosumi.agents._simulations import Nets
 from kosumi.configs._stages import ZeroConfig
 from kosumi.envs._experience import Experience
 from kosumi.envs._gameset import GameSet
+from kosumi.envs._returns import lambda_returns, utility
 
 _CACHE_ENTRIES = 1 << 15
+_DECIDED_MOVES = 2  # in a row, so that both players have said so
+_DECIDED_SHARE = 0.1  # of the usual share of moves, which are still searched and learned
 
 
 @dataclass(frozen=True)
@@ -44,6 +48,10 @@ class _Table:
     """Whether the move being searched has the full budget, and so becomes a sample."""
     moves: list[int] = field(default_factory=list)
     policies: list[NDArray[np.float32]] = field(default_factory=list)
+    values: list[float] = field(default_factory=list)
+    """The search's, for Black, of the position before each move. NaN where there was none."""
+    decided: int = 0
+    """For how many moves in a row the search has taken the game to be decided."""
     lows: dict[int, float] = field(default_factory=lambda: {1: 1.0, -1: 1.0})
     resigned: bool = False
 
@@ -91,18 +99,22 @@ class _Hall:
             self._coming = self._builder.submit(self._build, job)
 
     def _new_table(self) -> _Table:
-        game = Game(self._terms.size, self._terms.komi)
+        terms = self._terms
+        game = varied_start(terms.size, terms.komi, self._config.opening_moves, self._random)
         may_resign = self._config.resign and self._random.random() >= self._config.played_out_share
         table = _Table(game, Search(self._settings, None, self._cache), self._step, may_resign)
+        table.values = [np.nan] * game.move_count
         self._begin_move(table)
         return table
 
     def _begin_move(self, table: _Table) -> None:
         config, random, actions = self._config, self._random, table.game.pass_action + 1
         table.search.set_position(table.game, reuse=not config.gumbel)
-        table.learned = not config.fast_share or random.random() >= config.fast_share
+        decided = table.decided >= _DECIDED_MOVES
+        share = (1 - config.fast_share) * (_DECIDED_SHARE if decided else 1)
+        table.learned = random.random() < share
         if not table.learned:
-            table.search.begin(config.fast_sims)
+            table.search.begin(1 if decided else config.fast_sims)
         elif config.gumbel:
             gumbels = random.gumbel(size=actions).astype(np.float32)
             table.search.begin(
@@ -131,7 +143,11 @@ class _Hall:
         if table.may_resign and value < resign_below:
             table.resigned = True
             return True
+        table.values.append(value * game.to_move)
+        table.decided = table.decided + 1 if abs(value) > self._config.decided_above else 0
         action, policy = self._decide(table)
+        if not self._settings.pass_freely and game.passes and game.score() * game.to_move > 0:
+            action = game.pass_action
         if table.learned:
             table.moves.append(game.move_count)
             table.policies.append(policy)
@@ -161,17 +177,33 @@ class _Hall:
             for table in ended
             if not table.may_resign
         ]
-        experience = _experience(ended) if ended else None
+        experience = (
+            _experience(ended, self._config, self._settings.score_weight) if ended else None
+        )
         return SelfPlayed(experience, [t.version for t in ended], lows, simulations, evaluations)
 
 
-def _experience(tables: list[_Table]) -> Experience:
+def _returns(tables: list[_Table], trace: float, score_weight: float) -> NDArray[np.float32]:
+    """The value target of each learned move, which starts from its own search's value."""
+    values = np.full((len(tables), max(len(t.values) for t in tables)), np.nan, np.float32)
+    for row, table in zip(values, tables, strict=True):
+        row[: len(table.values)] = table.values
+    leads = np.array([t.result * np.inf if t.resigned else t.game.score() for t in tables])
+    ends = utility(leads, tables[0].game.size, score_weight)
+    returns = (1 - trace) * values + trace * lambda_returns(values, ends, trace)
+    return np.concatenate([row[table.moves] for row, table in zip(returns, tables, strict=True)])
+
+
+def _experience(tables: list[_Table], config: ZeroConfig, score_weight: float) -> Experience:
     size = tables[0].game.size
     policies = [policy for table in tables for policy in table.policies]
-    return Experience(
+    experience = Experience(
         GameSet.of(size, [t.game for t in tables], [t.result for t in tables]),
         np.array([not table.resigned for table in tables]),
         np.repeat(np.arange(len(tables)), [len(table.moves) for table in tables]),
         np.array([move for table in tables for move in table.moves], np.int64),
         np.array(policies, np.float16).reshape(-1, size * size + 1),
     )
+    if config.value_trace == 1:
+        return experience
+    return replace(experience, returns=_returns(tables, config.value_trace, score_weight))

@@ -2,12 +2,13 @@
 
 import logging
 import os
+import secrets
 import shutil
 import sys
 import tempfile
 import threading
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from typing import Any
 from unittest import mock
@@ -66,6 +67,19 @@ def stay_on_loopback(address: str | None) -> bool:
     return private
 
 
+def _make_token() -> None:
+    """A private Ray admits only holders of the user's token. It would make a missing one itself,
+    but with a raw line on the screen that no setting hides."""
+    if os.environ.keys() & {"RAY_AUTH_TOKEN", "RAY_AUTH_TOKEN_PATH"}:
+        return
+    with suppress(OSError, RuntimeError):  # it exists, or else Ray will say what is wrong
+        (folder := Path.home() / ".ray").mkdir(mode=0o700, exist_ok=True)
+        with tempfile.NamedTemporaryFile("w", dir=folder) as file:
+            file.write(secrets.token_hex(32))
+            file.flush()
+            os.link(file.name, folder / "auth_token")
+
+
 @contextmanager
 def _started(address: str | None) -> Iterator[None]:
     private = stay_on_loopback(address)
@@ -77,6 +91,7 @@ def _started(address: str | None) -> Iterator[None]:
     options: dict[str, Any] = {"address": address or "auto"}
     scratch = None
     if private:
+        _make_token()
         # Ray's sockets live here, and a socket's path holds about 100 bytes at most.
         short = "/tmp" if len(tempfile.gettempdir()) > 16 and os.path.isdir("/tmp") else None
         scratch = tempfile.mkdtemp(prefix="kosumi-", dir=short)

@@ -9,7 +9,8 @@ from pydantic import field_validator
 from kosumi._native import Game, observe
 from kosumi.agents._random import Seeded
 from kosumi.configs._errors import KosumiError
-from kosumi.nets._find import find_weights
+from kosumi.nets._best import BEST
+from kosumi.nets._find import find_weights, has_weights
 from kosumi.nets._network import Answers, Ensemble, Network
 from kosumi.nets._prepare import Backend, prepare
 from kosumi.nets._weights import Weights
@@ -29,6 +30,11 @@ class NetOptions(Seeded):
     @classmethod
     def _as_number(cls, value: object) -> object:
         return int(value) if value in ("1", "8") else value
+
+    def net_or_best(self, name: str, board_size: int) -> str:
+        """`best` stands in for a default net that the run did not train."""
+        own, best = (has_weights(net, self.run, board_size) for net in (name, BEST))
+        return BEST if best and not own else name
 
     def weights(self, name: str, board_size: int, outputs: Sequence[str]) -> Weights:
         path = find_weights(name, self.run, board_size)

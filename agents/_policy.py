@@ -16,7 +16,8 @@ from kosumi.nets._network import BOTH, POLICY
 
 class PolicyOptions(NetOptions):
     net: str = "sl"
-    """`sl`, `rl` or `zero`; a version such as `rl-000050`; or the path of a weights file."""
+    """`sl`, `rl`, `zero` or `best`; a version such as `rl-000200`; or the path of a weights
+    file. A run with no `sl` gives its `best`."""
     temperature: float = Field(default=1, ge=0)
     """0 plays the top move."""
 
@@ -24,7 +25,9 @@ class PolicyOptions(NetOptions):
 class PolicyAgent(SamplingAgent):
     def __init__(self, options: PolicyOptions, board_size: int) -> None:
         super().__init__(options.temperature, options.seed)
-        weights = options.weights(options.net, board_size, POLICY)
+        named = "net" in options.model_fields_set
+        net = options.net if named else options.net_or_best("sl", board_size)
+        weights = options.weights(net, board_size, POLICY)
         self.network = options.network(weights, BOTH if weights.spec.value else POLICY)
 
     def logits(self, games: Sequence[Game]) -> NDArray[np.float32]:

@@ -58,6 +58,16 @@ def build(spec: AgentSpec, board_size: int) -> Agent:
     return agent
 
 
+def check(spec: AgentSpec) -> None:
+    """Import the factory without calling it, or raise KosumiError."""
+    try:
+        _find(_OPTIONS.split(spec.argument, maxsplit=1)[0].strip())
+    except KosumiError:
+        raise
+    except (Exception, SystemExit) as error:
+        raise KosumiError(describe(error)) from error
+
+
 def _value(text: str) -> Any:
     """A number or a truth value if `text` reads as one, and otherwise the text."""
     if re.fullmatch(r"[-+]?(0|[1-9]\d*)(\.\d+)?([eE][-+]?\d+)?|[Tt]rue|[Ff]alse", text):

@@ -8,6 +8,7 @@ from kosumi.agents._nets import NetOptions
 
 PAPER_CONSTANTS = {
     "policy": "sl",
+    "value": "value",
     "c_puct": 5,
     "beta": 0.67,
     "mixing": 0.5,
@@ -60,7 +61,8 @@ class SearchOptions(NetOptions):
 
 class ZeroOptions(SearchOptions):
     net: str = "zero"
-    """A name such as `zero` or `zero-000400`, or the path of a weights file."""
+    """A name such as `zero`, `best` or `zero-000400`, or the path of a weights file. A run with
+    no `zero` gives its `best`."""
 
 
 class AlphaGoOptions(SearchOptions):
@@ -68,8 +70,9 @@ class AlphaGoOptions(SearchOptions):
     """Which of rollouts, the value net and the policy net the search uses."""
     policy: str | None = None
     """The net that gives the priors. By default the value net if it can, and otherwise `sl`."""
-    value: str = "value"
-    """The net that values the leaves: a name or a path."""
+    value: str | None = None
+    """The net that values the leaves: a name or a path. By default the run's best confirmed
+    net, `best`, and where there is none `value`."""
     mixing: float = Field(default=0.3, ge=0, le=1)
     """λ: the rollouts' share of Q."""
     expand_after: int = Field(default=1, ge=0, le=1 << 20)

@@ -11,6 +11,7 @@ from kosumi.agents._search_options import AlphaGoOptions, SearchOptions, ZeroOpt
 from kosumi.agents._simulations import Nets, Simulator
 from kosumi.agents._spec import AgentSpec
 from kosumi.configs._errors import KosumiError
+from kosumi.nets._best import BEST, BEST_VALUE
 from kosumi.nets._find import has_weights
 from kosumi.nets._network import BOTH, POLICY, VALUE
 from kosumi.nets._patterns import find_patterns, load_patterns
@@ -75,25 +76,34 @@ def _alphago(spec: AgentSpec, size: int) -> Recipe:
         notice = f"kosumi: no networks for {size}×{size}, so searching with rollouts alone"
         print(notice, file=sys.stderr, flush=True)
         options = options.model_copy(update={"variant": "r"})
-    value = options.weights(options.value, size, VALUE) if "v" in options.variant else None
+    priors, values = _net_names(options, size)
+    value = options.weights(values, size, VALUE) if "v" in options.variant else None
     if "p" not in options.variant:
         return Recipe(options, None, value, joint=False)
-    if value and value.spec.policy and options.policy in (None, options.value):
+    if value and value.spec.policy and options.policy in (None, values):
         return Recipe(options, value, None, joint=True)
-    policy = options.weights(options.policy or "sl", size, POLICY)
-    return Recipe(options, policy, value, joint=False)
+    return Recipe(options, options.weights(priors, size, POLICY), value, joint=False)
+
+
+def _net_names(options: AlphaGoOptions, size: int) -> tuple[str, str]:
+    """The policy net, for when the value net does not give the priors; and the value net."""
+    if options.value or not has_weights(BEST, options.run, size):
+        return options.policy or options.net_or_best("sl", size), options.value or "value"
+    joint = options.weights(BEST, size, POLICY).spec.value
+    return options.policy or BEST, BEST if joint else BEST_VALUE
 
 
 def _zero(spec: AgentSpec, size: int) -> Recipe:
     options = spec.options(ZeroOptions)
-    policy = options.weights(options.net, size, POLICY)
+    net = options.net if "net" in options.model_fields_set else options.net_or_best("zero", size)
+    policy = options.weights(net, size, POLICY)
     if policy.spec.value:
         return Recipe(options, policy, None, joint=True)
     # Separate towers lie side by side, as zero and zero_value.
-    name = Path(options.net).name
-    if not name.startswith("zero"):
-        raise KosumiError(f"'{options.net}' has no value head")
-    twin = Path(options.net).with_name(name.replace("zero", "zero_value", 1))
+    name = Path(net).name
+    if not name.startswith(("zero", BEST)):
+        raise KosumiError(f"'{net}' has no value head")
+    twin = Path(net).with_name(f"{name[:4]}_value{name[4:]}")
     value = options.weights(str(twin), size, VALUE)
     return Recipe(options, policy, value, joint=False)
 

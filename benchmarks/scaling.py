@@ -28,14 +28,16 @@ _DELAY_SECONDS = 0.005
 def actors(seconds: float) -> None:
     import ray
 
-    from kosumi.actors._jobs import PolicyGames, Terms
+    from kosumi.actors._episodes import PolicyGames, Pupil
+    from kosumi.actors._jobs import Terms
     from kosumi.actors._player import Version
     from kosumi.actors._pool import ActorPool
     from kosumi.configs._train import Resources
     from kosumi.learners._bench import _shipped
 
-    version, rates = Version("rl", 0, ray.put(_shipped("rl"))), []
-    jobs = (PolicyGames(Terms(9, 7.5, 32, seed), version, version) for seed in range(1 << 30))
+    version, rates = Version("rl", 0, ray.put(_shipped("value"))), []
+    pupil = Pupil(configs.load().rl, version, version)
+    jobs = (PolicyGames(Terms(9, 7.5, 32, seed), pupil, version) for seed in range(1 << 30))
     for count in (1, 2):
         pool, warm, games = ActorPool(Resources(actors=count)), 0, 0
         while pool.working < count or warm < 6:
@@ -43,7 +45,10 @@ def actors(seconds: float) -> None:
         start = now = time.monotonic()
         while now - start < seconds:
             if played := pool.poll(jobs.__next__, 0.1):
-                games, now = games + sum(len(done.result) for done in played), time.monotonic()
+                games, now = (
+                    games + sum(len(done.result.games) for done in played),
+                    time.monotonic(),
+                )
         rates.append(games / (now - start))
         pool.close()
     print(f"games a second: {rates[0]:.0f} and {rates[1]:.0f}, {rates[1] / rates[0]:.2f}×")
@@ -77,7 +82,8 @@ def intake(seconds: float) -> None:
             else:
                 job.play(real)
                 start, result = time.monotonic(), job.play(real)
-                games, rate = len(result), len(result) / (time.monotonic() - start)
+                games = len(result.games)
+                rate = games / (time.monotonic() - start)
             stored = ray.put(result)
 
             class StandIn(Player):
@@ -94,7 +100,7 @@ def intake(seconds: float) -> None:
                     stage.receive(done)
                     calls += 1
                     if kind is ReinforceStage:  # in place of a learner that keeps up
-                        stage._take_games()
+                        list(stage._arrivals.take(stage._arrivals.games))
             stage.close()
         taken, per_job = calls * games / seconds, games / rate if kind is ReinforceStage else 12.5
         print(

@@ -50,7 +50,8 @@ def train(
     if paths:
         config = config.model_copy(update={"data": paths})
 
+    from kosumi.learners._pipeline import free_folder
     from kosumi.learners._pipeline import train as run
 
     show_logs()
-    run(config, out or f"runs/{Path(source).stem}", address)
+    run(config, out or free_folder(f"runs/{Path(source).stem}", config), address)

@@ -1,16 +1,19 @@
 """From a preset or a file, and `key=value` overrides, to a checked config."""
 
 from collections.abc import Mapping, Sequence
+from functools import reduce
 from pathlib import Path
 from typing import Any
 
+from kosumi.configs._budgets import share_minutes
 from kosumi.configs._errors import KosumiError, nearest
 from kosumi.configs._files import MAX_YAML_DEPTH, parse_yaml, read_yaml
 from kosumi.configs._model import Section, validate
 from kosumi.configs._train import TrainConfig
+from kosumi.configs._upgrade import upgrade
 
 _PRESETS = Path(__file__).parent / "presets"
-_TEXT_KEYS = ("data", "start_from")  # paths, which YAML would misread
+_TEXT_KEYS = ("data", "start_from", "rl.opponents")  # which YAML would misread
 _MAX_KEYS = 1000
 
 
@@ -32,7 +35,7 @@ def flatten(values: Mapping[Any, Any], prefix: str = "") -> dict[str, Any]:
     return flat
 
 
-def _nest(flat: Mapping[str, Any]) -> dict[str, Any]:
+def nest(flat: Mapping[str, Any]) -> dict[str, Any]:
     nested: dict[str, Any] = {}
     for key, value in flat.items():
         if value is None and isinstance(getattr(TrainConfig(), key, None), Section):
@@ -47,16 +50,16 @@ def _nest(flat: Mapping[str, Any]) -> dict[str, Any]:
     return nested
 
 
-def _read(source: str, depth: int = 0) -> dict[str, Any]:
-    """A preset or file, on top of the preset that its `preset` key names."""
+def _read(source: str, depth: int = 0) -> list[dict[str, Any]]:
+    """A preset or file, after the preset that its `preset` key names."""
     path = Path(source).expanduser()
     if source.lower() in presets():
         path = _PRESETS / f"{source.lower()}.yaml"
     elif depth or not (path.suffix or path.is_file()):
         raise KosumiError(f"unknown preset '{source}'. {nearest(source, presets())}")
-    values = flatten(read_yaml(path))
+    values = upgrade(flatten(read_yaml(path)))
     base = values.pop("preset", None)
-    return _merge(_read(str(base), depth + 1), values) if base else values
+    return [*_read(str(base), depth + 1), values] if base else [values]
 
 
 def _merge(base: dict[str, Any], changes: dict[str, Any]) -> dict[str, Any]:
@@ -88,5 +91,10 @@ def load(
     unknown key or bad value.
     """
     pairs = overrides if isinstance(overrides, Mapping) else dict(map(_parse_override, overrides))
-    values = _merge(_merge({}, _read(str(source))), flatten(pairs))
-    return validate(TrainConfig, _nest(values), f"config '{source}'")
+    layers = [*_read(str(source)), flatten(pairs)]
+
+    def checked(values: dict[str, Any]) -> TrainConfig:
+        return validate(TrainConfig, nest(values), f"config '{source}'")
+
+    values: dict[str, Any] = reduce(_merge, layers, {})
+    return checked(_merge(values, share_minutes(checked(values), layers)))

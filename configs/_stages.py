@@ -1,10 +1,25 @@
 """The keys of each training stage."""
 
-from typing import Literal, Self
+import re
+from typing import Any, Literal, Self
 
-from pydantic import Field, model_validator
+from pydantic import Field, field_validator, model_validator
 
 from kosumi.configs._model import Section
+
+TIMED_STAGES = ("sl", "patterns", "rl", "value", "zero")
+NET_STAGES = ("sl", "rl", "value", "zero")
+
+_UNQUOTED_PARTS = re.compile(r"""(?:"[^"]*"|'[^']*'|[^;])+""")
+_PLAIN_REINFORCE = {
+    "trace": 1,
+    "value_trace": 1,
+    "score_weight": 0,
+    "territory_weight": 0,
+    "kl_weight": 0,
+    "opening_moves": 0,
+    "self_share": 0,
+}
 
 
 class Budget(Section):
@@ -77,35 +92,71 @@ class Playing(Optimising):
 
 
 class ReinforceConfig(Playing):
-    lr: float = Field(default=3e-4, gt=0)
+    lr: float = Field(default=2e-4, gt=0)
     weight_decay: float = Field(default=0, ge=0)
-    parallel_games: int = Field(default=128, ge=1)
-    games: int = Field(default=64, ge=1)
+    form: Literal["tuned", "paper"] = "tuned"
+    """`paper` is plain REINFORCE: a policy net, a value net beside it, and the game's result as
+    the reward. It ignores the keys from `trace` to `self_share`."""
+    trace: float = Field(default=0.8, ge=0, le=1)
+    """λ of the return that rewards a move. 0 is the next position's value, and 1 the result."""
+    value_trace: float = Field(default=0.85, ge=0, le=1)
+    """λ of the return that the value head learns."""
+    score_weight: float = Field(default=0.3, ge=0, lt=1)
+    """The score's share of the reward."""
+    territory_weight: float = Field(default=1, ge=0)
+    """Of the final owners and score in the loss."""
+    kl_weight: float = Field(default=0.1, ge=0)
+    """The price of straying from the stage's first policy, in reward for each nat."""
+    opening_moves: int = Field(default=6, ge=0)
+    """A game starts with up to this many random moves."""
+    self_share: float = Field(default=0.75, ge=0, le=1)
+    """The share of the pool's games that the latest policy plays against itself. Those teach
+    twice as much, since both sides' moves are the learner's."""
+    games: int = Field(default=6, ge=1)
     """Games in a step."""
-    position_share: float = Field(default=0.25, gt=0, le=1)
-    """The share of the learner's moves that it learns from. Games are cheaper than gradients."""
+    position_share: float = Field(default=0.5, gt=0, le=1)
+    """The share of the learner's moves that it learns from. Those of close games come first."""
     baseline: Literal["value", "zero"] = "value"
     """`zero` is the paper's first pass. The value net is fitted either way."""
     horizon: int | None = Field(default=None, ge=1)
-    """Judge a move by the value net this many moves later. With null, by the game's result."""
+    """Reward a move with the value this many moves later, in place of its return."""
     head_rate: float = Field(default=1, gt=0)
     """Multiplies `lr` for the policy head's weights: they are few, so few games can fit them."""
     entropy_weight: float = Field(default=0, ge=0)
     """A bonus that slows the sharpening of the policy."""
-    pool_every: int = Field(default=25, ge=1)
+    warm_start: Literal["rl", "sl", "best"] = "rl"
+    """The net to begin from. Where there is no `rl` it is `sl`, and where there is none, `best`."""
+    pool_every: int = Field(default=250, ge=1)
     """Steps between additions to the pool of opponents."""
     pool_sampling: Literal["uniform", "hardest"] = "uniform"
-    """`hardest` prefers the opponents that still win."""
-    publish_every: int = Field(default=2, ge=1)
+    """`hardest` prefers the past selves that still win."""
+    opponents: list[str] = Field(default_factory=list, max_length=64)
+    """Any agents that join the pool, as `[NAME=]AGENT`. On the command line, `;` parts them."""
+    opponents_share: float = Field(default=0.25, gt=0, lt=1)
+    """The share of the actors' time that those have between them."""
+    opponent_seconds: float = Field(default=20, gt=0, le=86_400)
+    """A game is dropped when one of those takes this long over a move."""
+    publish_every: int = Field(default=4, ge=1)
     """Steps between sending the actors new weights."""
-    max_staleness: int = Field(default=16, ge=0)
-    """Games played by weights more steps old than this are dropped."""
+    max_staleness: int = Field(default=64, ge=0)
+    """Games against past selves are dropped once their weights are more steps old than this."""
+
+    @field_validator("opponents", mode="before")
+    @classmethod
+    def _one_or_many(cls, value: Any) -> Any:
+        if isinstance(value, str):
+            return [agent.strip() for agent in _UNQUOTED_PARTS.findall(value) if agent.strip()]
+        return [] if value is None else value
 
     @model_validator(mode="after")
     def _can_be_fresh(self) -> Self:
         if self.max_staleness < self.publish_every - 1:
             raise ValueError("max_staleness must be at least publish_every - 1")
         return self
+
+    def _in_force(self) -> Self:
+        """With the keys that `form` ignores at the values that turn them off."""
+        return self.model_copy(update=_PLAIN_REINFORCE) if self.form == "paper" else self
 
 
 class ValueConfig(Playing):
@@ -127,7 +178,7 @@ class ValueConfig(Playing):
     policy_weight: float = Field(default=1, ge=0)
     """Above 0, it goes on predicting the records' moves, so that a search needs this net alone."""
     warm_start: bool = True
-    """Start from the value net of the RL stage, or else the policy's trunk."""
+    """Start from the RL stage's net or its baseline, or else from the SL net."""
 
 
 class ZeroConfig(Playing):
@@ -148,6 +199,12 @@ class ZeroConfig(Playing):
     """Playout cap randomisation: the share of moves played with `fast_sims`, and not learned."""
     fast_sims: int = Field(default=4, ge=1)
     """See `fast_share`."""
+    decided_above: float = Field(default=1, gt=0, le=1)
+    """While the search's value is beyond this, moves get one simulation, and few are learned."""
+    opening_moves: int = Field(default=0, ge=0)
+    """A game starts with up to this many random moves."""
+    value_trace: float = Field(default=1, ge=0, le=1)
+    """λ of the return that the value head learns: 1 is the result, and 0 the search's value."""
     c_puct: float = Field(default=1.25, gt=0)
     """The weight of the prior against values in -1..1."""
     first_play_reduction: float | None = Field(default=0.2, ge=0)
@@ -190,5 +247,6 @@ class ZeroConfig(Playing):
     """The share of games that never resign, from which the threshold is set."""
     false_resignations: float = Field(default=0.05, gt=0, lt=1)
     """The most resignations that may be of games that would not have been lost."""
-    warm_start: Literal["none", "sl", "value", "records"] = "none"
-    """Begin from the supervised net or the value net, or with the window filled with records."""
+    warm_start: Literal["none", "sl", "value", "best", "records"] = "none"
+    """Begin from the supervised net, the value net, or the default agent's net, whose shape then
+    replaces `net`; or with the window filled with records."""

@@ -15,7 +15,7 @@ from kosumi.configs._stages import (
     ZeroConfig,
 )
 
-CONFIG_VERSION = 1
+CONFIG_VERSION = 2
 StageName = Literal["sl", "patterns", "rl", "value", "zero", "table"]
 
 
@@ -42,11 +42,17 @@ class Resources(Section):
 
 class RatingConfig(Section):
     points: int = Field(default=4, ge=0)
-    """How often the RL and Zero stages rate their weights."""
-    games: int = Field(default=32, ge=2)
-    """Games against each anchor, and against the weights rated last."""
+    """Points that each stage adds to the strength curve."""
+    games: int = Field(default=200, ge=2)
+    """Games for a point, at the top move. The closing figures get three times as many."""
     sims: int = Field(default=16, ge=1)
-    """Simulations a move when a Zero net is rated."""
+    """Simulations a move in the test of a stage's net against the run's best."""
+    test_games: int = Field(default=1200, ge=0)
+    """The most games of that test. With 0, each stage's net becomes the best untested."""
+    test_elo: float = Field(default=40, gt=0, le=1000)
+    """The gain that the test looks for. A larger one is told from none in fewer games."""
+    time_share: float = Field(default=0.07, gt=0, le=1)
+    """Of a stage's time, the most that its points take, and again its closing matches."""
 
 
 class TableConfig(Section):
@@ -71,6 +77,9 @@ class TrainConfig(Section):
         default=["sl", "patterns", "rl", "value", "table"], min_length=1
     )
     """What to run. They always run in the order sl, patterns, rl, value, zero, table."""
+    minutes: float | None = Field(default=None, gt=0)
+    """The whole run's time, which replaces the preset's budgets. Stages share it as they shared
+    the preset's, except those that are given a budget of their own."""
     data: list[str] = Field(default_factory=list)
     """Records: files, folders or archives. By default the bundled 9×9 games."""
     filters: Filters = Filters()

@@ -1,7 +1,7 @@
 """Games, with the positions in them that are to be learned from."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from kosumi.envs._gameset import GameSet
 from kosumi.envs._samples import Samples, locate, samples, stone_moves, territory_targets, turn_maps
 
-_OWN_ARRAYS = ("played_out", "index", "moves", "policies")
+_OWN_ARRAYS = ("played_out", "index", "moves", "policies", "returns")
 
 
 @dataclass(frozen=True)
@@ -24,6 +24,8 @@ class Experience:
     moves: NDArray[np.int64]
     policies: NDArray[np.float16]
     """(rows, area + 1) targets from a search; or (rows, 0), and the move played is the target."""
+    returns: NDArray[np.float32] = field(default_factory=lambda: np.zeros(0, np.float32))
+    """Each row's value target for Black; or empty, and the game's result is the target."""
 
     @classmethod
     def of(cls, games: GameSet, index: Any, moves: Any, played_out: bool) -> "Experience":
@@ -43,11 +45,14 @@ class Experience:
             np.concatenate([part.index + at for part, at in zip(parts, offsets, strict=True)]),
             np.concatenate([part.moves for part in parts]),
             np.concatenate([part.policies for part in parts]),
+            np.concatenate([part.returns for part in parts]),
         )
 
     @classmethod
     def from_arrays(cls, arrays: Mapping[str, NDArray[Any]]) -> "Experience":
-        return cls(GameSet.from_arrays(arrays), *(arrays[name] for name in _OWN_ARRAYS))
+        return cls(
+            GameSet.from_arrays(arrays), **{n: arrays[n] for n in _OWN_ARRAYS if n in arrays}
+        )
 
     def arrays(self) -> dict[str, NDArray[Any]]:
         return self.games.arrays() | {name: getattr(self, name) for name in _OWN_ARRAYS}
@@ -64,6 +69,7 @@ class Experience:
             renumbered[self.index[rows]],
             self.moves[rows],
             self.policies[rows],
+            self.returns[rows] if len(self.returns) else self.returns,
         )
 
     def batch(
@@ -83,6 +89,8 @@ class Experience:
         else:
             policy = batch["action"][:, None] == np.arange(batch["mask"].shape[1])
         batch["policy"] = policy.astype(np.float32)
+        if len(self.returns):
+            batch["outcome"] = self.returns[rows] * batch["colour"].astype(np.float32)
         if territory:
             batch |= territory_targets(self.games, index, batch, self.played_out[index])
         return batch

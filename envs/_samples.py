@@ -58,16 +58,18 @@ def samples(
     index: NDArray[np.int64],
     moves: NDArray[np.int64],
     planes: str,
-    random: np.random.Generator | None,
+    random: np.random.Generator | NDArray[np.uint8] | None,
     *,
     sensible: bool = False,
 ) -> Samples:
-    """The position before move `moves[i]` of game `index[i]`, under a random symmetry if
-    `random` is given: `planes`, `mask`, `turn` (the symmetry), `colour` (to move), `action`
+    """The position before move `moves[i]` of game `index[i]`, under the symmetries that
+    `random` draws or lists: `planes`, `mask`, `turn` (the symmetry), `colour` (to move), `action`
     (played) and `outcome` (for the player to move, NaN if unknown)."""
     turns = np.zeros(len(index), np.uint8)
-    if random is not None:
+    if isinstance(random, np.random.Generator):
         turns = random.integers(8, size=len(index), dtype=np.uint8)
+    elif random is not None:
+        turns = random
     observed, mask = games.stored.observe(index, moves, planes, turns, sensible)
     colour, action = games.played(index, moves)
     action = symmetries(games.size)[0][turns, action]

@@ -9,7 +9,8 @@ import numpy as np
 import torch
 
 from kosumi._native import Game
-from kosumi.actors._jobs import PolicyGames, Terms
+from kosumi.actors._episodes import PolicyGames, Pupil
+from kosumi.actors._jobs import Terms
 from kosumi.actors._player import Player, Version
 from kosumi.actors._self_play import SelfPlay
 from kosumi.agents import Turn, load
@@ -22,7 +23,7 @@ from kosumi.learners._supervised import SupervisedLearner
 from kosumi.learners._trainer import Trainer, first_weights
 from kosumi.nets._device import mixed_precision
 from kosumi.nets._find import find_weights
-from kosumi.nets._network import BOTH, POLICY, Network, TorchNetwork
+from kosumi.nets._network import BOTH, Network, TorchNetwork
 from kosumi.nets._prepare import sample_planes
 from kosumi.nets._torch_net import Net
 from kosumi.nets._weights import Weights
@@ -54,17 +55,17 @@ def _bare(network: Network, batch: int) -> Work:
 
 def actor(seconds: float) -> dict[str, float]:
     """REINFORCE games on 9×9, with new weights for every batch of games."""
-    player, weights, random = Player(Resources()), _shipped("rl"), np.random.default_rng(0)
-    games, opponent = TrainConfig().rl.parallel_games, Version("rl", 0, weights)
+    player, random, config = Player(Resources()), np.random.default_rng(0), TrainConfig().rl
+    first = Version("rl", 0, _shipped("value"))
 
     def play() -> int:
         seed = int(random.integers(1, 1 << 30))
-        job = PolicyGames(Terms(9, 7.5, games, seed), replace(opponent, step=seed), opponent)
-        return int(job.play(player).lengths.sum())
+        pupil = Pupil(config, replace(first, step=seed), first)
+        job = PolicyGames(Terms(9, 7.5, config.parallel_games, seed), pupil, None)
+        return int(job.play(player).games.lengths.sum())
 
-    return rates(
-        seconds, moves=play, bare_network=_bare(player.network(opponent, POLICY), games // 2)
-    )
+    network = player.network(first, BOTH)
+    return rates(seconds, moves=play, bare_network=_bare(network, config.parallel_games))
 
 
 def self_play(seconds: float) -> dict[str, float]:
@@ -90,7 +91,8 @@ def learner(seconds: float) -> dict[str, float]:
         net=NetConfig(**weights.spec.model_dump(include=set(NetConfig.model_fields)))
     )
     version = Version("sl", 0, weights)
-    games = PolicyGames(Terms(9, 7.5, 16, 0), version, version).play(Player(Resources()))
+    job = PolicyGames(Terms(9, 7.5, 16, 0), Pupil(config.rl, version, version), None)
+    games = job.play(Player(Resources())).games
     lessons, places = Lessons(games, config), stone_moves(games)
     net = Net.of(first_weights(lessons.spec, 0), winograd=True)
     resources = Resources(threads_per_learner=1, gpus_per_learner=0)

@@ -1,8 +1,9 @@
 """A stage's TensorBoard curves."""
 
 import textwrap
+import time
 from collections import defaultdict
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -10,16 +11,29 @@ import numpy as np
 from numpy.typing import NDArray
 from torch.utils.tensorboard import SummaryWriter
 
+LEAST_POINTS = 3
+
 
 class Curves:
-    """Gathers figures as they come, and writes their means under `stage/name`."""
+    """Gathers figures as they come, and writes their means under `stage/name`. A curve is held
+    back until it has enough points to have a shape."""
 
     def __init__(self, folder: Path, stage: str, resumed_step: int) -> None:
         # Points that a killed run wrote after its last checkpoint are hidden, and written anew.
         self._writer = SummaryWriter(str(folder), purge_step=resumed_step + bool(resumed_step))
         self._stage = stage
         self._gathered: dict[str, list[tuple[float, float]]] = defaultdict(list)
+        self._held: dict[str, list[tuple[float, int, float]]] = defaultdict(list)
+        self._shown: set[str] = set()
         self.latest: dict[str, float] = {}
+
+    def resume(self, latest: Mapping[str, float]) -> None:
+        self.latest |= latest
+        self.show(latest)
+
+    def show(self, names: Iterable[str]) -> None:
+        """Hold nothing of these back."""
+        self._shown.update(names)
 
     def add(self, figures: Mapping[str, float], weight: float = 1) -> None:
         for name, figure in figures.items():
@@ -35,7 +49,11 @@ class Curves:
 
     def point(self, name: str, figure: float, step: int) -> None:
         self.latest[name] = figure
-        self._writer.add_scalar(f"{self._stage}/{name}", figure, step)
+        self._held[name].append((figure, step, time.time()))
+        if name in self._shown or len(self._held[name]) >= LEAST_POINTS:
+            self._shown.add(name)
+            for held in self._held.pop(name):
+                self._writer.add_scalar(f"{self._stage}/{name}", *held)
 
     def picture(self, name: str, pixels: NDArray[Any], step: int) -> None:
         self._writer.add_image(f"{self._stage}/{name}", pixels, step, dataformats="HWC")

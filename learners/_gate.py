@@ -24,7 +24,7 @@ class Gate:
         sides = (challenger, Side("champion", self.champion, challenger.sims))
         for played in range(0, config.gate_games, config.parallel_games):
             terms = self._stage.terms(min(config.parallel_games, config.gate_games - played))
-            self._stage.pool.submit(Duel(terms, sides, config, "gate"))
+            self._stage.pool.submit(Duel(terms, sides, config))
 
     def receive(self, done: Done) -> None:
         stage, challenger = self._stage, done.job.sides[0]

@@ -20,6 +20,13 @@ def squared_error(value: Tensor, target: Tensor) -> Tensor:
     return ((value - target.nan_to_num()).square() * known).mean()
 
 
+def blended_value(outputs: dict[str, Tensor], score_weight: float) -> Tensor:
+    """As a search reads the net. The score has a target of its own, so it gets no gradient here."""
+    if not score_weight:
+        return outputs["value"]
+    return (1 - score_weight) * outputs["value"] + score_weight * outputs["score"].detach()
+
+
 def territory_loss(outputs: dict[str, Tensor], batch: dict[str, Tensor]) -> Tensor:
     """Cross-entropy of each point's owner and the score's squared error, where they are known."""
     owners = functional.binary_cross_entropy_with_logits(

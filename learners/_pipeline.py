@@ -1,5 +1,6 @@
 """A whole run: its stages in order, in one folder, on one Ray."""
 
+import itertools
 import logging
 import shlex
 import signal
@@ -11,11 +12,15 @@ from importlib import import_module
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from kosumi.actors._match_pool import check_guests
 from kosumi.actors._session import is_job, lasting_path, ray_session
+from kosumi.configs._errors import KosumiError
+from kosumi.configs._files import write_atomically
 from kosumi.configs._train import TrainConfig
 from kosumi.learners._data import needs_records, read_records
 from kosumi.learners._mirror import Mirror, is_uri
 from kosumi.learners._run_folder import RunFolder
+from kosumi.nets._best import default_nets, save_best
 from kosumi.nets._find import weights_folder
 
 if TYPE_CHECKING:
@@ -75,12 +80,38 @@ def _absolute(config: TrainConfig) -> TrainConfig:
     return config.model_copy(update={"data": list(map(resolve, config.data)), "start_from": source})
 
 
+def free_folder(name: str, config: TrainConfig) -> str:
+    """`name`, or `name-2` and so on while that holds a run which started from somewhere else."""
+    source = _absolute(config).start_from
+    for folder in itertools.chain([name], (f"{name}-{number}" for number in itertools.count(2))):
+        stored = RunFolder(lasting_path(folder)).stored_config() if source else None
+        if stored is None or stored.start_from == source:
+            break
+    return folder
+
+
 def _board_size(config: TrainConfig, folder: RunFolder) -> int:
     """Without records or a key to say, that of this run so far, or of the run it starts from."""
     earlier = folder.stored_config()
     if earlier is None and config.start_from and Path(config.start_from, "run.json").is_file():
         earlier = RunFolder(Path(config.start_from)).stored_config()
     return config.board_size or (earlier.board_size if earlier else None) or 9
+
+
+def _take_first_best(run: "Run") -> None:
+    """Until a stage beats it, the run's default agent is the one that the run was given."""
+    from kosumi.learners._strength import START
+
+    if not run.strength.is_new:
+        return
+    own, source = run.folder.path / "weights", run.config.start_from
+    nets = default_nets(str(run.folder.path), run.size)
+    if nets := nets or (default_nets(source, run.size) if source else ()):
+        save_best(own, nets, stage=START)
+        run.strength.best = START
+    if (patterns := run.inherited("patterns")) and not run.folder.weights("patterns").exists():
+        write_atomically(run.folder.weights("patterns"), patterns.read_bytes())
+    run.strength.save()
 
 
 def _run_stages(run: "Run") -> None:
@@ -109,17 +140,20 @@ def train(
     config = _absolute(config)
     if config.start_from:
         weights_folder(config.start_from, 9)
+    elif config.zero.warm_start == "best" and set(config.stages) <= {"zero", "table"}:
+        raise KosumiError("say which agent to improve: start_from=RUN, or start_from=shipped")
     with ExitStack() as stack:
         folder = _open_folder(out, stack)
         size = _board_size(config, folder)
         records = read_records(config) if needs_records(config) else None
         size = records.train.size if records else size
         config = config.model_copy(update={"board_size": size})
+        if "rl" in config.stages:
+            check_guests(config.rl.opponents, size)
         stack.enter_context(folder.locked())
-        folder.begin(config)
-        log.info(
-            "run folder: %s\ncurves: tensorboard --logdir %s", folder, shlex.quote(str(folder))
-        )
+        config = folder.begin(config)
+        where = shlex.quote(str(folder))
+        log.info("run folder: %s\ncurves: tensorboard --logdir %s", folder, where)
         needs_actors = bool({"rl", "value", "zero"} & set(config.stages))
         if needs_actors or "table" in config.stages or config.resources.learners:
             stack.enter_context(ray_session(address))
@@ -129,14 +163,18 @@ def train(
         stop = threading.Event()
         stack.enter_context(_stop_on_signals(stop))
         from kosumi.learners._stage import Run
+        from kosumi.learners._summary import summary
 
         run = Run(config, size, folder, records, stop)
+        _take_first_best(run)
         _run_stages(run)
         if "table" in config.stages:
             from kosumi.learners._table import play_table
 
             table = play_table(run)
             run.figures["table"] = {player.name: player.elo for player in table.players}
-            folder.save_table(str(table))
-            results.info("%s", table)
+            folder.save_text("table.txt", str(table))
+            results.info("%s\n", table)
+        folder.save_text("summary.txt", text := summary(run, str(out)))
+        results.info("%s", text)
         return run.figures

@@ -8,7 +8,7 @@ import ray
 
 from kosumi.actors._jobs import Terms
 from kosumi.actors._player import Done, Job, Version
-from kosumi.actors._pool import ActorPool
+from kosumi.actors._trial import Trial
 from kosumi.envs._gameset import GameSet
 from kosumi.learners._net_stage import NetStage
 from kosumi.learners._stage import Run
@@ -25,9 +25,7 @@ class PlayingStage(NetStage):
 
     def __init__(self, run: Run, state: dict[str, Any]) -> None:
         super().__init__(run, state)
-        self.pool = ActorPool(run.config.resources)
         self.games_by_host: Counter[str] = Counter(state.get("games_by_host", {}))
-        self._versions: dict[str, Version] = {}
         self._seconds = dict.fromkeys(("actor", "actor_idle", "learner", "learner_idle"), 0.0)
 
     def next_job(self) -> Job | None:
@@ -52,13 +50,6 @@ class PlayingStage(NetStage):
     def publish(self, name: str, weights: Weights) -> Version:
         return Version(name, self.step, ray.put(weights))
 
-    def stored_version(self, name: str) -> Version:
-        """Weights that `store_version` has kept."""
-        if name not in self._versions:
-            weights = Weights.load(self.run.folder.weights(name))
-            self._versions[name] = Version(name, int(name.rpartition("-")[2]), ray.put(weights))
-        return self._versions[name]
-
     def count_games(self, games: GameSet, host: str) -> None:
         self.games_by_host[host] += len(games)
         self.curves.latest["games"] = self.games_by_host.total()  # shown before the first step too
@@ -73,7 +64,8 @@ class PlayingStage(NetStage):
         for done in self.pool.poll(self.next_job if regular_jobs else lambda: None, timeout):
             self._seconds["actor"] += done.busy + done.idle
             self._seconds["actor_idle"] += done.idle
-            self.receive(done)
+            self.run.strength.charge(done.cpu)
+            (self.judge.receive if isinstance(done.job, Trial) else self.receive)(done)
 
     def advance(self) -> None:
         start, waiting = time.monotonic(), not self.can_learn()
@@ -96,7 +88,3 @@ class PlayingStage(NetStage):
     def save(self) -> tuple[Arrays, dict[str, Any]]:
         arrays, state = super().save()
         return arrays, state | {"games_by_host": self.games_by_host}
-
-    def close(self) -> None:
-        self.pool.close()
-        super().close()

@@ -13,18 +13,22 @@ from filelock import FileLock, Timeout
 from kosumi import __version__
 from kosumi.configs._errors import KosumiError
 from kosumi.configs._files import write_atomically
-from kosumi.configs._load import flatten, load
+from kosumi.configs._load import flatten, load, nest
+from kosumi.configs._model import validate
+from kosumi.configs._stages import TIMED_STAGES
 from kosumi.configs._train import TrainConfig
 from kosumi.learners._mirror import Mirror
 from kosumi.nets import _tensor_file
 from kosumi.nets._find import SUFFIX
 from kosumi.nets._tensor_file import Arrays, NewerFormatError
 
-RUN_VERSION = 1
+RUN_VERSION = 2
 KEPT_CHECKPOINTS = 2
 # What may change when a run is carried on.
-_FREE_SECTIONS = ("resources", "stages", "table", "rating", "checkpoint_seconds")
+_FREE_SECTIONS = ("resources", "stages", "table", "rating", "checkpoint_seconds", "minutes")
 _FREE_LEAVES = ("steps", "minutes")
+# Where a preset or a default is not what it was in run format 1.
+_RETUNED = ("rl.", "value.", "zero.")
 
 log = logging.getLogger("kosumi")
 
@@ -50,8 +54,8 @@ class RunFolder:
         if self._mirror:
             self._mirror.send()
 
-    def save_table(self, text: str) -> None:
-        write_atomically(self.path / "table.txt", f"{text}\n".encode())
+    def save_text(self, name: str, text: str) -> None:
+        write_atomically(self.path / name, f"{text}\n".encode())
         self._send()
 
     def weights(self, name: str) -> Path:
@@ -67,38 +71,62 @@ class RunFolder:
             if self.path.exists() and any(not p.name.startswith(".") for p in self.path.iterdir()):
                 raise KosumiError(f"{self.path} holds other files: choose an empty --out")
             return None
-        try:
-            version = int(json.loads(marker.read_bytes())["version"])
-        except (ValueError, KeyError, TypeError):
-            raise KosumiError(f"{marker} is damaged") from None
+        version = self._marker()["version"]
         if version > RUN_VERSION:
             raise KosumiError(f"{self.path} has the newer run format {version}: upgrade Kosumi")
         config = self.path / "config.yaml"
         return load(config) if config.exists() else None
 
-    def begin(self, config: TrainConfig) -> None:
-        """Record `config`, unless it would change what has been trained already."""
+    def _marker(self) -> dict[str, int]:
+        """The format of the folder, and the format in which its run began."""
+        path = self.path / "run.json"
+        try:
+            marker = json.loads(path.read_bytes())
+            version = int(marker["version"])
+            return {"version": version, "began": int(marker.get("began", version))}
+        except (ValueError, KeyError, TypeError):
+            raise KosumiError(f"{path} is damaged") from None
+
+    def begin(self, config: TrainConfig) -> TrainConfig:
+        """Record `config`, unless it would change what has been trained already. Returns the
+        config to run, which keeps the settings of a run that began with older presets."""
+        began = RUN_VERSION
         if stored := self.stored_config():
-            self._check_same(stored, config)
-        marker = {"format": "kosumi-run", "version": RUN_VERSION, "kosumi": __version__}
-        write_atomically(self.path / "run.json", json.dumps(marker).encode())
+            began = self._marker()["began"]
+            config = self._reconcile(stored, config, _RETUNED if began < RUN_VERSION else ())
+        marker = {"format": "kosumi-run", "version": RUN_VERSION, "began": began}
+        write_atomically(
+            self.path / "run.json", json.dumps(marker | {"kosumi": __version__}).encode()
+        )
         write_atomically(self.path / "config.yaml", config_text(config).encode())
         for partial in self.path.glob("**/.*.partial"):
             partial.unlink()
         self._send()
+        return config
 
-    def _check_same(self, stored: TrainConfig, config: TrainConfig) -> None:
+    def _reconcile(
+        self, stored: TrainConfig, config: TrainConfig, retuned: tuple[str, ...]
+    ) -> TrainConfig:
         begun = {path.name.partition("-")[0] for path in self._checkpoints("*")}
         before, after = (flatten(c.model_dump(mode="json")) for c in (stored, config))
+        kept = {}
         for key, old in before.items():
             section, leaf = key.partition(".")[0], key.rpartition(".")[2]
-            unbegun = section in ("sl", "patterns", "rl", "value", "zero") and section not in begun
+            unbegun = section in TIMED_STAGES and section not in begun
             free = not begun or unbegun or section in _FREE_SECTIONS or leaf in _FREE_LEAVES
-            if not free and after[key] != old:
+            if free or after[key] == old:
+                continue
+            if not key.startswith(retuned):
                 raise KosumiError(
                     f"{self.path} was trained with {key}={old}, not {after[key]}. Choose another "
                     f"--out, or carry on with: kosumi train {self.path / 'config.yaml'} --out ..."
                 )
+            kept[key] = old
+        if kept:
+            log.info(
+                "keeping what the run began with: %s", " ".join(f"{k}={kept[k]}" for k in kept)
+            )
+        return validate(TrainConfig, nest(after | kept), str(self.path)) if kept else config
 
     def _checkpoints(self, stage: str) -> list[Path]:
         return sorted((self.path / "checkpoints").glob(f"{stage}-*{SUFFIX}"))

@@ -5,6 +5,7 @@ import threading
 import time
 from collections import Counter
 from dataclasses import dataclass, field
+from functools import cached_property
 from pathlib import Path
 from typing import Any, ClassVar
 
@@ -17,11 +18,14 @@ from kosumi.configs._train import TrainConfig
 from kosumi.learners._curves import Curves
 from kosumi.learners._data import Records
 from kosumi.learners._run_folder import RunFolder, config_text
+from kosumi.learners._strength import Strength
+from kosumi.nets._best import BEST, default_nets
 from kosumi.nets._find import find_weights, has_weights
 from kosumi.nets._tensor_file import Arrays
 from kosumi.nets._weights import Weights
 
 _CURVE_SECONDS = 3
+_CURVE_SHARE = 0.2  # of a stage, at most, between two points of any curve
 _EVALUATION_SHARE = 0.03  # of a stage's time, at most
 
 log = logging.getLogger("kosumi")
@@ -46,6 +50,16 @@ class Run:
     stop: threading.Event
     figures: dict[str, dict[str, float]] = field(default_factory=dict)
     """The last point of each finished stage's curves."""
+
+    @cached_property
+    def strength(self) -> Strength:
+        return Strength(self.folder.path / "strength.json")
+
+    def best(self) -> tuple[Weights, ...]:
+        """The nets of the default agent, as it is now."""
+        if self.folder.weights(BEST).exists():
+            return default_nets(str(self.folder.path), self.size)
+        raise KosumiError("no 'sl' net yet: add its stage, or give start_from=RUN")
 
     def inherited(self, name: str) -> Path | None:
         """The weights called `name` in the run that this one starts from."""
@@ -85,12 +99,16 @@ class Stage:
         seed = [run.config.seed, self.step, round(self.seconds * 1000), *self.name.encode()]
         self.random = np.random.default_rng(seed)
         self.curves = Curves(run.folder.curves(self.name), self.name, self.step)
+        self.curves.resume(state.get("figures", {}))
         self.counts: Counter[str] = Counter()
         """Things done since the curves were last written, which they show per second."""
 
     def setup(self, arrays: Arrays, state: dict[str, Any]) -> None:
         """Build everything, from a checkpoint unless both arguments are empty."""
         raise NotImplementedError
+
+    def begin(self) -> None:
+        """Called after `setup`."""
 
     def advance(self) -> None:
         """Do a short piece of work, and count any gradient step in `self.step`."""
@@ -108,7 +126,8 @@ class Stage:
         raise NotImplementedError
 
     def finish(self) -> None:
-        """Called once the budget is spent, before the last checkpoint."""
+        """Called once the budget is spent, before the last checkpoint. It may return early if
+        the run is stopped, and is then called again when the run carries on."""
 
     def close(self) -> None:
         self.curves.close()
@@ -138,6 +157,7 @@ def run_stage(kind: type[Stage], run: Run) -> None:
     try:
         stage.curves.text("config", config_text(run.config), stage.step)
         stage.setup(arrays, state)
+        stage.begin()
         with progress(kind.name) as report:
             _Loop(stage, report).run()
         run.figures[kind.name] = stage.curves.latest
@@ -150,39 +170,51 @@ class _Loop:
         self._stage, self._report = stage, report
         self._written = self._saved = time.monotonic()
         self._written_step = stage.step
-        self._next_evaluation = 0.0
+        self._next_evaluation, self._evaluated = 0.0, stage.done
 
     def run(self) -> None:
         stage = self._stage
         origin = time.monotonic() - stage.seconds
         while stage.done < 1:
-            if stage.run.stop.is_set():
-                self._checkpoint(finished=False)
-                raise Stopped(f"stopped at {stage.name} step {stage.step}, with a checkpoint")
+            self._stop_if_asked()
             stage.advance()
             now = time.monotonic()
             stage.seconds = now - origin
             if stage.done >= 1:
                 break
-            if now - self._written > _CURVE_SECONDS:
-                self._write(evaluate=now > self._next_evaluation)
+            overdue = stage.done - self._evaluated >= _CURVE_SHARE
+            if overdue or now - self._written > _CURVE_SECONDS:
+                self._write(evaluate=overdue or now > self._next_evaluation)
             if now - self._saved > stage.run.config.checkpoint_seconds:
                 self._checkpoint(finished=False)
+        self._report(0.99, stage.seconds, f"step {stage.step}  measuring the result")
+        stage.curves.add(self._rates(time.monotonic()))
         stage.finish()
+        self._stop_if_asked()
+        stage.counts.clear()
         self._write(evaluate=True)
         self._checkpoint(finished=True)
+
+    def _stop_if_asked(self) -> None:
+        if (stage := self._stage).run.stop.is_set():
+            self._checkpoint(finished=False)
+            raise Stopped(f"stopped at {stage.name} step {stage.step}, with a checkpoint")
+
+    def _rates(self, now: float) -> dict[str, float]:
+        counts = self._stage.counts
+        return {f"{name}_per_second": n / (now - self._written) for name, n in counts.items()}
 
     def _write(self, evaluate: bool) -> None:
         stage, start = self._stage, time.monotonic()
         if stage.step > self._written_step or stage.done >= 1:
-            span = start - self._written
-            stage.curves.add({f"{k}_per_second": n / span for k, n in stage.counts.items()})
+            stage.curves.add(self._rates(start))
             stage.curves.add(stage.gauges())
             stage.counts.clear()
             if evaluate:
                 stage.evaluate()
                 cost = time.monotonic() - start
                 self._next_evaluation = start + max(10, cost / _EVALUATION_SHARE)
+                self._evaluated = stage.done
             stage.curves.write(stage.step)
             self._written, self._written_step = start, stage.step
         latest = stage.curves.latest
@@ -197,6 +229,7 @@ class _Loop:
             arrays, state = stage.save()
             state |= {"step": stage.step, "seconds": stage.seconds, "finished": finished}
             state["figures"] = stage.curves.latest
+            stage.run.strength.save()
             stage.run.folder.save_checkpoint(stage.name, arrays, state)
         except OSError as error:
             raise KosumiError(

@@ -44,7 +44,7 @@ class SupervisedLearner(StageLearner):
 
 class SupervisedStage(NetStage):
     name = "sl"
-    headline = ("held_out_accuracy",)
+    headline = ("held_out_accuracy", "strength")
 
     def setup(self, arrays: Arrays, state: dict[str, Any]) -> None:
         run, net = self.run, self.run.config.net
@@ -55,6 +55,7 @@ class SupervisedStage(NetStage):
         self._probe = _held_out.fixed_probe(run.records.held_out, net.planes)
         self._showcase = _held_out.showcase(run.records.held_out or self._games)
         self._lessons = Lessons(self._games, run.config)
+        self.rated_from_start = run.inherited("sl") is not None
         start = first_weights(self._lessons.spec, run.config.seed, run.load(run.inherited("sl")))
         self.start_trainer(SupervisedLearner, {"sl": start}, arrays)
 
@@ -69,6 +70,7 @@ class SupervisedStage(NetStage):
 
     def advance(self) -> None:
         self.learn(self._lessons.batch(self._next_places(), self.random))
+        self.collect(regular_jobs=False, timeout=0)
 
     def evaluate(self) -> None:
         if self._probe is not None:

@@ -8,20 +8,19 @@ from kosumi.arena._tournament_config import TournamentConfig
 from kosumi.configs._errors import KosumiError
 from kosumi.configs._progress import counted
 from kosumi.learners._stage import Run, Stopped
-from kosumi.nets._weights import Weights
+from kosumi.nets._best import BEST
 
 
 def _players(run: Run) -> dict[str, str]:
-    found = {name: run.find(name) for name in ("sl", "rl", "value", "zero", "patterns")}
+    found = {name: run.find(name) for name in ("sl", "rl", "zero")}
     sims, own = run.config.table.sims, f"run={run.folder.path}"
     players = {"random": "random"}
     if run.folder.weights("patterns").exists():
         players["rollout"] = f"rollout:{own}"
-    players |= {name: f"policy:net={found[name]}" for name in ("sl", "rl") if found[name]}
-    if found["sl"] and found["value"]:
-        joint = Weights.load(found["value"]).spec.policy
-        policy = found["value" if joint else "sl"]
-        players["alphago"] = f"alphago:sims={sims},policy={policy},value={found['value']},{own}"
+    top = "policy:temperature=0"
+    players |= {name: f"{top},net={found[name]}" for name in ("sl", "rl") if found[name]}
+    if run.folder.weights(BEST).exists():
+        players["alphago"] = f"alphago:sims={sims},{own}"
     if found["zero"]:
         players["zero"] = f"zero:sims={sims},net={found['zero']}"
     return players

@@ -48,7 +48,7 @@ def rate_scale(config: Optimising, step: int, done: float) -> float:
     return min(1.0, max((step + 1) / _WARM_UP_STEPS, 10 * done)) * min(1.0, (1 - done) / 0.7)
 
 
-def _own_cores() -> int:
+def own_cores() -> int:
     allowed = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
     return min(allowed or 1, psutil.cpu_count(logical=False) or 1)
 
@@ -68,7 +68,7 @@ class Trainer:
         self._config = config
         self._bad_steps = 0
         alone = not beside_actors and not resources.learners
-        threads = resources.threads_per_learner or (_own_cores() if alone else 1)
+        threads = resources.threads_per_learner or (own_cores() if alone else 1)
         torch.set_num_threads(1 if resources.learners else threads)
         settings = {"stage": config, "resources": resources, "threads": threads}
         module = RLModuleSpec(

@@ -16,6 +16,7 @@ from kosumi.learners._playing_stage import PlayingStage
 from kosumi.learners._trainer import first_weights
 from kosumi.learners._window import Window
 from kosumi.nets._tensor_file import Arrays
+from kosumi.nets._weights import Weights
 
 _LEAST_HELD_OUT_SHARE = 0.05
 _HELD_OUT_GAMES = 2000
@@ -39,13 +40,15 @@ class ValueLearner(StageLearner):
 class ValueStage(PlayingStage):
     name = "value"
     headline = ("held_out_mse", "held_out_mse_of_constant", "games")
+    learns_moves = False
 
     def setup(self, arrays: Arrays, state: dict[str, Any]) -> None:
         run, config = self.run, self.run.config.value
         self._config, self._territory = config, config.territory_weight > 0
         opening = run.need("sl")
         self._opening = self.publish("sl", opening)
-        self._finishing = self.publish("rl", run.load(run.find("rl")) or opening)
+        finishing = run.load(run.find("rl")) or opening
+        self._finishing = self.publish("rl", finishing)
         self._planes = opening.spec.planes
         self._records = self._records_probe = None
         if run.records and config.records_share:
@@ -59,6 +62,8 @@ class ValueStage(PlayingStage):
 
         joint = config.policy_weight > 0 and self._from_records > 0
         source = run.load(run.inherited("value") or (None if joint else run.find("baseline")))
+        if source is None and finishing.spec.value:  # its value head has gone on learning
+            source = finishing
         heads = {"policy": joint, "value": True, "territory": self._territory, "lookahead": 0}
         spec = opening.spec.model_copy(update=heads | {"passes": joint and opening.spec.passes})
         start = first_weights(
@@ -122,6 +127,10 @@ class ValueStage(PlayingStage):
                 outputs = self.trainer.predict("value", probe["planes"])
                 figures = _held_out.value_figures(outputs, probe)
                 self.curves.add({prefix + name: figure for name, figure in figures.items()})
+
+    def search_nets(self) -> tuple[Weights, ...]:
+        net = self.playing_weights()["value"]
+        return (net,) if net.spec.policy else (self._opening.weights(), net)
 
     def save(self) -> tuple[Arrays, dict[str, Any]]:
         arrays, state = super().save()

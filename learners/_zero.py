@@ -7,13 +7,20 @@ import numpy as np
 from kosumi.actors._jobs import Duel, Side
 from kosumi.actors._player import Done, Version
 from kosumi.actors._self_play import SelfPlay, SelfPlayed
+from kosumi.configs._net import NetConfig
+from kosumi.configs._stages import ZeroConfig
 from kosumi.envs._experience import Experience
 from kosumi.envs._samples import join_samples
 from kosumi.learners import _held_out
 from kosumi.learners._gate import Gate
-from kosumi.learners._ladder import Ladder
 from kosumi.learners._learner import StageLearner, Tensors
-from kosumi.learners._losses import entropy, log_policy, squared_error, territory_loss
+from kosumi.learners._losses import (
+    blended_value,
+    entropy,
+    log_policy,
+    squared_error,
+    territory_loss,
+)
 from kosumi.learners._playing_stage import PlayingStage
 from kosumi.learners._resignation import Resignation
 from kosumi.learners._trainer import first_weights
@@ -31,9 +38,12 @@ class ZeroLearner(StageLearner):
     def loss(self, outputs: Tensors, batch: Tensors) -> Tensors:
         """(z - v)² - πᵀ log p + c‖θ‖², and the territory targets if they are on."""
         stage, log_p = self.stage, log_policy(outputs["logits"], batch["mask"])
+        value = blended_value(outputs, stage.score_weight if "score" in outputs else 0)
+        if stage.value_trace == 1:
+            value = outputs["value"]
         figures = {
-            "policy_loss": -(batch["policy"] * log_p).sum(1).mean(),
-            "value_loss": squared_error(outputs["value"], batch["outcome"]),
+            "policy_loss": -(batch["policy"][:, : log_p.shape[1]] * log_p).sum(1).mean(),
+            "value_loss": squared_error(value, batch["outcome"]),
             "entropy": entropy(log_p),
         }
         loss = figures["policy_loss"] + stage.value_weight * figures["value_loss"]
@@ -47,12 +57,13 @@ class ZeroLearner(StageLearner):
 
 class ZeroStage(PlayingStage):
     name = "zero"
-    headline = ("elo", "policy_loss", "value_loss", "games")
+    headline = ("strength", "policy_loss", "value_loss", "games")
 
     def setup(self, arrays: Arrays, state: dict[str, Any]) -> None:
         run, config = self.run, self.run.config.zero
-        self._config, self._planes = config, run.config.net.planes
-        self.start_trainer(ZeroLearner, self._first_nets(), arrays)
+        self._config, nets = config, self._first_nets(config)
+        self._planes = nets["zero"].spec.planes
+        self.start_trainer(ZeroLearner, nets, arrays)
         self._window = Window(run.folder.path / "games" / "zero", state.get("window"))
         self._made: float = state.get("made", 0)  # samples
         self._seeded: int = state.get("seeded", 0)  # records put into the window
@@ -69,24 +80,26 @@ class ZeroStage(PlayingStage):
             self._records = Experience.of_records(run.records.train)
         self._from_records = int(config.batch * config.records_share)
         self._resignation = Resignation(config.false_resignations, state.get("lows", ()))
-        self._ladder = Ladder(self, run.config.rating.sims, state.get("ladder", {}))
-        self._ladder.climb()
         self._gate = Gate(self, state.get("champion")) if config.gate_games else None
         self._latest = self._publish()
         self._showcase: list[Any] = []
 
-    def _first_nets(self) -> dict[str, Weights]:
-        run, config = self.run, self._config
-        policy = {"policy": True, "passes": True}
+    def _first_nets(self, config: ZeroConfig) -> dict[str, Weights]:
+        run, nets = self.run, {}
+        best = run.best() if config.warm_start == "best" else ()
+        policy = {"policy": True, "passes": best[0].spec.passes if best else True}
         value = {"value": True, "territory": config.territory_weight > 0}
         heads = {"zero": policy | value}
         if config.towers == "separate":
             heads = {"zero": policy, "zero_value": value}
-        nets = {}
         for seed, (name, wanted) in enumerate(heads.items(), run.config.seed):
-            warm = config.warm_start in ("sl", "value")
-            source = run.need(config.warm_start) if warm else run.load(run.inherited(name))
-            nets[name] = first_weights(NetSpec.of(run.config.net, run.size, **wanted), seed, source)
+            shape, warm = run.config.net, config.warm_start in ("sl", "value")
+            if best:
+                source: Weights | None = best[0 if name == "zero" else -1]
+                shape = NetConfig(**best[0].spec.model_dump(include=set(NetConfig.model_fields)))
+            else:
+                source = run.need(config.warm_start) if warm else run.load(run.inherited(name))
+            nets[name] = first_weights(NetSpec.of(shape, run.size, **wanted), seed, source)
         return nets
 
     def _publish(self) -> tuple[Version, ...]:
@@ -105,10 +118,8 @@ class ZeroStage(PlayingStage):
         return SelfPlay(terms, self._config, nets, self._resignation.threshold, seconds)
 
     def receive(self, done: Done) -> None:
-        if isinstance(done.job, Duel):
-            return (
-                self._gate if done.job.purpose == "gate" and self._gate else self._ladder
-            ).receive(done)
+        if self._gate and isinstance(done.job, Duel):
+            return self._gate.receive(done)
         played: SelfPlayed = done.result
         self.counts["simulations"] += played.simulations
         self.counts["evaluations"] += played.evaluations
@@ -142,7 +153,6 @@ class ZeroStage(PlayingStage):
             self._latest = self._publish()
             if self._gate:
                 self._gate.challenge(Side("challenger", self._latest, self._config.sims))
-        self._ladder.climb()
 
     def gauges(self) -> dict[str, float]:
         used = self.step * (self._config.batch - self._from_records)
@@ -161,7 +171,7 @@ class ZeroStage(PlayingStage):
     def finish(self) -> None:
         if self._gate:
             self._gate.finish(Side("challenger", self._publish(), self._config.sims))
-        self._ladder.finish()
+        super().finish()
 
     def playing_weights(self) -> dict[str, Weights]:
         if self._gate:
@@ -175,6 +185,5 @@ class ZeroStage(PlayingStage):
             "made": self._made,
             "seeded": self._seeded,
             "lows": list(self._resignation.games),
-            "ladder": self._ladder.state(),
             "champion": [net.name for net in self._gate.champion] if self._gate else None,
         }

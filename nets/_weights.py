@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 
@@ -23,6 +23,14 @@ class Weights:
         """`about` is for people: how the weights were made."""
         data = _tensor_file.pack("weights", self.tensors, net=self.spec.model_dump(), about=about)
         write_atomically(path, data)
+
+    def keeping(self, head: Literal["policy", "value"]) -> "Weights":
+        """The trunk with that head alone, which gives the same outputs as before."""
+        dropped: dict[str, Any] = {"policy": False, "passes": False}
+        if head == "policy":
+            dropped = {"value": False, "territory": False, "reads_colour": self.spec.inputs == 49}
+        spec = self.spec.model_copy(update=dropped | {"lookahead": 0})
+        return Weights(spec, {name: self.tensors[name] for name in tensor_shapes(spec)})
 
     @classmethod
     def load(cls, path: Path, board_size: int | None = None) -> "Weights":

@@ -39,7 +39,7 @@ def test_a_new_budget_replaces_the_presets():
         ("quick", "sl.lr=-1", "sl.lr=-1: it should be greater than 0"),
         ("quick", "sl.lr=.nan", "finite"),
         ("quick", "stages=sl,rll", "stages.1=rll"),
-        ("quick", "version=2", "newer"),
+        ("quick", "version=3", "newer"),
         ("quick", "sl.minutes=null", "give `steps` or `minutes`"),
         ("quick", "sl.lr", "key=value"),
         ("quik", "seed=1", "Did you mean 'quick'"),
@@ -74,3 +74,26 @@ def test_a_bad_file_is_refused_with_the_cause(tmp_path, data, reason):
 def test_a_misspelt_key_stops_the_command_before_any_work(kosumi, tmp_path):
     assert "rl.games" in kosumi("train", "rl.gmaes=8", "--out", "run", fails=True).stderr
     assert not (tmp_path / "run").exists()
+
+
+def stage_minutes(config):
+    return {name: getattr(config, name).minutes for name in config.stages if name != "table"}
+
+
+@pytest.mark.parametrize("preset", configs.presets())
+def test_minutes_sets_any_presets_whole_budget(preset):
+    config = configs.load(preset, ["minutes=7"])
+    assert 6.3 < sum(stage_minutes(config).values()) < 7
+    assert all(getattr(config, name).steps is None for name in stage_minutes(config))
+
+
+def test_minutes_keeps_the_shares_and_any_budget_given_with_it(tmp_path):
+    usual, longer = (stage_minutes(configs.load("quick", c)) for c in ([], ["minutes=60"]))
+    assert longer["sl"] / longer["rl"] == pytest.approx(usual["sl"] / usual["rl"])
+    fixed = stage_minutes(configs.load("quick", ["minutes=60", "sl.minutes=1"]))
+    assert fixed["sl"] == 1 and sum(fixed.values()) == pytest.approx(sum(longer.values()))
+    assert configs.load("improve", ["zero.steps=5"]).zero.minutes is None
+    (stored := tmp_path / "config.yaml").write_text(config_text(configs.load("improve")))
+    assert configs.load(stored, ["minutes=60"]) == configs.load("improve", ["minutes=60"])
+    with pytest.raises(ValueError, match="leaves no time"):
+        configs.load("quick", ["minutes=1", "sl.minutes=5"])

@@ -7,7 +7,8 @@ import pytest
 import torch
 
 from kosumi._native import Game
-from kosumi.actors._jobs import Duel, PolicyGames, Side, Terms, ValueGames
+from kosumi.actors._episodes import PolicyGames, Pupil
+from kosumi.actors._jobs import Duel, Side, Terms, ValueGames
 from kosumi.actors._opponents import Opponents
 from kosumi.actors._player import Done, Player, Version
 from kosumi.actors._self_play import SelfPlay
@@ -16,7 +17,9 @@ from kosumi.configs._stages import ReinforceConfig, ValueConfig, ZeroConfig
 from kosumi.configs._train import Resources
 from kosumi.envs._experience import Experience
 from kosumi.envs._gameset import GameSet
+from kosumi.envs._returns import lambda_returns
 from kosumi.envs._samples import samples, sound_results
+from kosumi.learners._arrivals import Arrivals
 from kosumi.learners._gate import Gate
 from kosumi.learners._reinforce import ReinforceLearner, ReinforceStage
 from kosumi.learners._resignation import NEVER, Resignation
@@ -75,8 +78,8 @@ def test_reinforce_pushes_the_move_played_by_its_advantage(baseline, outcome, va
     for tensor in outputs.values():
         tensor.requires_grad_()
     batch = {"mask": torch.tensor([[1, 1, 0, 0]]), "action": torch.tensor([0])}
-    batch["outcome"] = torch.tensor([float(outcome)])
-    learner = SimpleNamespace(stage=ReinforceConfig(baseline=baseline))
+    batch["reward"] = batch["target"] = torch.tensor([float(outcome)])
+    learner = SimpleNamespace(stage=ReinforceConfig(form="paper", baseline=baseline))
     ReinforceLearner.loss(learner, outputs, batch)["loss"].backward()
     assert (-outputs["logits"].grad[0]).tolist() == pytest.approx([push / 2, -push / 2, 0, 0])
     assert outputs["value"].grad.item() == pytest.approx(2 * (value - outcome))
@@ -89,6 +92,7 @@ def test_a_horizon_rewards_each_player_with_its_own_later_value(horizon, expecte
 
     games, index, moves = games_of([12, 7, 6], results=[1]), np.zeros(3, np.int64), np.arange(3)
     stage = SimpleNamespace(_planes="alphago", trainer=SimpleNamespace(predict=black_leads))
+    stage._valuer, stage._config = "baseline", ReinforceConfig(score_weight=0)
     batch = samples(games, index, moves, "alphago", np.random.default_rng(0))
     foreseen = ReinforceStage._foresee(stage, games, index, moves + horizon, batch)
     assert foreseen.tolist() == expected
@@ -101,8 +105,14 @@ def test_the_learner_plays_the_colours_that_its_job_reports():
         return Version(name, 0, weights)
 
     for seed in (0, 1):
-        job = PolicyGames(Terms(5, 0.5, 6, seed), fond_of("centre", 12), fond_of("corner", 0))
-        _, first_moves = job.play(player()).played(np.arange(6), np.zeros(6, np.int64))
+        centre = fond_of("centre", 12)
+        pupil = Pupil(ReinforceConfig(form="paper")._in_force(), centre, centre)
+        job = PolicyGames(Terms(5, 0.5, 6, seed), pupil, fond_of("corner", 0))
+        episodes = job.play(player())
+        _, first_moves = episodes.games.played(np.arange(6), np.zeros(6, np.int64))
+        index, moves = episodes.rows["index"], episodes.rows["moves"]
+        assert (episodes.games.played(index, moves)[0] == job.colours[index]).all()
+        assert (episodes.rows["reward"] == (episodes.games.result * job.colours)[index]).all()
         assert ((first_moves == 12) == (job.colours > 0)).all() and job.colours.sum() == 0
 
 
@@ -185,3 +195,55 @@ def test_the_gate_promotes_above_55_percent(wins, promoted):
     won = [("champion", "challenger", -1)] * 6 + [("challenger", "champion", 1)] * (wins - 6)
     gate.receive(Done(job, won + [("champion", "challenger", 1)] * (20 - wins), "", 0, 0))
     assert gate.champion[0].step == (7 if promoted else 0)
+
+
+@pytest.mark.parametrize(
+    ("trace", "expected"),
+    [(1, [-1, -1, -1, -1]), (0, [0.4, 0.4, 0.8, -1]), (0.5, [0.15, 0.15, -0.1, -1])],
+)
+def test_a_return_blends_the_later_values_and_passes_over_unknown_ones(trace, expected):
+    values = np.array([[0.0, np.nan, 0.4, 0.8, np.nan]], np.float32)
+    returns = lambda_returns(values, np.array([-1.0]), trace)[0, :4]
+    assert returns.tolist() == pytest.approx(expected)
+
+
+def test_the_kl_term_pulls_the_policy_back_to_its_first():
+    outputs = {"logits": torch.tensor([[1.0, 0.0]], requires_grad=True), "value": torch.zeros(1)}
+    batch = {name: torch.zeros(1) for name in ("reward", "target", "expected")}
+    batch |= {"mask": torch.ones(1, 2), "action": torch.tensor([0]), "reference": torch.zeros(1, 2)}
+    learner = SimpleNamespace(stage=ReinforceConfig(score_weight=0, territory_weight=0))
+    ReinforceLearner.loss(learner, outputs, batch)["loss"].backward()
+    assert outputs["logits"].grad[0, 0] > 0 > outputs["logits"].grad[0, 1]
+
+
+def test_self_play_teaches_both_colours_but_not_the_opening_that_it_was_given():
+    config = ReinforceConfig(position_share=1, trace=1, score_weight=0, opening_moves=2)
+    job = PolicyGames(Terms(5, 0.5, 16, 0), Pupil(config, NET, NET), None)
+    episodes = job.play(player())
+    games, index, moves = episodes.games, episodes.rows["index"], episodes.rows["moves"]
+    colour, _ = games.played(index, moves)
+    assert set(colour) == {1, -1}
+    assert (episodes.rows["reward"] == games.result[index] * colour).all()
+    assert {moves[index == game].min() for game in range(16)} == {0, 1, 2}
+
+
+def test_every_row_that_arrives_is_learned_once():
+    def lot(games, rows):
+        return SimpleNamespace(games=range(games), rows={"index": np.arange(rows)})
+
+    arrivals, lots = Arrivals(), [lot(5, 23), lot(4, 9), lot(3, 7), lot(3, 8)]
+    for episodes, version in zip(lots, (2, None, 1, 2), strict=True):
+        arrivals.add(episodes, version)
+    assert arrivals.drop(2) == 3
+    taken = [e.rows["index"][rows] for _ in range(4) for e, rows, _ in arrivals.take(3)]
+    assert sorted(np.concatenate(taken)) == sorted([*range(23), *range(9), *range(8)])
+
+
+def test_zeros_value_targets_follow_the_search_and_survive_the_window(tmp_path):
+    played = self_played(8, fast_share=0, value_trace=0.999, territory_weight=0)
+    assert (np.sign(played.returns) == played.games.result[played.index]).all()
+    played = self_played(8, fast_share=0, value_trace=0)
+    assert np.abs(played.returns).mean() < 0.9
+    (window := Window(tmp_path)).add(played)
+    batch = Window(tmp_path, window.save()).sample(50, "alphago", np.random.default_rng(0), False)
+    assert np.isin(batch["outcome"] * batch["colour"], played.returns).all()

@@ -14,10 +14,9 @@ ACTORS = "games_per_second actor_positions_per_second actor_idle learner_idle ga
 CURVES = {
     "sl": "loss entropy held_out_accuracy held_out_mse learner_positions_per_second",
     "patterns": "held_out_rollout_accuracy held_out_tree_accuracy",
-    "rl": f"policy_loss value_loss entropy win_rate_against_sl win_rate_against_pool/rl-000000 "
-    f"baseline_variance_explained staleness pool_size elo {ACTORS}",
+    "rl": f"policy_loss value_loss entropy kl baseline_variance_explained staleness {ACTORS}",
     "value": f"mse held_out_mse held_out_mse_of_constant records_held_out_mse {ACTORS}",
-    "zero": f"elo policy_loss value_loss black_win_rate window_fill resignation_threshold {ACTORS}",
+    "zero": f"policy_loss value_loss black_win_rate window_fill resignation_threshold {ACTORS}",
 }
 
 
@@ -28,6 +27,7 @@ def tensors(run, name):
 @pytest.mark.parametrize("stage", CURVES)
 def test_each_stage_draws_its_curves_and_its_config(trained, stage):
     assert set(CURVES[stage].split()) <= set(curves(trained, stage))
+    assert all(len(points) > 2 for points in curves(trained, stage).values())
     tags = events(trained, stage).Tags()
     assert tags["tensors"] == ["config/text_summary"]
     assert tags["images"] == ([f"{stage}/policy"] if stage in ("sl", "rl", "zero") else [])
@@ -86,10 +86,17 @@ def test_a_finished_run_is_left_alone_until_its_budget_grows(trained, tmp_path):
 
 def test_a_stage_runs_alone_from_the_weights_of_another_run(trained, tmp_path):
     """With the paper's settings for REINFORCE and for the value data."""
-    paper = ["rl.baseline=zero", "rl.publish_every=1", "rl.max_staleness=0", "value.games=40"]
+    paper = [
+        "rl.form=paper",
+        "rl.baseline=zero",
+        "rl.publish_every=1",
+        "rl.max_staleness=0",
+        "value.games=40",
+    ]
     paper += ["value.positions_per_game=1", "rl.pool_sampling=hardest", "rating.points=0"]
     figures = train(tiny("stages=rl,value", f"start_from={trained}", *paper), tmp_path)
-    assert same_arrays(tensors(tmp_path, "rl-000000"), tensors(trained, "rl"))
+    policy = Weights.load(trained / "weights" / "rl.safetensors").keeping("policy")
+    assert same_arrays(tensors(tmp_path, "rl-000000"), policy.tensors) and "kl" not in figures["rl"]
     assert figures["rl"]["staleness"] == 0
     assert figures["value"]["games"] == 40 > checkpoint(tmp_path, "value")[1]["made"] > 20
 

@@ -30,6 +30,7 @@ TINY = {
     "rating.points": 1,
     "rating.games": 2,
     "rating.sims": 2,
+    "rating.test_games": 2,
     "table.games": 2,
     "table.sims": 4,
     "resources.actors": 1,

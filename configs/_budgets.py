@@ -1,0 +1,36 @@
+"""Sharing a run's `minutes` among its stages."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from kosumi.configs._errors import KosumiError
+from kosumi.configs._stages import TIMED_STAGES
+from kosumi.configs._train import TrainConfig
+
+# For a preset that counts steps, and so does not say how its time is shared.
+_USUAL_SHARES = {"sl": 0.45, "patterns": 0.02, "rl": 0.15, "value": 0.13, "zero": 0.25}
+
+
+def share_minutes(config: TrainConfig, layers: Sequence[Mapping[str, Any]]) -> dict[str, float]:
+    """The stages' budgets that follow from `minutes`, as dotted keys.
+
+    `layers` are the presets, the file and the overrides, in order. A budget that is given with
+    `minutes` or after it stays as it is.
+    """
+    if config.minutes is None:
+        return {}
+    first = max(number for number, layer in enumerate(layers) if "minutes" in layer)
+    given = {key for layer in layers[first:] for key, value in layer.items() if value is not None}
+    own = {name: getattr(config, name).minutes for name in TIMED_STAGES if name in config.stages}
+    free = [name for name in own if not {f"{name}.minutes", f"{name}.steps"} & given]
+    taken = sum(minutes or 0 for name, minutes in own.items() if name not in free)
+    # The rest is for starting up, and for the matches that follow each stage.
+    left = config.minutes / (1 + config.rating.time_share) - taken
+    if free and left <= 0:
+        raise KosumiError(
+            f"minutes={config.minutes:g} leaves no time for {', '.join(free)}: the other stages "
+            f"are given {taken:g}"
+        )
+    timed = all(own[name] for name in free)
+    weights = {name: own[name] if timed else _USUAL_SHARES[name] for name in free}
+    return {f"{name}.minutes": left * w / sum(weights.values()) for name, w in weights.items()}

@@ -1,0 +1,21 @@
+# Self-play from the default agent of start_from=RUN or start_from=shipped, with its search as the
+# teacher. The net keeps its shape, and the result can be improved again.
+minutes: 30
+stages: [zero]
+zero:
+  warm_start: best
+  lr: 1.2e-3
+  batch: 256
+  sims: 16
+  gumbel_moves: 4
+  gumbel_scale: 1.5
+  fast_share: 0.5
+  fast_sims: 3
+  sampled_moves: 0
+  decided_above: 0.85
+  opening_moves: 6
+  value_trace: 0.9
+  score_weight: 0.2
+  reuse: 6
+  window_share: 0.5
+rating: {points: 8, games: 400}
