@@ -13,11 +13,11 @@ from kosumi.actors._starts import varied_start
 from kosumi.configs._stages import ReinforceConfig
 from kosumi.envs._gameset import GameSet
 from kosumi.envs._returns import lambda_returns, utility
-from kosumi.nets._network import BOTH, POLICY, Network
+from kosumi.envs._samples import Samples, symmetries
+from kosumi.nets._network import BOTH, POLICY
 
-BOTH_COLOURS = 0
 _DECIDED = 0.9
-_DECIDED_WEIGHT = 0.15  # a decided position still teaches who owns what, and keeps the rest sane
+_DECIDED_WEIGHT = 0.15  # a decided position still teaches who owns what
 
 
 @dataclass(frozen=True)
@@ -26,64 +26,82 @@ class Episodes:
 
     games: GameSet
     colours: NDArray[np.int64]
-    """The learner's in each game, or `BOTH_COLOURS`."""
+    """The learner's in each game; 0 where it played both."""
     played_out: NDArray[np.bool_]
-    rows: dict[str, NDArray[np.generic]]
-    """`index` and `moves` place each move. For its player: `reward`, the return after it;
-    `target`, what the value should have been; `expected`, what the actor's net took it to be.
-    With a KL term, `reference` has the first net's logits, under the symmetry `turn`."""
+    rows: Samples
+    """`index` and `moves` place each move, `turn` is the symmetry under which it was chosen, and
+    `log_chance` how likely it was. For its player: `reward`, the return after it; `target`, what
+    the value should have been; and `expected`, what the net took it to be. With a KL term,
+    `reference` has the first net's logits."""
 
 
 @dataclass(frozen=True)
 class Pupil:
-    """The learner as an actor has it."""
+    """The learner, as it is sent to an actor."""
 
     config: ReinforceConfig
     latest: Version
     reference: Version
 
-    def network(self, player: Player) -> Network:
-        outputs = POLICY if self.config.form == "paper" else BOTH
-        return player.network(self.latest, outputs, self.config.score_weight)
+
+class Diary:
+    """Plays the learner's moves in some games, and notes what it thought of each."""
+
+    def __init__(self, pupil: Pupil, player: Player, terms: Terms) -> None:
+        self._pupil, self._player, self.random = pupil, player, np.random.default_rng(terms.seed)
+        outputs = POLICY if pupil.config.form == "paper" else BOTH
+        self._network = player.network(pupil.latest, outputs, pupil.config.score_weight)
+        shape = (terms.games, Game(terms.size).max_moves)
+        self._values = np.full(shape, np.nan, np.float32)  # for Black
+        self._log_chances = np.full(shape, np.nan, np.float32)
+        self._turns = np.zeros(shape, np.uint8)
+
+    def choose(self, places: Sequence[int], games: Sequence[Game]) -> NDArray[np.int64]:
+        """A sampled move in each game. `places` are the games' numbers."""
+        turns = self.random.integers(8, size=len(games), dtype=np.uint8)
+        planes, mask = observe(games, self._network.spec.planes, turns, True)
+        logits, values = self._network(planes)
+        actions = choose_moves(games, logits, turns, 1.0, int(self.random.integers(1 << 63)))
+        at, area = (places, [game.move_count for game in games]), games[0].pass_action
+        if values is not None:
+            self._values[at] = values * [game.to_move for game in games]
+        scores = np.where(mask[:, :area], logits[:, :area], -1e4)
+        scores -= scores.max(1, keepdims=True)
+        turned = symmetries(games[0].size)[0][turns, actions]
+        chosen = scores[np.arange(len(games)), turned % area] - np.log(np.exp(scores).sum(1))
+        # A pass is forced by the rule, not chosen by the net, so it has no gradient.
+        self._log_chances[at], self._turns[at] = np.where(actions < area, chosen, np.nan), turns
+        return actions
 
     def episodes(
-        self,
-        player: Player,
-        games: GameSet,
-        colours: NDArray[np.int64],
-        opened: Sequence[int],
-        values: NDArray[np.float32],
-        ends: NDArray[np.float64],
-        played_out: bool,
-        random: np.random.Generator,
+        self, games: GameSet, leads: NDArray[np.float64], colours: NDArray[np.int64], counted: bool
     ) -> Episodes:
-        """`opened` is how many moves each game was given. `values` and `ends` are as
-        `lambda_returns` takes them."""
-        config = self.config
-        index, moves = games.positions()
-        colour, action = games.played(index, moves)
-        # A pass is forced by the rule, not chosen by the net, so it has no gradient.
-        own = (colour != -colours[index]) & (action < games.size**2)
-        own &= moves >= np.array(opened)[index]
-        closeness = np.maximum(0, 1 - (np.nan_to_num(values[index, moves]) / _DECIDED) ** 2)
-        luck = np.log(_DECIDED_WEIGHT + closeness) + random.gumbel(size=len(index))
-        ranked = np.flatnonzero(own)[np.argsort(-luck[own])]
-        picked = random.permutation(ranked[: int(np.ceil(len(ranked) * config.position_share))])
-        index, moves, colour = index[picked], moves[picked], colour[picked].astype(np.float32)
-        turns = random.integers(8, size=len(index), dtype=np.uint8)
+        """Of the first games, which Black won by `leads`. Where those were `counted`, dead stones
+        may stand, so the last board does not show the owners."""
+        config, known = self._pupil.config, np.s_[: len(games), : games.lengths.max()]
+        values, ends = self._values[known], utility(leads, games.size, config.score_weight)
+        index, moves = np.nonzero(np.isfinite(self._log_chances[known]))
+        expected = np.nan_to_num(values[index, moves])
+        closeness = np.maximum(0, 1 - (expected / _DECIDED) ** 2)
+        luck = np.log(_DECIDED_WEIGHT + closeness) + self.random.gumbel(size=len(index))
+        count = int(np.ceil(len(index) * config.position_share))
+        picked = self.random.permutation(np.argsort(-luck)[:count])
+        at = index, moves = index[picked], moves[picked]
+        colour = games.played(index, moves)[0].astype(np.float32)
         rows = {
             "index": index,
             "moves": moves,
-            "turn": turns,
-            "reward": lambda_returns(values, ends, config.trace)[index, moves] * colour,
-            "target": lambda_returns(values, ends, config.value_trace)[index, moves] * colour,
-            "expected": np.nan_to_num(values[index, moves]) * colour,
+            "turn": self._turns[at],
+            "log_chance": self._log_chances[at],
+            "reward": lambda_returns(values, ends, config.trace)[at] * colour,
+            "target": lambda_returns(values, ends, config.value_trace)[at] * colour,
+            "expected": expected[picked] * colour,
         }
-        if config.kl_weight and len(index):
-            reference = player.network(self.reference, POLICY)
-            planes, _ = games.stored.observe(index, moves, reference.spec.planes, turns)
+        if config.kl_weight and count:
+            reference = self._player.network(self._pupil.reference, POLICY)
+            planes, _ = games.stored.observe(index, moves, reference.spec.planes, rows["turn"])
             rows["reference"] = reference(planes)[0]
-        return Episodes(games, colours, np.full(len(games), played_out), rows)
+        return Episodes(games, colours, np.full(len(games), not counted), rows)
 
 
 @dataclass(frozen=True)
@@ -97,41 +115,21 @@ class PolicyGames:
     @property
     def colours(self) -> NDArray[np.int64]:
         """The learner's. The seed decides who starts, so that odd batches even out."""
-        if self.opponent is None:
-            return np.full(self.terms.games, BOTH_COLOURS)
-        return first_colours(self.terms.games) * (1 - 2 * (self.terms.seed % 2))
+        starts = 0 if self.opponent is None else 1 - 2 * (self.terms.seed % 2)
+        return first_colours(self.terms.games) * starts
 
     def play(self, player: Player) -> Episodes:
-        terms, config, colours = self.terms, self.pupil.config, self.colours
-        random, network = np.random.default_rng(terms.seed), self.pupil.network(player)
-        rival = sampler(player.network(self.opponent, POLICY), random) if self.opponent else None
-        games = [
-            varied_start(terms.size, terms.komi, config.opening_moves, random) for _ in colours
-        ]
-        opened = [game.move_count for game in games]
-        values = np.full((len(games), games[0].max_moves), np.nan, np.float32)
+        terms, colours, diary = self.terms, self.colours, Diary(self.pupil, player, self.terms)
+        network = player.network(self.opponent, POLICY) if self.opponent else None
+        rival, most = sampler(network, diary.random), self.pupil.config.opening_moves
+        games = [varied_start(terms.size, terms.komi, most, diary.random) for _ in colours]
         going = np.arange(len(games))
         while len(going):
             theirs = np.array([games[place].to_move for place in going]) == -colours[going]
-            if len(places := going[~theirs]):
-                waiting = [games[place] for place in places]
-                actions, opinions = _sample(network, waiting, random)
-                values[places, [game.move_count for game in waiting]] = opinions
-                play_all(waiting, actions)
-            if rival and (waiting := [games[place] for place in going[theirs]]):
+            if waiting := [games[place] for place in going[~theirs]]:
+                play_all(waiting, diary.choose(going[~theirs].tolist(), waiting))
+            if waiting := [games[place] for place in going[theirs]]:
                 play_all(waiting, rival(waiting))
             going = going[[not games[place].is_over for place in going]]
-        played = GameSet.of(terms.size, games)
-        ends = utility(np.array([game.score() for game in games]), terms.size, config.score_weight)
-        values = values[:, : played.lengths.max()]
-        return self.pupil.episodes(player, played, colours, opened, values, ends, True, random)
-
-
-def _sample(
-    network: Network, games: list[Game], random: np.random.Generator
-) -> tuple[NDArray[np.int64], NDArray[np.float32] | float]:
-    """A move in each game, and the position's value for Black if the net has one."""
-    turns = random.integers(8, size=len(games), dtype=np.uint8)
-    logits, values = network(observe(games, network.spec.planes, turns)[0])
-    actions = choose_moves(games, logits, turns, 1.0, int(random.integers(1 << 63)))
-    return actions, np.nan if values is None else values * [game.to_move for game in games]
+        leads = np.array([game.score() for game in games])
+        return diary.episodes(GameSet.of(terms.size, games), leads, colours, counted=False)

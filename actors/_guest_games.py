@@ -14,8 +14,8 @@ import numpy as np
 import ray
 
 from kosumi._native import Game
-from kosumi.actors._episodes import Episodes, Pupil
-from kosumi.actors._jobs import Terms, first_colours, sampler
+from kosumi.actors._episodes import Diary, Episodes, Pupil
+from kosumi.actors._jobs import Terms, first_colours
 from kosumi.actors._match_referee import LEAST_LOAD_SECONDS, Fixture, Played, Referee
 from kosumi.actors._match_referee import Terms as MatchTerms
 from kosumi.actors._match_weights import unpack
@@ -24,7 +24,6 @@ from kosumi.actors._starts import varied_start
 from kosumi.agents._base import Agent, Turn
 from kosumi.agents._spec import AgentSpec
 from kosumi.envs._gameset import GameSet
-from kosumi.envs._returns import utility
 
 _LEARNER, _GUEST = "learner", "guest"
 
@@ -43,13 +42,14 @@ class Guest:
 class Visit:
     episodes: Episodes | None
     """The games that ended without a fault."""
-    faults: list[str]
+    fault: str | None
+    """What the guest did, in the game that ended the visit early."""
 
 
 class _Learner(Agent):
     def __init__(self) -> None:
-        self.choose: Callable[[list[Game]], Any] = list
-        self.patience = 0.0
+        self.diary: Diary | None = None
+        self.place, self.patience = 0, 0.0
 
     def watch(self) -> None:
         """The referee cannot interrupt a guest that hangs in native code. This ends the actor."""
@@ -57,7 +57,8 @@ class _Learner(Agent):
 
     def move(self, game: Game, turn: Turn = Turn()) -> int:
         self.watch()
-        return int(self.choose([game])[0])
+        assert self.diary
+        return int(self.diary.choose([self.place], [game])[0])
 
 
 class _Room:
@@ -91,48 +92,34 @@ class GuestGames:
         rooms = player.ongoing = player.ongoing or {}
         if self.guest.spec not in rooms:
             rooms[self.guest.spec] = _Room(self)
-        room, random = rooms[self.guest.spec], np.random.default_rng(self.terms.seed)
-        room.learner.choose = sampler(self.pupil.network(player), random)
-        room.learner.watch()
+        room, diary = rooms[self.guest.spec], Diary(self.pupil, player, self.terms)
+        room.learner.diary = diary
+        played: list[Played] = []
         try:
-            played = self._play(room.referee, random)
+            for colour in first_colours(self.terms.games) * (1 - 2 * (self.terms.seed % 2)):
+                room.learner.place = len(played)
+                room.learner.watch()
+                (game,) = room.referee.play([self._fixture(colour, diary.random)])
+                if game.forfeited:
+                    return Visit(self._episodes(diary, played), game.reason.partition(" ")[2])
+                played.append(game)
         finally:
             faulthandler.cancel_dump_traceback_later()
-        sound = [game for game in played if not game.forfeited]
-        faults = [game.reason.partition(" ")[2] for game in played if game.forfeited]
-        return Visit(self._episodes(player, sound, random) if sound else None, faults)
+        return Visit(self._episodes(diary, played), None)
 
-    def _play(self, referee: Referee, random: np.random.Generator) -> list[Played]:
-        terms, seats = self.terms, {1: (_LEARNER, _GUEST), -1: (_GUEST, _LEARNER)}
-        played: list[Played] = []
-        for colour in first_colours(terms.games) * (1 - 2 * (terms.seed % 2)):
-            start = varied_start(terms.size, terms.komi, self.pupil.config.opening_moves, random)
-            opening = tuple(abs(code) - 1 for code in start.move_codes)
-            played += referee.play(
-                [Fixture(*seats[colour], int(random.integers(1 << 62)), opening)]
-            )
-            if played[-1].forfeited:
-                break
-        return played
+    def _fixture(self, colour: int, random: np.random.Generator) -> Fixture:
+        terms, seats = self.terms, (_LEARNER, _GUEST) if colour > 0 else (_GUEST, _LEARNER)
+        start = varied_start(terms.size, terms.komi, self.pupil.config.opening_moves, random)
+        opening = tuple(abs(code) - 1 for code in start.move_codes)
+        return Fixture(*seats, int(random.integers(1 << 62)), opening)
 
-    def _episodes(
-        self, player: Player, played: list[Played], random: np.random.Generator
-    ) -> Episodes:
-        size, weight = self.terms.size, self.pupil.config.score_weight
-        boards = [Game(size, self.terms.komi) for _ in played]
+    def _episodes(self, diary: Diary, played: list[Played]) -> Episodes | None:
+        if not played:
+            return None
+        boards = [Game(self.terms.size, self.terms.komi) for _ in played]
         for board, game in zip(boards, played, strict=True):
             board.play_codes(game.moves)
-        games = GameSet.of(size, boards, [game.outcome for game in played])
+        games = GameSet.of(self.terms.size, boards, [game.outcome for game in played])
         margins = [np.inf if g.result.endswith("R") else float(g.result[2:] or 0) for g in played]
-        ends = utility(games.result * np.array(margins), size, weight)
-        index, moves = games.positions()
-        values = np.full((len(games), games.lengths.max()), np.nan, np.float32)
-        if self.pupil.config.form != "paper":
-            network = self.pupil.network(player)
-            turns = random.integers(8, size=len(index), dtype=np.uint8)
-            planes, _ = games.stored.observe(index, moves, network.spec.planes, turns)
-            values[index, moves] = network(planes)[1] * games.played(index, moves)[0]
         colours = np.array([1 if game.fixture.black == _LEARNER else -1 for game in played])
-        opened = [len(game.fixture.opening) for game in played]
-        # Dead stones may stand at the end, so the last board does not show the owners.
-        return self.pupil.episodes(player, games, colours, opened, values, ends, False, random)
+        return diary.episodes(games, games.result * np.array(margins), colours, counted=True)

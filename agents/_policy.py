@@ -16,7 +16,7 @@ from kosumi.nets._network import BOTH, POLICY
 
 class PolicyOptions(NetOptions):
     net: str = "sl"
-    """`sl`, `rl`, `zero` or `best`; a version such as `rl-000200`; or the path of a weights
+    """`sl`, `rl`, `zero` or `best`; a version such as `rl-000250`; or the path of a weights
     file. A run with no `sl` gives its `best`."""
     temperature: float = Field(default=1, ge=0)
     """0 plays the top move."""

@@ -17,6 +17,7 @@ _PLAIN_REINFORCE = {
     "score_weight": 0,
     "territory_weight": 0,
     "kl_weight": 0,
+    "clip": 0,
     "opening_moves": 0,
     "self_share": 0,
 }
@@ -97,7 +98,7 @@ class ReinforceConfig(Playing):
     form: Literal["tuned", "paper"] = "tuned"
     """`paper` is plain REINFORCE: a policy net, a value net beside it, and the game's result as
     the reward. It ignores the keys from `trace` to `self_share`."""
-    trace: float = Field(default=0.8, ge=0, le=1)
+    trace: float = Field(default=0.7, ge=0, le=1)
     """λ of the return that rewards a move. 0 is the next position's value, and 1 the result."""
     value_trace: float = Field(default=0.85, ge=0, le=1)
     """λ of the return that the value head learns."""
@@ -105,16 +106,20 @@ class ReinforceConfig(Playing):
     """The score's share of the reward."""
     territory_weight: float = Field(default=1, ge=0)
     """Of the final owners and score in the loss."""
-    kl_weight: float = Field(default=0.1, ge=0)
+    kl_weight: float = Field(default=0.05, ge=0)
     """The price of straying from the stage's first policy, in reward for each nat."""
+    kl_temperature: float = Field(default=0.5, gt=0)
+    """Of that first policy. Below 1 the learner may sharpen, and is held to the moves' order."""
+    clip: float = Field(default=0.2, ge=0, lt=1)
+    """A stale move is weighted by how its chance has changed, up to this share. 0: not at all."""
     opening_moves: int = Field(default=6, ge=0)
     """A game starts with up to this many random moves."""
     self_share: float = Field(default=0.75, ge=0, le=1)
     """The share of the pool's games that the latest policy plays against itself. Those teach
     twice as much, since both sides' moves are the learner's."""
-    games: int = Field(default=6, ge=1)
+    games: int = Field(default=5, ge=1)
     """Games in a step."""
-    position_share: float = Field(default=0.5, gt=0, le=1)
+    position_share: float = Field(default=0.6, gt=0, le=1)
     """The share of the learner's moves that it learns from. Those of close games come first."""
     baseline: Literal["value", "zero"] = "value"
     """`zero` is the paper's first pass. The value net is fitted either way."""
@@ -247,6 +252,7 @@ class ZeroConfig(Playing):
     """The share of games that never resign, from which the threshold is set."""
     false_resignations: float = Field(default=0.05, gt=0, lt=1)
     """The most resignations that may be of games that would not have been lost."""
-    warm_start: Literal["none", "sl", "value", "best", "records"] = "none"
-    """Begin from the supervised net, the value net, or the default agent's net, whose shape then
-    replaces `net`; or with the window filled with records."""
+    warm_start: Literal["none", "sl", "value", "previous", "best", "records"] = "none"
+    """Begin from the supervised net; the value net; the net of the stage before, if there is
+    one; or the default agent's, whose shape then replaces `net`. Or with the window filled with
+    records."""

@@ -51,6 +51,11 @@ class Curves:
         self.latest[name] = figure
         self._held[name].append((figure, step, time.time()))
         if name in self._shown or len(self._held[name]) >= LEAST_POINTS:
+            self.release([name])
+
+    def release(self, names: Iterable[str] | None = None) -> None:
+        """Draw what is held back of these curves, or of all."""
+        for name in list(names or self._held):
             self._shown.add(name)
             for held in self._held.pop(name):
                 self._writer.add_scalar(f"{self._stage}/{name}", *held)

@@ -70,9 +70,9 @@ class Guests:
         """Whether a guest has yet to end its first game."""
         return any(not seat.seconds for seat in self._seats.values())
 
-    def record(self, guest: Guest, visit: Visit | None, seconds: float) -> int:
-        """`visit` is None if the actor was lost. Returns the games lost to faults."""
-        name, visit = guest.spec.name, visit or Visit(None, ["crashed or hung its actor"])
+    def record(self, guest: Guest, visit: Visit | None, seconds: float) -> None:
+        """`visit` is None if the actor was lost."""
+        name, visit = guest.spec.name, visit or Visit(None, "crashed or hung its actor")
         seat = self._seats[name]
         seat.underway -= 1
         seat.seconds, seat.job_seconds = seat.seconds + seconds, seconds
@@ -84,14 +84,13 @@ class Guests:
             seat.games, seat.faults = seat.games + games, 0
             fitting = round(games * _JOB_SECONDS / max(seconds, 1e-3))
             seat.lot = max(1, min(fitting, 2 * seat.lot, self._config.parallel_games))
-        for fault in visit.faults:
+        if fault := visit.fault:
             seat.faults += 1
             if not seat.warned:
                 log.warning("opponent '%s' %s: that game is dropped", name, fault)
                 seat.warned = True
             if seat.faults == _FAULTS_IN_A_ROW:
                 log.warning("opponent '%s' failed %d times in a row, and leaves", name, seat.faults)
-        return len(visit.faults)
 
     def win_rates(self) -> dict[str, float]:
         return {name: seat.win_rate for name, seat in self._seats.items()}

@@ -22,7 +22,7 @@ if TYPE_CHECKING:
 
 _ONE_SIDED = 0.45  # so far from a half, a win rate says little about the size of the gap
 _LEAST_POINT_SECONDS = 2.0
-_LEAST_CLOSING_SECONDS = 12.0
+_LEAST_CLOSING_SECONDS = 16.0
 _CLOSING_GAMES = 3  # times `rating.games`, for the figures that the run ends with
 
 Side = tuple[Version, ...]
@@ -41,6 +41,10 @@ class Judge:
         if has_weights(ANCHOR, None, self._run.size):
             weights = Weights.load(find_weights(ANCHOR, None, self._run.size))
             self._anchor = (stage.publish(ANCHOR, weights),)
+
+    @property
+    def busy(self) -> bool:
+        return bool(self._playing)
 
     def begin(self) -> None:
         """Keep the stage's first nets, and start the curve with them if nothing has started it."""
@@ -126,12 +130,13 @@ class Judge:
         return series
 
     def _deal(self) -> None:
-        """While the stage learns, each match has one lot in play. At its end they have the pool."""
+        """Beside a stage's own games, each match has one lot in play. Else they have the pool."""
+        alone = self._closing or not self._stage.beside_actors
         playing = [series for series, _ in self._playing.values()]
         while wanting := [series for series in playing if series.wants_more]:
             series = min(wanting, key=lambda each: each.underway)
             underway = sum(each.underway for each in playing)
-            if series.underway and not (self._closing and underway <= self._stage.pool.working):
+            if series.underway and not (alone and underway <= self._stage.pool.working):
                 return
             self._stage.pool.submit(series.next_lot())
 
@@ -196,6 +201,6 @@ class Judge:
             self._stage.curves.add({"win_rate_against_sl": score.rate})
 
     def _draw(self) -> None:
-        draw_strength(self._run.folder.curves("strength"), self._strength, self._run.config)
+        draw_strength(self._run.folder, self._strength, self._run.config)
         if rated := self._strength.ratings("top"):
             self._stage.curves.latest["strength"] = rated[-1][1].elo

@@ -174,7 +174,11 @@ def train(
             table = play_table(run)
             run.figures["table"] = {player.name: player.elo for player in table.players}
             folder.save_text("table.txt", str(table))
-            results.info("%s\n", table)
+            # Its few games are a tour of the agents, and would muddle the figures that follow.
+            alone = set(config.stages) == {"table"}
+            results.info(
+                "%s\n", table if alone else f"A short tournament is in {folder}/table.txt."
+            )
         folder.save_text("summary.txt", text := summary(run, str(out)))
         results.info("%s", text)
         return run.figures

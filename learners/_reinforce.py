@@ -40,18 +40,26 @@ class ReinforceLearner(StageLearner):
         value, target = blended_value(outputs, stage.score_weight), batch["target"]
         baseline = batch.get("expected", value.detach()) if stage.baseline == "value" else 0
         played = log_p.gather(1, batch["action"][:, None])[:, 0]
+        advantage = batch["reward"] - baseline
+        gain = advantage * played
+        if stage.clip:  # the same gradient for fresh games, and a bounded one for stale ones
+            ratio = (played - batch["log_chance"]).exp()
+            gain = torch.min(
+                advantage * ratio, advantage * ratio.clamp(1 - stage.clip, 1 + stage.clip)
+            )
         variance = target.var(correction=0)
         explained = 1 - (target - value).var(correction=0) / variance
         figures = {
-            "policy_loss": -((batch["reward"] - baseline) * played).mean(),
+            "policy_loss": -gain.mean(),
             "value_loss": squared_error(value, target),
             "entropy": entropy(log_p),
             "baseline_variance_explained": torch.where(variance > 0, explained, 0),
         }
         loss = figures["policy_loss"] - stage.entropy_weight * figures["entropy"]
         if stage.kl_weight:
-            first = log_policy(batch["reference"], batch["mask"])
-            figures["kl"] = (log_p.exp() * (log_p - first)).sum(1).mean()
+            # Both directions, since one alone stops pulling once a move has become certain.
+            first = log_policy(batch["reference"] / stage.kl_temperature, batch["mask"])
+            figures["kl"] = ((log_p.exp() - first.exp()) * (log_p - first)).sum(1).mean() / 2
             loss = loss + stage.kl_weight * figures["kl"]
         if stage.form == "tuned":
             loss = _POLICY_WEIGHT * loss
@@ -130,8 +138,7 @@ class ReinforceStage(PlayingStage):
 
     def receive(self, done: Done) -> None:
         if isinstance(done.job, GuestGames):
-            faults = self._guests.record(done.job.guest, done.result, done.busy)
-            self.counts["faulty_games"] += faults
+            self._guests.record(done.job.guest, done.result, done.busy)
             if episodes := done.result and done.result.episodes:
                 self.count_games(episodes.games, done.host)
                 self._arrivals.add(episodes, None)

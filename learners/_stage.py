@@ -26,6 +26,7 @@ from kosumi.nets._weights import Weights
 
 _CURVE_SECONDS = 3
 _CURVE_SHARE = 0.2  # of a stage, at most, between two points of any curve
+_TRIAL_STEPS = 50  # so few only try the machinery, and then any point is worth seeing
 _EVALUATION_SHARE = 0.03  # of a stage's time, at most
 
 log = logging.getLogger("kosumi")
@@ -193,6 +194,8 @@ class _Loop:
         self._stop_if_asked()
         stage.counts.clear()
         self._write(evaluate=True)
+        if stage.budget.steps and stage.step < _TRIAL_STEPS:
+            stage.curves.release()
         self._checkpoint(finished=True)
 
     def _stop_if_asked(self) -> None:

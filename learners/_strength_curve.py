@@ -1,7 +1,6 @@
 """The strength curve and the run's entry in the HParams tab, for TensorBoard."""
 
 import itertools
-from pathlib import Path
 
 from tensorboard.compat.proto.event_pb2 import Event
 from tensorboard.compat.proto.summary_pb2 import Summary
@@ -11,6 +10,7 @@ from tensorboard.summary.writer.event_file_writer import EventFileWriter
 from kosumi.configs._load import flatten
 from kosumi.configs._train import TrainConfig
 from kosumi.learners._curves import LEAST_POINTS
+from kosumi.learners._run_folder import RunFolder
 from kosumi.learners._strength import Strength
 
 # TensorBoard sorts its charts by name, capitals first, so it opens on these.
@@ -21,20 +21,21 @@ def _scalar(tag: str, value: float, step: int) -> Event:
     return Event(step=step, summary=Summary(value=[Summary.Value(tag=tag, simple_value=value)]))
 
 
-def _hparams(config: TrainConfig) -> Event:
+def _hparams(config: TrainConfig, name: str) -> Event:
     values = flatten(config.model_dump(mode="json"))
     shown = {
         key: ", ".join(map(str, value)) if isinstance(value, list) else value
         for key, value in values.items()
         if value is not None
     }
-    return Event(summary=Summary.FromString(hparams_pb(shown).SerializeToString()))
+    return Event(summary=Summary.FromString(hparams_pb(shown, name).SerializeToString()))
 
 
-def draw_strength(folder: Path, strength: Strength, config: TrainConfig) -> None:
+def draw_strength(run_folder: RunFolder, strength: Strength, config: TrainConfig) -> None:
     """Draw it all anew, since later games move the earlier ratings. The interval's two ends are
     runs of their own, which is what puts them on the same chart."""
-    events: dict[str, list[Event]] = {"": [_hparams(config)], "low": [], "high": []}
+    folder, entry = run_folder.curves("strength"), _hparams(config, str(run_folder))
+    events: dict[str, list[Event]] = {"": [entry], "low": [], "high": []}
     for tag, rated in ((TOP, strength.ratings("top")), (SAMPLED, strength.ratings("sampled"))):
         seconds = (round(point.cpu_seconds) for point, _ in rated)
         steps = itertools.accumulate(seconds, lambda last, step: max(last + 1, step))

@@ -70,7 +70,9 @@ class SupervisedStage(NetStage):
 
     def advance(self) -> None:
         self.learn(self._lessons.batch(self._next_places(), self.random))
-        self.collect(regular_jobs=False, timeout=0)
+        # The learner's threads wait for each other, so a game beside them would slow them all.
+        while self.judge.busy and not self.run.stop.is_set():
+            self.collect(regular_jobs=False, timeout=0.1)
 
     def evaluate(self) -> None:
         if self._probe is not None:

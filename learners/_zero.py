@@ -84,9 +84,18 @@ class ZeroStage(PlayingStage):
         self._latest = self._publish()
         self._showcase: list[Any] = []
 
+    def _whole_source(self, config: ZeroConfig) -> tuple[Weights, ...]:
+        """The nets to go on from just as they are, with their shape and their heads."""
+        run = self.run
+        if config.warm_start == "previous":
+            own = [run.folder.weights(name) for name in ("value", "rl", "sl")]
+            nets = [Weights.load(path) for path in own if path.exists()]
+            return tuple(net for net in nets if net.spec.policy and net.spec.value)[:1]
+        return run.best() if config.warm_start == "best" else ()
+
     def _first_nets(self, config: ZeroConfig) -> dict[str, Weights]:
         run, nets = self.run, {}
-        best = run.best() if config.warm_start == "best" else ()
+        best = self._whole_source(config)
         policy = {"policy": True, "passes": best[0].spec.passes if best else True}
         value = {"value": True, "territory": config.territory_weight > 0}
         heads = {"zero": policy | value}

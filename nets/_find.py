@@ -22,7 +22,7 @@ def has_weights(name: str, run: str | None, board_size: int) -> bool:
 
 
 def find_weights(name: str, run: str | None, board_size: int) -> Path:
-    """`name` is a net such as `sl`, a version of one such as `rl-000050`, or a file's path."""
+    """`name` is a net such as `sl`, a version of one such as `rl-000250`, or a file's path."""
     if name.endswith(SUFFIX):
         return Path(name).expanduser()
     folder = weights_folder(run, board_size)

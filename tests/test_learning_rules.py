@@ -21,11 +21,13 @@ from kosumi.envs._returns import lambda_returns
 from kosumi.envs._samples import samples, sound_results
 from kosumi.learners._arrivals import Arrivals
 from kosumi.learners._gate import Gate
+from kosumi.learners._losses import log_policy
 from kosumi.learners._reinforce import ReinforceLearner, ReinforceStage
 from kosumi.learners._resignation import NEVER, Resignation
 from kosumi.learners._trainer import first_weights
 from kosumi.learners._window import Window
 from kosumi.nets._spec import NetSpec
+from kosumi.nets._torch_net import Net
 
 SPEC = NetSpec.of(NetConfig(filters=4, depth=1), 5, policy=True, value=True, passes=True)
 NET = Version("net", 0, first_weights(SPEC, 0))
@@ -209,7 +211,7 @@ def test_a_return_blends_the_later_values_and_passes_over_unknown_ones(trace, ex
 
 def test_the_kl_term_pulls_the_policy_back_to_its_first():
     outputs = {"logits": torch.tensor([[1.0, 0.0]], requires_grad=True), "value": torch.zeros(1)}
-    batch = {name: torch.zeros(1) for name in ("reward", "target", "expected")}
+    batch = {name: torch.zeros(1) for name in ("reward", "target", "expected", "log_chance")}
     batch |= {"mask": torch.ones(1, 2), "action": torch.tensor([0]), "reference": torch.zeros(1, 2)}
     learner = SimpleNamespace(stage=ReinforceConfig(score_weight=0, territory_weight=0))
     ReinforceLearner.loss(learner, outputs, batch)["loss"].backward()
@@ -247,3 +249,15 @@ def test_zeros_value_targets_follow_the_search_and_survive_the_window(tmp_path):
     (window := Window(tmp_path)).add(played)
     batch = Window(tmp_path, window.save()).sample(50, "alphago", np.random.default_rng(0), False)
     assert np.isin(batch["outcome"] * batch["colour"], played.returns).all()
+
+
+def test_the_learner_finds_the_chance_that_the_actor_gave_each_move():
+    job = PolicyGames(Terms(5, 0.5, 4, 0), Pupil(ReinforceConfig(), NET, NET), NET)
+    episodes = job.play(player())
+    stage = SimpleNamespace(_planes="alphago", _config=ReinforceConfig())
+    batch = ReinforceStage._samples(stage, episodes, dict(episodes.rows))
+    logits = Net.of(NET.source)(torch.tensor(batch["planes"]))["logits"].detach()
+    log_p = log_policy(logits, torch.tensor(batch["mask"])).numpy()
+    chosen = log_p[np.arange(len(log_p)), batch["action"]]
+    np.testing.assert_allclose(chosen, batch["log_chance"], atol=1e-3)
+    np.testing.assert_allclose(batch["reference"], logits, atol=1e-3)

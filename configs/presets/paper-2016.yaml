@@ -14,6 +14,7 @@ sl:
   lookahead: 0
 patterns: {steps: 625, diamonds: 32207}  # 8 million positions
 rl:
+  form: paper
   steps: 10000
   games: 128
   parallel_games: 8  # so that 16 actors can share a step

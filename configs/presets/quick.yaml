@@ -1,7 +1,26 @@
-# The 2016 pipeline in under ten minutes on two cores.
+# The 2016 pipeline, and then the search as teacher, in under ten minutes on two cores.
+stages: [sl, patterns, rl, value, zero, table]
 net: {filters: 32, depth: 5, pooling: true}
-sl: {minutes: 4}
-patterns: {minutes: 0.2}
-rl: {minutes: 1.6, lr: 5.0e-4}
-value: {minutes: 1.7}
+sl: {minutes: 2.1}
+patterns: {minutes: 0.1}
+rl: {minutes: 2}
+value: {minutes: 0.4, lr: 5.0e-4}
+zero:
+  minutes: 3
+  warm_start: previous
+  lr: 1.0e-3
+  batch: 256
+  sims: 16
+  gumbel_moves: 4
+  gumbel_scale: 1.5
+  fast_share: 0.5
+  fast_sims: 3
+  sampled_moves: 0
+  decided_above: 0.85
+  opening_moves: 6
+  value_trace: 0.9
+  score_weight: 0.2
+  reuse: 6
+  window_share: 1
 rating: {points: 3}
+table: {games: 12, sims: 16}

@@ -106,7 +106,12 @@ class Lab:
 
     def train_sl(self, name: str, steps: int, changes: dict[str, Any]) -> Path:
         """The quick preset's supervised stage, with some keys changed."""
-        keys = {"stages": ["sl"], "data": self.terms.data, "sl.steps": self.scaled(steps)}
+        keys = {
+            "rating.points": 0,
+            "stages": ["sl"],
+            "data": self.terms.data,
+            "sl.steps": self.scaled(steps),
+        }
         if self.workers is not None:
             keys["resources.threads_per_learner"] = max(1, self.workers)
         train(load("quick", keys | changes), out := self.folder / "runs" / name)

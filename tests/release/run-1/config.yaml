@@ -1,0 +1,153 @@
+version: 1
+board_size: 5
+komi: 0.5
+seed: 0
+stages:
+- sl
+- rl
+- value
+- zero
+data:
+- games.sgf
+filters:
+  min_rank: null
+  max_rank: null
+  since: null
+  until: null
+  min_handicap: 0
+  max_handicap: null
+held_out: 0.02
+start_from: null
+checkpoint_seconds: 30.0
+net:
+  planes: alphago
+  trunk: residual
+  filters: 4
+  depth: 2
+  stem: 3
+  batch_norm: false
+  pooling: true
+  heads: pooled
+sl:
+  steps: 3
+  minutes: null
+  optimizer: muon
+  lr: 0.003
+  momentum: 0.0
+  weight_decay: 0.05
+  schedule: linear
+  drops: []
+  drop_factor: 0.5
+  batch: 8
+  policy_weight: 1.0
+  value_weight: 0.25
+  territory_weight: 0.5
+  lookahead: 2
+  lookahead_weight: 0.35
+  l2: 0.0
+patterns:
+  steps: null
+  minutes: 0.2
+  batch: 64
+  lr: 0.1
+  diamonds: 20000
+  survey_positions: 1000000
+rl:
+  steps: 2
+  minutes: null
+  optimizer: muon
+  lr: 0.0005
+  momentum: 0.0
+  weight_decay: 0.0
+  schedule: linear
+  drops: []
+  drop_factor: 0.5
+  parallel_games: 4
+  games: 4
+  position_share: 0.25
+  baseline: value
+  horizon: null
+  head_rate: 1.0
+  entropy_weight: 0.0
+  pool_every: 25
+  pool_sampling: uniform
+  publish_every: 2
+  max_staleness: 16
+value:
+  steps: 2
+  minutes: null
+  optimizer: muon
+  lr: 0.0015
+  momentum: 0.0
+  weight_decay: 0.05
+  schedule: linear
+  drops: []
+  drop_factor: 0.5
+  parallel_games: 8
+  batch: 8
+  positions_per_game: 16
+  games: null
+  window_games: 200000
+  opening_span: 0.7
+  records_share: 0.5
+  territory_weight: 1.0
+  policy_weight: 1.0
+  warm_start: true
+zero:
+  steps: 2
+  minutes: null
+  optimizer: muon
+  lr: 0.003
+  momentum: 0.0
+  weight_decay: 0.05
+  schedule: linear
+  drops: []
+  drop_factor: 0.5
+  parallel_games: 2
+  batch: 8
+  towers: dual
+  sims: 2
+  gumbel: true
+  gumbel_moves: 8
+  gumbel_scale: 0.5
+  fast_share: 0.75
+  fast_sims: 4
+  c_puct: 1.25
+  first_play_reduction: 0.2
+  noise_alpha: null
+  noise_weight: 0.25
+  sampled_moves: null
+  fill_eyes: false
+  value_weight: 1.0
+  territory_weight: 1.0
+  score_weight: 0.15
+  l2: 0.0
+  reuse: 2.5
+  window_games: 20000
+  window_share: 0.3
+  records_share: 0.0
+  min_games: 2
+  publish_every: 16
+  gate_games: 0
+  gate_win_rate: 0.55
+  resign: false
+  played_out_share: 0.1
+  false_resignations: 0.05
+  warm_start: none
+rating:
+  points: 0
+  games: 32
+  sims: 16
+table:
+  games: 20
+  sims: 100
+resources:
+  actors: 1
+  threads_per_actor: 1
+  gpus_per_actor: 0.0
+  learners: 0
+  threads_per_learner: null
+  gpus_per_learner: null
+  bf16: true
+  int8: true
+  hang_seconds: 45.0
