@@ -27,9 +27,13 @@ class Curves:
         self._shown: set[str] = set()
         self.latest: dict[str, float] = {}
 
-    def resume(self, latest: Mapping[str, float]) -> None:
-        self.latest |= latest
-        self.show(latest)
+    def state(self) -> dict[str, Any]:
+        return {"figures": self.latest, "held_points": self._held}
+
+    def resume(self, state: Mapping[str, Any]) -> None:
+        self.latest |= state.get("figures", {})
+        self._held |= state.get("held_points", {})
+        self.show(self.latest.keys() - self._held.keys())
 
     def show(self, names: Iterable[str]) -> None:
         """Hold nothing of these back."""

@@ -100,7 +100,7 @@ class Stage:
         seed = [run.config.seed, self.step, round(self.seconds * 1000), *self.name.encode()]
         self.random = np.random.default_rng(seed)
         self.curves = Curves(run.folder.curves(self.name), self.name, self.step)
-        self.curves.resume(state.get("figures", {}))
+        self.curves.resume(state)
         self.counts: Counter[str] = Counter()
         """Things done since the curves were last written, which they show per second."""
 
@@ -231,7 +231,7 @@ class _Loop:
         try:
             arrays, state = stage.save()
             state |= {"step": stage.step, "seconds": stage.seconds, "finished": finished}
-            state["figures"] = stage.curves.latest
+            state |= stage.curves.state()
             stage.run.strength.save()
             stage.run.folder.save_checkpoint(stage.name, arrays, state)
         except OSError as error:

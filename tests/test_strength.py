@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 from tensorboard.backend.event_processing.event_accumulator import EventAccumulator
 from tensorboard.plugins.hparams import metadata
-from training import same_arrays, tiny, tiny_arguments
+from training import curves, same_arrays, tiny, tiny_arguments
 
 from kosumi import agents, configs
 from kosumi._native import Game
@@ -17,6 +17,7 @@ from kosumi.actors._trial import Trial
 from kosumi.arena._sprt import Sprt, SprtConfig
 from kosumi.configs._train import Resources
 from kosumi.learners import train
+from kosumi.learners._curves import Curves
 from kosumi.learners._pipeline import free_folder
 from kosumi.learners._series import Series
 from kosumi.learners._strength_curve import SAMPLED, TOP
@@ -159,3 +160,15 @@ def test_a_best_pair_of_nets_plays_as_a_pair(trained, tmp_path):
         agent = agents.load(f"{kind}:run={tmp_path}", 5)
         assert agent.values([game]) == expected.values([game])
         assert np.array_equal(agent.logits([game]), expected.logits([game]))
+
+
+def test_a_curve_is_drawn_whole_once_it_has_three_points_even_across_a_restart(tmp_path):
+    state = {}
+    for step in (1, 2, 3):
+        drawing = Curves(tmp_path / "tensorboard" / "rl", "rl", step - 1)
+        drawing.resume(state)
+        drawing.add({"loss": step} | ({"rare": 1} if step > 1 else {}))
+        drawing.write(step)
+        drawing.close()
+        state = json.loads(json.dumps(drawing.state()))
+    assert curves(tmp_path, "rl") == {"loss": [(1, 1), (2, 2), (3, 3)]}

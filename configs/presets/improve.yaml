@@ -4,7 +4,7 @@ minutes: 30
 stages: [zero]
 zero:
   warm_start: best
-  lr: 1.2e-3
+  lr: 8.0e-4
   batch: 256
   sims: 16
   gumbel_moves: 4
