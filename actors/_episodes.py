@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from kosumi._native import Game, choose_moves, observe, play_all
-from kosumi.actors._jobs import Terms, first_colours, sampler
+from kosumi.actors._jobs import Terms, sampler
 from kosumi.actors._player import Player, Version
 from kosumi.actors._starts import varied_start
 from kosumi.configs._stages import ReinforceConfig
@@ -33,6 +33,11 @@ class Episodes:
     `log_chance` how likely it was. For its player: `reward`, the return after it; `target`, what
     the value should have been; and `expected`, what the net took it to be. With a KL term,
     `reference` has the first net's logits."""
+
+    @property
+    def win_rate(self) -> float:
+        """The learner's."""
+        return float((self.games.result * self.colours + 1).mean() / 2)
 
 
 @dataclass(frozen=True)
@@ -114,9 +119,8 @@ class PolicyGames:
 
     @property
     def colours(self) -> NDArray[np.int64]:
-        """The learner's. The seed decides who starts, so that odd batches even out."""
-        starts = 0 if self.opponent is None else 1 - 2 * (self.terms.seed % 2)
-        return first_colours(self.terms.games) * starts
+        """The learner's, and 0 where it plays both."""
+        return self.terms.colours * (self.opponent is not None)
 
     def play(self, player: Player) -> Episodes:
         terms, colours, diary = self.terms, self.colours, Diary(self.pupil, player, self.terms)

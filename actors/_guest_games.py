@@ -15,7 +15,7 @@ import ray
 
 from kosumi._native import Game
 from kosumi.actors._episodes import Diary, Episodes, Pupil
-from kosumi.actors._jobs import Terms, first_colours
+from kosumi.actors._jobs import Terms
 from kosumi.actors._match_referee import LEAST_LOAD_SECONDS, Fixture, Played, Referee
 from kosumi.actors._match_referee import Terms as MatchTerms
 from kosumi.actors._match_weights import unpack
@@ -96,7 +96,7 @@ class GuestGames:
         room.learner.diary = diary
         played: list[Played] = []
         try:
-            for colour in first_colours(self.terms.games) * (1 - 2 * (self.terms.seed % 2)):
+            for colour in self.terms.colours:
                 room.learner.place = len(played)
                 room.learner.watch()
                 (game,) = room.referee.play([self._fixture(colour, diary.random)])

@@ -48,9 +48,7 @@ def searcher(nets: Nets, config: ZeroConfig, sims: int, random: np.random.Genera
         for search, game in zip(searches, games, strict=True):
             search.set_position(game)
             search.begin(sims)
-        while not all(search.finished for search in searches):
-            batch.gather_each(searches)
-            batch.deliver(*nets.answer(*batch.planes()))
+        nets.finish_all(searches, batch)
         return np.array([search.best_move for search in searches])
 
     return move
@@ -87,6 +85,11 @@ class Terms:
     games: int
     seed: int
 
+    @property
+    def colours(self) -> NDArray[np.int64]:
+        """The learner's in each game. The seed decides who starts, so that odd batches even out."""
+        return first_colours(self.games) * (1 - 2 * (self.seed % 2))
+
     def env(self) -> BatchedEnv:
         return BatchedEnv(self.games, self.size, self.komi)
 
@@ -122,16 +125,14 @@ class ValueGames:
 
 @dataclass(frozen=True)
 class Side:
-    """A player in a duel: some nets and a search, a bare policy, or with no nets random moves."""
+    """A player in a duel: some nets and a search."""
 
     name: str
-    nets: tuple[Version, ...] = ()
-    sims: int = 0
+    nets: tuple[Version, ...]
+    sims: int
 
     def mover(self, player: Player, config: ZeroConfig, random: np.random.Generator) -> Mover:
-        if self.sims and self.nets:
-            return searcher(nets_of(player.network, self.nets, config), config, self.sims, random)
-        return sampler(player.network(self.nets[0], POLICY) if self.nets else None, random)
+        return searcher(nets_of(player.network, self.nets, config), config, self.sims, random)
 
 
 @dataclass(frozen=True)
@@ -146,7 +147,7 @@ class Duel:
         """(Black, White, +1 if Black won) for each game."""
         random, env = np.random.default_rng(self.terms.seed), self.terms.env()
         # Searches would repeat one game, so each pair of games has its own random opening.
-        if any(side.sims for side in self.sides) and self.terms.size > 3:
+        if self.terms.size > 3:
             for _ in range(2):
                 env.step(np.repeat(sampler(None, random)(env.games[::2]), 2)[: len(env)])
         movers = [side.mover(player, self.config, random) for side in self.sides]

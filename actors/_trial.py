@@ -107,9 +107,7 @@ class Trial:
                 trees[id(game)].set_position(game)
                 trees[id(game)].begin(self.sims)
             searches = [trees[id(game)] for game in games]
-            while not all(search.finished for search in searches):
-                batch.gather_each(searches)
-                batch.deliver(*nets.answer(*batch.planes()))
+            nets.finish_all(searches, batch)
             actions = [
                 game.pass_action if game.passes and game.score() * game.to_move > 0 else s.best_move
                 for game, s in zip(games, searches, strict=True)

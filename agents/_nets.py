@@ -33,6 +33,8 @@ class NetOptions(Seeded):
 
     def net_or_best(self, name: str, board_size: int) -> str:
         """`best` stands in for a default net that the run did not train."""
+        if "net" in self.model_fields_set:
+            return name
         own, best = (has_weights(net, self.run, board_size) for net in (name, BEST))
         return BEST if best and not own else name
 

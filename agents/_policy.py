@@ -25,9 +25,7 @@ class PolicyOptions(NetOptions):
 class PolicyAgent(SamplingAgent):
     def __init__(self, options: PolicyOptions, board_size: int) -> None:
         super().__init__(options.temperature, options.seed)
-        named = "net" in options.model_fields_set
-        net = options.net if named else options.net_or_best("sl", board_size)
-        weights = options.weights(net, board_size, POLICY)
+        weights = options.weights(options.net_or_best(options.net, board_size), board_size, POLICY)
         self.network = options.network(weights, BOTH if weights.spec.value else POLICY)
 
     def logits(self, games: Sequence[Game]) -> NDArray[np.float32]:

@@ -95,7 +95,7 @@ def _net_names(options: AlphaGoOptions, size: int) -> tuple[str, str]:
 
 def _zero(spec: AgentSpec, size: int) -> Recipe:
     options = spec.options(ZeroOptions)
-    net = options.net if "net" in options.model_fields_set else options.net_or_best("zero", size)
+    net = options.net_or_best(options.net, size)
     policy = options.weights(net, size, POLICY)
     if policy.spec.value:
         return Recipe(options, policy, None, joint=True)

@@ -1,7 +1,7 @@
 """Running a search's simulations: the loop between the native tree and the networks."""
 
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 
@@ -29,6 +29,12 @@ class Nets:
         if self.value and len(value_planes):
             values = self.value(value_planes)[1]
         return logits, values
+
+    def finish_all(self, searches: Sequence[Search], batch: Batch) -> None:
+        """Run many searches to their ends, with a leaf of each in every batch."""
+        while not all(search.finished for search in searches):
+            batch.gather_each(searches)
+            batch.deliver(*self.answer(*batch.planes()))
 
 
 class Simulator:

@@ -15,7 +15,6 @@ from kosumi.actors._player import Player, Version
 from kosumi.actors._self_play import SelfPlay
 from kosumi.agents import Turn, load
 from kosumi.agents._search import SearchAgent
-from kosumi.configs._net import NetConfig
 from kosumi.configs._train import Resources, TrainConfig
 from kosumi.envs._samples import stone_moves
 from kosumi.learners._hindsight import Lessons
@@ -87,9 +86,7 @@ def learner(seconds: float) -> dict[str, float]:
     """Supervised steps on 9×9 with sampling and RLlib, beside AdamW steps on one fixed batch:
     as the learner convolves, and as torch would."""
     weights, random = _shipped("sl"), np.random.default_rng(0)
-    config = TrainConfig(
-        net=NetConfig(**weights.spec.model_dump(include=set(NetConfig.model_fields)))
-    )
+    config = TrainConfig(net=weights.spec.shape)
     version = Version("sl", 0, weights)
     job = PolicyGames(Terms(9, 7.5, 16, 0), Pupil(config.rl, version, version), None)
     games = job.play(Player(Resources())).games

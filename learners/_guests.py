@@ -77,8 +77,7 @@ class Guests:
         seat.underway -= 1
         seat.seconds, seat.job_seconds = seat.seconds + seconds, seconds
         if episodes := visit.episodes:
-            games = len(episodes.games)
-            win_rate = float((episodes.games.result * episodes.colours + 1).mean() / 2)
+            games, win_rate = len(episodes.games), episodes.win_rate
             weight = games / (games + min(seat.games, _MEMORY_GAMES))
             seat.win_rate = weight * win_rate + (1 - weight) * (seat.win_rate if seat.games else 0)
             seat.games, seat.faults = seat.games + games, 0

@@ -61,7 +61,8 @@ class Judge:
             self._passed = passed
             if name := self._keep():
                 self._rate(name, self._config.games)
-                self._compare("sampled", name, self._config.games // 2, self._draw_sampled)
+                if self._stage.sampled_curve:
+                    self._compare("sampled", name, self._config.games // 2, self._draw_sampled)
 
     def receive(self, done: Done) -> None:
         series, then = self._playing[done.job.series]
@@ -165,8 +166,7 @@ class Judge:
     def _compare(self, how: How, name: str, games: int, then: Callable[[Score], None]) -> None:
         """With the stage's first net."""
         first = f"{name.rpartition('-')[0]}-000000"
-        wanted = self._closing or self._stage.name == "rl"
-        if wanted and self._run.folder.weights(first).exists():
+        if self._run.folder.weights(first).exists():
             self._start(how, (self._side(name), self._side(first)), games, then)
 
     def _challenge(self, nets: tuple[Weights, ...]) -> Series | None:
@@ -197,8 +197,8 @@ class Judge:
         return not self._playing
 
     def _draw_sampled(self, score: Score) -> None:
-        if self._stage.name == "rl":
-            self._stage.curves.add({"win_rate_against_sl": score.rate})
+        if curve := self._stage.sampled_curve:
+            self._stage.curves.add({curve: score.rate})
 
     def _draw(self) -> None:
         draw_strength(self._run.folder, self._strength, self._run.config)

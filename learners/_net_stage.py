@@ -28,6 +28,8 @@ class NetStage(Stage):
     """Whether its first weights are worth a point on the strength curve."""
     learns_moves = True
     """Whether its top move is worth rating as it goes."""
+    sampled_curve: str | None = None
+    """The name of a curve of its sampled wins against its first net, if it draws one."""
     trainer: Trainer
     pool: ActorPool | LocalPool
 

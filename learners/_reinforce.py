@@ -72,6 +72,7 @@ class ReinforceLearner(StageLearner):
 class ReinforceStage(PlayingStage):
     name = "rl"
     headline = ("strength", "entropy", "games")
+    sampled_curve = "win_rate_against_sl"
 
     def setup(self, arrays: Arrays, state: dict[str, Any]) -> None:
         self._config = self.run.config.rl._in_force()
@@ -90,9 +91,8 @@ class ReinforceStage(PlayingStage):
 
     def _first_nets(self) -> dict[str, Weights]:
         run, start, seed = self.run, self._config.warm_start, self.run.config.seed
-        found = {"rl": run.inherited("rl"), "sl": run.find("sl"), "best": None}[start]
-        found = found or (run.find("sl") if start == "rl" else None)
-        source = run.load(found) or (run.need("sl") if start == "sl" else run.best()[0])
+        found = (run.inherited("rl") or run.find("sl")) if start == "rl" else None
+        source = run.need("sl") if start == "sl" else run.load(found) or run.best()[0]
         valuer = run.load(run.inherited("value") or run.find("sl")) or source
         if self._config.form == "paper":
             heads = {"policy": False, "passes": False, "value": True, "territory": False}
@@ -148,7 +148,7 @@ class ReinforceStage(PlayingStage):
         self._ordered -= len(games)
         self._pool_seconds += done.busy
         if opponent := done.job.opponent:
-            win_rate = float((games.result * episodes.colours + 1).mean() / 2)
+            win_rate = episodes.win_rate
             self._opponents.record(opponent.name, win_rate, len(games))
             self.curves.add({f"win_rate_against_pool/{opponent.name}": win_rate}, len(games))
         self._showcase = self._showcase or _held_out.showcase(games)

@@ -7,7 +7,6 @@ import numpy as np
 from kosumi.actors._jobs import Duel, Side
 from kosumi.actors._player import Done, Version
 from kosumi.actors._self_play import SelfPlay, SelfPlayed
-from kosumi.configs._net import NetConfig
 from kosumi.configs._stages import ZeroConfig
 from kosumi.envs._experience import Experience
 from kosumi.envs._samples import join_samples
@@ -38,9 +37,8 @@ class ZeroLearner(StageLearner):
     def loss(self, outputs: Tensors, batch: Tensors) -> Tensors:
         """(z - v)² - πᵀ log p + c‖θ‖², and the territory targets if they are on."""
         stage, log_p = self.stage, log_policy(outputs["logits"], batch["mask"])
-        value = blended_value(outputs, stage.score_weight if "score" in outputs else 0)
-        if stage.value_trace == 1:
-            value = outputs["value"]
+        blends = "score" in outputs and stage.value_trace < 1  # as the search's values do
+        value = blended_value(outputs, stage.score_weight if blends else 0)
         figures = {
             "policy_loss": -(batch["policy"][:, : log_p.shape[1]] * log_p).sum(1).mean(),
             "value_loss": squared_error(value, batch["outcome"]),
@@ -105,7 +103,7 @@ class ZeroStage(PlayingStage):
             shape, warm = run.config.net, config.warm_start in ("sl", "value")
             if best:
                 source: Weights | None = best[0 if name == "zero" else -1]
-                shape = NetConfig(**best[0].spec.model_dump(include=set(NetConfig.model_fields)))
+                shape = best[0].spec.shape
             else:
                 source = run.need(config.warm_start) if warm else run.load(run.inherited(name))
             nets[name] = first_weights(NetSpec.of(shape, run.size, **wanted), seed, source)

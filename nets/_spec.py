@@ -30,6 +30,11 @@ class NetSpec(NetConfig):
         return cls(**{**net.model_dump(), "board_size": board_size, **heads})
 
     @property
+    def shape(self) -> NetConfig:
+        """The keys of `net` that it was made from."""
+        return NetConfig(**self.model_dump(include=set(NetConfig.model_fields)))
+
+    @property
     def area(self) -> int:
         return self.board_size**2
 
