@@ -179,6 +179,6 @@ def train(
             results.info(
                 "%s\n", table if alone else f"A short tournament is in {folder}/table.txt."
             )
-        folder.save_text("summary.txt", text := summary(run, str(out)))
+        folder.save_text("summary.txt", text := summary(run, out))
         results.info("%s", text)
         return run.figures

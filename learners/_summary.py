@@ -57,7 +57,7 @@ def _default_agent(run: Run) -> str:
     return f"{opening} default agent is still the starting one, unchanged."
 
 
-def _next_steps(run: Run, out: str) -> list[str]:
+def _next_steps(run: Run, out: str | Path) -> list[str]:
     size = "" if run.size == 9 else f" --size {run.size}"
     agent, steps = shlex.quote(f"alphago:run={out}"), []
     if run.strength.best and not is_uri(out):
@@ -69,13 +69,15 @@ def _next_steps(run: Run, out: str) -> list[str]:
                 "make it stronger",
             ),
         ]
-    logdir = out if is_uri(out) or Path(out).parent.name != "runs" else str(Path(out).parent)
+    # A URI may hold a store's keys, which the folder's own name leaves out.
+    beside_others = Path(out).parent.name == "runs"
+    logdir = str(run.folder if is_uri(out) else Path(out).parent if beside_others else out)
     steps.append((f"tensorboard --logdir {shlex.quote(logdir)}", "see its curves"))
     width = max(len(command) for command, _ in steps)
     return [f"  {command:<{width}}  # {why}" for command, why in steps]
 
 
-def summary(run: Run, out: str) -> str:
+def summary(run: Run, out: str | Path) -> str:
     strength, lines = run.strength, []
     for stage in NET_STAGES:
         if stage in strength.gains and (said := _sentences(run, stage, strength.gains[stage])):

@@ -172,3 +172,10 @@ def test_a_curve_is_drawn_whole_once_it_has_three_points_even_across_a_restart(t
         drawing.close()
         state = json.loads(json.dumps(drawing.state()))
     assert curves(tmp_path, "rl") == {"loss": [(1, 1), (2, 2), (3, 3)]}
+
+
+def test_the_closing_lines_leave_out_the_keys_in_a_stores_uri(records, caplog):
+    config = tiny(f"data={records}", "stages=patterns")
+    with caplog.at_level("INFO", "kosumi.results"):
+        train(config, "memory://name:hunter2@bucket/run")
+    assert "tensorboard --logdir" in caplog.text and "hunter2" not in caplog.text
