@@ -65,7 +65,7 @@ class Diary:
         """A sampled move in each game. `places` are the games' numbers."""
         turns = self.random.integers(8, size=len(games), dtype=np.uint8)
         planes, mask = observe(games, self._network.spec.planes, turns, True)
-        logits, values = self._network(planes)
+        logits, values, *_ = self._network(planes)
         actions = choose_moves(games, logits, turns, 1.0, int(self.random.integers(1 << 63)))
         at, area = (places, [game.move_count for game in games]), games[0].pass_action
         if values is not None:
@@ -104,7 +104,7 @@ class Diary:
         }
         if config.kl_weight and count:
             reference = self._player.network(self._pupil.reference, POLICY)
-            planes, _ = games.stored.observe(index, moves, reference.spec.planes, rows["turn"])
+            planes, _ = games.observe(index, moves, reference.spec.planes, rows["turn"])
             rows["reference"] = reference(planes)[0]
         return Episodes(games, colours, np.full(len(games), not counted), rows)
 
@@ -125,8 +125,8 @@ class PolicyGames:
     def play(self, player: Player) -> Episodes:
         terms, colours, diary = self.terms, self.colours, Diary(self.pupil, player, self.terms)
         network = player.network(self.opponent, POLICY) if self.opponent else None
-        rival, most = sampler(network, diary.random), self.pupil.config.opening_moves
-        games = [varied_start(terms.size, terms.komi, most, diary.random) for _ in colours]
+        rival, config = sampler(network, diary.random), self.pupil.config
+        games = [varied_start(terms.size, terms.komi, config, diary.random) for _ in colours]
         going = np.arange(len(games))
         while len(going):
             theirs = np.array([games[place].to_move for place in going]) == -colours[going]

@@ -89,7 +89,7 @@ class GuestGames:
     expendable = True
 
     def play(self, player: Player) -> Visit:
-        rooms = player.ongoing = player.ongoing or {}
+        rooms = player.ongoing
         if self.guest.spec not in rooms:
             rooms[self.guest.spec] = _Room(self)
         room, diary = rooms[self.guest.spec], Diary(self.pupil, player, self.terms)
@@ -109,7 +109,7 @@ class GuestGames:
 
     def _fixture(self, colour: int, random: np.random.Generator) -> Fixture:
         terms, seats = self.terms, (_LEARNER, _GUEST) if colour > 0 else (_GUEST, _LEARNER)
-        start = varied_start(terms.size, terms.komi, self.pupil.config.opening_moves, random)
+        start = varied_start(terms.size, terms.komi, self.pupil.config._for_net(False), random)
         opening = tuple(abs(code) - 1 for code in start.move_codes)
         return Fixture(*seats, int(random.integers(1 << 62)), opening)
 

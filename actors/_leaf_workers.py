@@ -34,7 +34,7 @@ class LeafWorker:
     def ready(self) -> None:
         """Answers once the worker has started."""
 
-    def evaluate(self, root: Game, lines: list[bytes], seed: int) -> tuple[Any, Any, Any]:
+    def evaluate(self, root: Game, lines: list[bytes], seed: int) -> tuple[Any, ...]:
         """What `Batch.deliver` takes, for a batch's `lines`."""
         policy, value, rollout = (np.frombuffer(queue, np.int16) for queue in lines)
         policy_kind, value_kind = self._nets.plane_kinds()

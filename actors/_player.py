@@ -9,11 +9,11 @@ from typing import Any, Protocol
 import ray
 
 from kosumi.configs._train import Resources
-from kosumi.nets import _winograd
 from kosumi.nets._network import Network, Planes, TorchNetwork
 from kosumi.nets._prepare import Plan, calibrate, make_plan, sample_planes
 from kosumi.nets._spec import NetSpec
 from kosumi.nets._weights import Weights
+from kosumi.nets.backends import _winograd
 
 _KEPT_NETWORKS = 24
 # Weights drift slowly, so most versions reuse the last one's int8 ranges.
@@ -61,8 +61,8 @@ class Player:
         self._builds: Counter[NetSpec] = Counter()
         self._free_since: float | None = None
         self._cpu = 0.0
-        self.ongoing: Any = None
-        """Games that a job left unfinished, for the next job of its kind."""
+        self.ongoing: dict[Any, Any] = {}
+        """Games that a job left unfinished, under a key that the next job of its kind knows."""
 
     def ready(self) -> None:
         """Answers once the actor has started."""

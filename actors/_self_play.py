@@ -69,16 +69,19 @@ class SelfPlay:
     nets: tuple[Version, ...]
     resign_below: float
     seconds: float = 0.5
+    records: GameSet | None = None
+    """A few that new games may start from."""
 
     def play(self, player: Player) -> SelfPlayed:
-        player.ongoing = player.ongoing or _Hall(self, player)
-        return player.ongoing.play(self)
+        if self.terms.size not in player.ongoing:
+            player.ongoing[self.terms.size] = _Hall(self, player)
+        return player.ongoing[self.terms.size].play(self)
 
 
 class _Hall:
     def __init__(self, job: SelfPlay, player: Player) -> None:
         self._player, self._config, self._terms = player, job.config, job.terms
-        self._random = np.random.default_rng(job.terms.seed)
+        self._random, self._records = np.random.default_rng(job.terms.seed), job.records
         self._nets, self._step = self._build(job)
         self._builder = ThreadPoolExecutor(1)
         self._coming: Future[tuple[Nets, int]] | None = None
@@ -88,7 +91,8 @@ class _Hall:
         self._tables = [self._new_table() for _ in range(job.terms.games)]
 
     def _build(self, job: SelfPlay) -> tuple[Nets, int]:
-        return nets_of(self._player.build, job.nets, job.config), job.nets[0].step
+        nets = [replace(net, source=net.weights().on(job.terms.size)) for net in job.nets]
+        return nets_of(self._player.build, nets, job.config), job.nets[0].step
 
     def _take_new_weights(self, job: SelfPlay) -> None:
         """They are quantised on another thread, while play goes on with the old ones."""
@@ -99,8 +103,10 @@ class _Hall:
             self._coming = self._builder.submit(self._build, job)
 
     def _new_table(self) -> _Table:
-        terms = self._terms
-        game = varied_start(terms.size, terms.komi, self._config.opening_moves, self._random)
+        terms, config = self._terms, self._config
+        game = varied_start(
+            terms.size, terms.komi, config, self._random, self._records, config.records_starts
+        )
         may_resign = self._config.resign and self._random.random() >= self._config.played_out_share
         table = _Table(game, Search(self._settings, None, self._cache), self._step, may_resign)
         table.values = [np.nan] * game.move_count
@@ -157,6 +163,7 @@ class _Hall:
         return game.is_over
 
     def play(self, job: SelfPlay) -> SelfPlayed:
+        self._records = job.records
         ended: list[_Table] = []
         simulations = evaluations = 0
         end = time.monotonic() + job.seconds

@@ -21,6 +21,8 @@ class Candidate:
     q_rollout: float | None
     variation: tuple[int, ...]
     """The most visited line, starting with `action`."""
+    score_lead: float | None = None
+    """As that of an `Analysis`, after this move."""
 
 
 @dataclass(frozen=True)
@@ -32,6 +34,11 @@ class Analysis:
     value: float
     """From -1 to 1, for the player to move."""
     simulations: int
+    score_lead: float | None = None
+    """The points, with komi, by which the player to move can expect to win. None, like the
+    next, where the agent cannot say."""
+    ownership: tuple[float, ...] | None = None
+    """For each point in action order, from -1 to 1: 1 if it will be the player to move's."""
 
 
 @dataclass(frozen=True)
@@ -49,6 +56,8 @@ class Turn:
     watch: Callable[[Analysis], None] | None = None
     """Called every `interval` seconds of thinking, and once at its end."""
     interval: float = 0.25
+    ownership: bool = True
+    """Whether an analysis should have it, which costs a search some more evaluations."""
 
 
 class Agent:

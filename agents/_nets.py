@@ -62,7 +62,4 @@ def evaluate(network: Network, games: Sequence[Game]) -> Answers:
     require_size(games, network.spec.board_size)
     planes, _ = observe(games, network.spec.planes, np.zeros(len(games), np.uint8))
     parts = [network(planes[at : at + _CHUNK]) for at in range(0, len(games), _CHUNK)]
-    logits, values = (
-        None if column[0] is None else np.concatenate(column) for column in zip(*parts, strict=True)
-    )
-    return logits, values
+    return Answers(*(None if c[0] is None else np.concatenate(c) for c in zip(*parts, strict=True)))

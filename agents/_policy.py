@@ -1,6 +1,7 @@
 """The `policy` agent: a policy network with no search."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 from numpy.typing import NDArray
@@ -9,6 +10,7 @@ from pydantic import Field
 from kosumi._native import Game
 from kosumi.agents._base import Agent, Analysis, Candidate, Turn
 from kosumi.agents._nets import NetOptions, evaluate
+from kosumi.agents._ownership import shares
 from kosumi.agents._random import SamplingAgent
 from kosumi.agents._spec import AgentSpec
 from kosumi.nets._network import BOTH, POLICY
@@ -37,13 +39,18 @@ class PolicyAgent(SamplingAgent):
         return evaluate(self.network, games)[1].tolist() if games else []
 
     def analyze(self, game: Game, turn: Turn = Turn()) -> Analysis:
-        logits, values = evaluate(self.network, [game])
+        logits, values, margins, owners = evaluate(self.network, [game])
         actions = np.flatnonzero(game.mask(sensible=True)[:-1])
         scores = logits[0, actions]
         priors = np.exp(scores - np.logaddexp.reduce(scores))
         ranked = sorted(zip(priors.tolist(), actions.tolist(), strict=True), reverse=True)
         candidates = tuple(Candidate(a, 0, p, None, None, None, (a,)) for p, a in ranked)
         analysis = Analysis(candidates, 0.0 if values is None else float(values[0]), 0)
+        if owners is not None:
+            lead = float(margins[0]) - game.komi * game.to_move
+            analysis = replace(
+                analysis, score_lead=lead, ownership=tuple(shares(owners[0]).tolist())
+            )
         if turn.watch:
             turn.watch(analysis)
         return analysis

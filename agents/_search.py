@@ -2,7 +2,7 @@
 
 import math
 import time
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Protocol
 
 import numpy as np
@@ -11,9 +11,11 @@ from numpy.typing import NDArray
 from kosumi._native import Cache, Game, Patterns, Search, Settings
 from kosumi.agents._base import Agent, Analysis, Candidate, Turn
 from kosumi.agents._nets import evaluate, require_size
+from kosumi.agents._ownership import Ownership
 from kosumi.agents._search_options import SearchOptions
 from kosumi.agents._simulations import Nets
-from kosumi.envs._coordinates import RESIGN
+from kosumi.envs._coordinates import RESIGN, WHITE
+from kosumi.envs._head_start import handicap_of, still_to_gain
 
 DEFAULT_SECONDS = 1.0
 _UNLIMITED = 1 << 30
@@ -22,6 +24,7 @@ _CHECK_SECONDS = 0.01
 _EARLY_CHECK_SHARE = 0.05  # of the time, between looks at whether the move is settled
 _CONTENDER_SHARE = 0.1  # of the best move's visits, before another move's Q is believed
 _LEAST_VISITS_TO_RESIGN = 50
+_HOPE = 3  # times the points that a stronger White can still expect to win back
 
 
 class Runner(Protocol):
@@ -37,10 +40,6 @@ def _ranked(search: Search, variations: bool) -> list[Candidate]:
     return sorted(moves, key=lambda m: (m.visits, m.q or 0, m.prior), reverse=True)
 
 
-def _analysis(search: Search) -> Analysis:
-    return Analysis(tuple(_ranked(search, True)), search.value, search.simulations)
-
-
 def is_undecided(moves: Sequence[Candidate]) -> bool:
     """Whether the most visited move, which comes first, is not the best valued."""
     best = moves[0]
@@ -52,20 +51,26 @@ class _Thinking:
     """Called between batches: shows progress, and says when the time is up."""
 
     def __init__(
-        self, search: Search, turn: Turn, seconds: float, longest: float, stop_early: bool
+        self,
+        search: Search,
+        turn: Turn,
+        show: Callable[[], None],
+        seconds: float,
+        longest: float,
+        stop_early: bool,
     ) -> None:
-        self._search, self._turn = search, turn
+        self._search, self._turn, self._show = search, turn, show
         self._start = start = time.monotonic()
         self._early_check = start + seconds * _EARLY_CHECK_SHARE if stop_early else math.inf
         self._early_interval = seconds * _EARLY_CHECK_SHARE
         self._check, self._end = start + seconds, start + longest
-        self._show = start + turn.interval
+        self._next_show = start + turn.interval
 
     def __call__(self) -> bool:
         now, turn = time.monotonic(), self._turn
-        if turn.watch and now >= self._show:
-            turn.watch(_analysis(self._search))
-            self._show = time.monotonic() + turn.interval
+        if turn.watch and now >= self._next_show:
+            self._show()
+            self._next_show = time.monotonic() + turn.interval
         if now >= self._end or (turn.stop is not None and turn.stop.is_set()):
             return True
         if now < self._check:
@@ -107,6 +112,7 @@ class SearchAgent(Agent):
         entries = int(options.cache_mb * 2**20) // (4 * board_size**2 + 24)
         cached = entries and (nets.policy or nets.value)
         self._cache = Cache(board_size, entries) if cached else None
+        self._valuer = nets.policy if settings.joint else nets.value
         self.reset(options.seed)
 
     def reset(self, seed: int | None = None) -> None:
@@ -115,11 +121,22 @@ class SearchAgent(Agent):
             self._cache.clear()
         self.search = Search(self._settings, self._patterns, self._cache)
 
+    def _analysis(self, turn: Turn) -> Analysis:
+        search, owners = self.search, self._ownership if turn.ownership else None
+        candidates, ownership = tuple(_ranked(search, True)), owners and owners.of(search)
+        return Analysis(candidates, search.value, search.simulations, search.lead, ownership)
+
     def _think(
         self, game: Game, turn: Turn, sims: int, seconds: float, longest: float, hurry: bool = False
     ) -> None:
+        def show() -> None:
+            if turn.watch:
+                turn.watch(self._analysis(turn))
+
         require_size([game], self._size)
-        search, enough = self.search, _Thinking(self.search, turn, seconds, longest, hurry)
+        search, valuer = self.search, self._valuer
+        enough = _Thinking(search, turn, show, seconds, longest, hurry)
+        self._ownership = Ownership(valuer, game) if valuer and valuer.spec.territory else None
         search.set_position(game, self.options.reuse)
         search.begin(sims)
         while True:
@@ -128,8 +145,7 @@ class SearchAgent(Agent):
             self._runner.run(search, game, enough)
             if search.finished or (not search.full and search.simulations) or enough():
                 break
-        if turn.watch:
-            turn.watch(_analysis(search))
+        show()
 
     def _think_for_move(self, game: Game, turn: Turn, hurry: bool = False) -> None:
         own = self.options
@@ -148,14 +164,20 @@ class SearchAgent(Agent):
         if game.passes and game.score() * game.to_move > 0:
             return game.pass_action
         self._think_for_move(game, turn, self.options.stop_early)
-        sure = self.search.visits().sum() >= _LEAST_VISITS_TO_RESIGN
-        if turn.may_resign and sure and self.search.value < self.options.resign:
-            return RESIGN
-        return self.search.best_move
+        return RESIGN if turn.may_resign and self._is_lost(game) else self.search.best_move
+
+    def _is_lost(self, game: Game) -> bool:
+        """White in a handicap game expects to be behind, and to catch up."""
+        search = self.search
+        if search.visits().sum() < _LEAST_VISITS_TO_RESIGN or search.value >= self.options.resign:
+            return False
+        stones = handicap_of(game) * (game.to_move == WHITE)
+        hope = _HOPE * still_to_gain(stones, game.komi, game.move_count, game.size)
+        return not hope or (search.lead is not None and search.lead < -hope)
 
     def analyze(self, game: Game, turn: Turn = Turn()) -> Analysis:
         self._think_for_move(game, turn)
-        return _analysis(self.search)
+        return self._analysis(turn)
 
     def ponder(self, game: Game, turn: Turn) -> None:
         self._think(game, turn, turn.sims or _UNLIMITED, math.inf, math.inf)
@@ -168,10 +190,9 @@ class SearchAgent(Agent):
         return np.stack([self._patterns.logits(game, True) for game in games])
 
     def values(self, games: Sequence[Game]) -> list[float] | None:
-        network = self.nets.policy if self._settings.joint else self.nets.value
-        if network is None:
+        if self._valuer is None:
             return None
-        return evaluate(network, games)[1].tolist() if games else []
+        return evaluate(self._valuer, games)[1].tolist() if games else []
 
     def close(self) -> None:
         self._runner.close()

@@ -17,6 +17,7 @@ PAPER_CONSTANTS = {
     "placeholders": True,
     "policy_share": 0.25,
     "score_weight": 0,
+    "points_weight": 0,
     "replay": 0.9,
     "resign": -0.8,
 }
@@ -49,6 +50,8 @@ class SearchOptions(NetOptions):
     """Games counted as lost for each simulation that is underway."""
     score_weight: float = Field(default=0.1, ge=0, lt=1)
     """The score's share of what is maximised, where the value net predicts it."""
+    points_weight: float = Field(default=0.3, ge=0, le=2)
+    """Once the game is won or lost, the Q that as many points as the board has lines are worth."""
     resign: float = Field(default=-0.9, ge=-1, le=1)
     """Resign, where that is allowed, when the best move's Q is below this. -1 never resigns."""
     reuse: bool = True

@@ -55,6 +55,7 @@ class Recipe:
         settings.first_play_reduction = options.first_play_reduction
         settings.virtual_loss = options.virtual_loss
         settings.score_weight = self.score_weight
+        settings.points_weight = options.points_weight
         settings.max_bytes = int(options.tree_mb * 2**20)
         settings.expand_after = 0
         if isinstance(options, AlphaGoOptions):

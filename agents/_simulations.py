@@ -4,6 +4,7 @@ import time
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
+from typing import Any
 
 from kosumi._native import Batch, Game, Search
 from kosumi.nets._network import Answers, Network, Planes
@@ -22,13 +23,11 @@ class Nets:
         policy, value = (net.spec.planes if net else "alphago" for net in (self.policy, self.value))
         return policy, value
 
-    def answer(self, policy_planes: Planes, value_planes: Planes) -> Answers:
-        logits = values = None
-        if self.policy and len(policy_planes):
-            logits, values = self.policy(policy_planes)
-        if self.value and len(value_planes):
-            values = self.value(value_planes)[1]
-        return logits, values
+    def answer(self, policy_planes: Planes, value_planes: Planes) -> tuple[Any, Any, Any]:
+        """Logits, values and margins, as `Batch.deliver` takes them."""
+        answers = self.policy(policy_planes) if self.policy and len(policy_planes) else Answers()
+        valued = self.value(value_planes) if self.value and len(value_planes) else answers
+        return answers.logits, valued.values, valued.margins
 
     def finish_all(self, searches: Sequence[Search], batch: Batch) -> None:
         """Run many searches to their ends, with a leaf of each in every batch."""
@@ -71,8 +70,8 @@ class Simulator:
             while not search.finished and not search.full:
                 # A young tree has few lines worth a look, and a wide batch would force more.
                 started = batch.gather(search, min(self._batch, 1 + search.simulations // 8))
-                logits, values = self._nets.answer(*batch.planes())
-                batch.deliver(logits, values)
+                logits, values, margins = self._nets.answer(*batch.planes())
+                batch.deliver(logits, values, margins)
                 if not started and logits is None and self._pool:
                     time.sleep(_IDLE_SECONDS)
                 if enough():

@@ -1,7 +1,6 @@
 """`kosumi analyze`: what an agent thinks of a recorded game, as one page."""
 
 from collections.abc import Callable, Sequence
-from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -9,13 +8,14 @@ import numpy as np
 from kosumi._native import MAX_MOVES, Game
 from kosumi.agents._base import Agent, Analysis, Turn
 from kosumi.arena._etiquette import resumed
-from kosumi.arena._pages import analysis_data, page, win_rate
+from kosumi.arena._pages import analysis_data, costliest, page, points, win_rate
 from kosumi.configs._errors import KosumiError
-from kosumi.envs._coordinates import BLACK, decode
+from kosumi.envs._coordinates import decode
 from kosumi.envs._records import Record
 
 MAX_ANALYZED_MOVES = 2000
 _GRAPH_CANDIDATES = 6
+_MISTAKES = 8
 
 
 def check_moves(record: Record, moves: Sequence[int]) -> None:
@@ -55,12 +55,13 @@ def analysis_page(
                 "search": win_rate(game.to_move * found.value)
                 if found and found.simulations
                 else None,
+                "lead": found and points(found.score_lead, game.to_move),
                 "analysis": found and analysis_data(found, _GRAPH_CANDIDATES),
             }
         )
         progress(index + 1, steps)
     studies = []
-    for index in sorted({max(move - 1, 0) for move in moves} or {_costliest(graph)}):
+    for index in sorted({max(move - 1, 0) for move in moves} or {_turning_point(graph, whole)}):
         agent.reset()  # so that the panels show this search alone
         game = positions[index]
         found = _think(agent, game, Turn())
@@ -79,6 +80,7 @@ def analysis_page(
         "setup": whole.setup_codes,
         "moves": whole.move_codes,
         "graph": graph,
+        "mistakes": costliest(_curve(graph, "lead"), whole.move_codes, _MISTAKES),
         "studies": studies,
     }
     return page("analysis.html", data)
@@ -116,12 +118,11 @@ def _successors(agent: Agent, game: Game) -> list[dict[str, Any]]:
     ]
 
 
-def _costliest(graph: Sequence[dict[str, Any]]) -> int:
+def _curve(graph: Sequence[dict[str, Any]], key: str) -> dict[int, float]:
+    return {index: point[key] for index, point in enumerate(graph) if point[key] is not None}
+
+
+def _turning_point(graph: Sequence[dict[str, Any]], game: Game) -> int:
     """The index of the move after which its player's win rate fell most."""
-    curve = "search" if graph[0]["search"] is not None else "value"
-    losses = [
-        (before[curve] - after[curve]) * (1 if before["toMove"] == BLACK else -1)
-        for before, after in pairwise(graph)
-        if before[curve] is not None and after[curve] is not None
-    ]
-    return int(np.argmax(losses)) if losses else len(graph) // 2
+    worst = costliest(_curve(graph, "search") or _curve(graph, "value"), game.move_codes, 1)
+    return worst[0]["index"] if worst else len(graph) // 2

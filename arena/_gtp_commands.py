@@ -5,6 +5,7 @@ import threading
 import time
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -15,12 +16,10 @@ from kosumi.agents._base import Agent, Analysis, Turn
 from kosumi.agents._clock import LAG, MAX_SECONDS, Clock, TimeControl
 from kosumi.arena._counting import count
 from kosumi.arena._etiquette import Ending, choose_move, resumed
+from kosumi.arena._gtp_analysis import AnalysisRequest, info_line, read_analysis_request
 from kosumi.arena._gtp_syntax import (
     SYNTAX_ERROR,
-    AnalysisRequest,
     Failure,
-    info_line,
-    read_analysis_request,
     read_colour,
     read_float,
     read_int,
@@ -49,6 +48,7 @@ class Options:
     resign: bool = True
     capture_dead: bool = False
     lag: float = LAG
+    version: str = VERSION
 
 
 class Engine:
@@ -74,7 +74,7 @@ class Engine:
         self.introductions: dict[str, Handler] = {
             "protocol_version": lambda _: "2",
             "name": lambda _: "Kosumi",
-            "version": lambda _: VERSION,
+            "version": lambda _: options.version,
             "known_command": lambda words: str(take(words, str)[0] in self.handlers).lower(),
             "list_commands": lambda _: "\n".join(self.handlers),
         }
@@ -101,6 +101,8 @@ class Engine:
             "kgs-genmove_cleanup": self._genmove_cleanup,
             "lz-analyze": self._analyze,
             "lz-genmove_analyze": self._genmove_analyze,
+            "kata-analyze": partial(self._analyze, kata=True),
+            "kata-genmove_analyze": partial(self._genmove_analyze, kata=True),
         }
 
     def start(self, size: int | None = None) -> None:
@@ -286,13 +288,14 @@ class Engine:
         """Opens the reply, and returns a turn that reports into it."""
 
         def report(analysis: Analysis) -> None:
-            self._stream(info_line(analysis, self._game.size, request.least_moves))
+            self._stream(info_line(analysis, self._game.size, request))
 
         self._stream("")
-        return Turn(watch=report, interval=request.interval) if request.interval else Turn()
+        watch = report if request.interval else None
+        return Turn(watch=watch, interval=request.interval, ownership=request.ownership)
 
-    def _analyze(self, words: Arguments) -> None:
-        request, agent = read_analysis_request(words, self._game.to_move), self._seat.agent
+    def _analyze(self, words: Arguments, kata: bool = False) -> None:
+        request, agent = read_analysis_request(words, self._game.to_move, kata), self._seat.agent
         if type(agent).analyze is Agent.analyze:
             raise Failure(f"{agent.name} cannot analyze")
         game = resumed(self._with_turn(request.colour))
@@ -307,8 +310,8 @@ class Engine:
                     break
         self._interrupted.wait()
 
-    def _genmove_analyze(self, words: Arguments) -> str:
-        request = read_analysis_request(words, self._game.to_move)
+    def _genmove_analyze(self, words: Arguments, kata: bool = False) -> str:
+        request = read_analysis_request(words, self._game.to_move, kata)
         return f"play {self._genmove(request.colour, self._watching(request))}"
 
 

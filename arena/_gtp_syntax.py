@@ -1,4 +1,4 @@
-"""The grammar of GTP version 2: command lines, their arguments, and Leela Zero's `info` lines."""
+"""The grammar of GTP version 2: command lines and their arguments."""
 
 import math
 import re
@@ -6,9 +6,8 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from kosumi.agents._base import Analysis
 from kosumi.configs._errors import KosumiError
-from kosumi.envs._coordinates import BLACK, WHITE, from_vertex, to_vertex
+from kosumi.envs._coordinates import BLACK, WHITE, from_vertex
 
 MAX_LINE_BYTES = 1 << 16
 SYNTAX_ERROR = "syntax error"
@@ -16,7 +15,7 @@ SYNTAX_ERROR = "syntax error"
 _CONTROLS = re.compile(r"[\x00-\x08\x0a-\x1f\x7f\ufeff]")
 _VERTEX = re.compile(r"pass|[a-hj-z][0-9]{1,2}", re.IGNORECASE | re.ASCII)
 _DECIMAL = re.compile(r"[-+]?([0-9]+(\.[0-9]*)?|\.[0-9]+)([eE][-+]?[0-9]+)?")
-_COLOURS = {"b": BLACK, "black": BLACK, "w": WHITE, "white": WHITE}
+COLOURS = {"b": BLACK, "black": BLACK, "w": WHITE, "white": WHITE}
 
 
 class Failure(Exception):
@@ -64,9 +63,9 @@ def read_float(word: str) -> float:
 
 
 def read_colour(word: str) -> int:
-    if word.lower() not in _COLOURS:
+    if word.lower() not in COLOURS:
         raise Failure(SYNTAX_ERROR)
-    return _COLOURS[word.lower()]
+    return COLOURS[word.lower()]
 
 
 def read_vertex(word: str, size: int, off_board: str) -> int:
@@ -77,42 +76,3 @@ def read_vertex(word: str, size: int, off_board: str) -> int:
         return from_vertex(word, size)
     except KosumiError:
         raise Failure(off_board) from None
-
-
-@dataclass(frozen=True)
-class AnalysisRequest:
-    colour: int
-    interval: float
-    """Seconds between lines; 0 asks for none."""
-    least_moves: int
-
-
-def read_analysis_request(arguments: Sequence[str], to_move: int) -> AnalysisRequest:
-    """`[COLOUR] [[interval] CENTISECONDS] [minmoves N]`"""
-    words = [word.lower() for word in arguments]
-    colour = read_colour(words.pop(0)) if words and words[0] in _COLOURS else to_move
-    if words and words[0].isdigit():
-        words.insert(0, "interval")
-    if {"allow", "avoid"} & set(words):
-        raise Failure("allow and avoid are not supported")
-    options = {"interval": 100, "minmoves": 0}
-    if len(words) % 2 or not set(words[::2]) <= set(options):
-        raise Failure(SYNTAX_ERROR)
-    options.update(zip(words[::2], map(read_int, words[1::2]), strict=True))
-    return AnalysisRequest(colour, options["interval"] / 100, options["minmoves"])
-
-
-def info_line(analysis: Analysis, size: int, least_moves: int) -> str:
-    """The visited moves, best first, with rates in hundredths of a percent for the mover."""
-    visited = sum(candidate.visits > 0 for candidate in analysis.candidates)
-    entries = []
-    for order, move in enumerate(analysis.candidates[: max(visited or 10, least_moves)]):
-        rate = (1 + (analysis.value if move.q is None else move.q)) / 2
-        lower = max(rate - 1.96 * math.sqrt(0.25 / max(move.visits, 1)), 0)
-        line = " ".join(to_vertex(action, size) for action in move.variation or (move.action,))
-        entries.append(
-            f"info move {to_vertex(move.action, size)} visits {move.visits} "
-            f"winrate {rate * 1e4:.0f} prior {move.prior * 1e4:.0f} lcb {lower * 1e4:.0f} "
-            f"order {order} pv {line}"
-        )
-    return " ".join(entries)

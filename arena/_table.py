@@ -13,7 +13,7 @@ from kosumi.agents._base import Analysis, Turn
 from kosumi.arena._counting import Count, count, count_without
 from kosumi.arena._etiquette import Ending, choose_move, resumed
 from kosumi.arena._life import Position
-from kosumi.arena._pages import analysis_data, win_rate
+from kosumi.arena._pages import analysis_data, costliest, points, win_rate
 from kosumi.arena._seat import Seat, describe
 from kosumi.configs._errors import KosumiError
 from kosumi.configs._model import Section
@@ -21,6 +21,7 @@ from kosumi.envs._coordinates import BLACK, RESIGN, WHITE, decode, encode, handi
 from kosumi.envs._sgf_writer import to_sgf
 
 _SHOWN_CANDIDATES = 12
+_SHOWN_MISTAKES = 3
 
 
 class Setup(Section):
@@ -32,8 +33,8 @@ class Setup(Section):
 
     def game(self) -> Game:
         game = Game(self.size, self.komi, MAX_MOVES)
-        if points := handicap_points(self.size, self.handicap):
-            game.set_up([encode(BLACK, point) for point in points], WHITE)
+        if stones := handicap_points(self.size, self.handicap):
+            game.set_up([encode(BLACK, point) for point in stones], WHITE)
         return game
 
 
@@ -54,6 +55,7 @@ class Table:
         self._setup, self._game = setup, setup.game()
         self._person = BLACK if setup.colour == "black" else WHITE
         self._rates: dict[int, float] = {}  # Black's, by the number of moves played
+        self._leads: dict[int, float] = {}  # likewise
         self._analysis: dict[str, Any] | None = None
         self._resigned = 0
         self._touch()
@@ -97,6 +99,8 @@ class Table:
                 "error": self._error,
                 "analysis": self._analysis,
                 "rates": sorted(self._rates.items()),
+                "leads": sorted(self._leads.items()),
+                "mistakes": costliest(self._leads, game.move_codes, _SHOWN_MISTAKES),
                 "count": counted
                 and {
                     "dead": counted.dead,
@@ -140,6 +144,7 @@ class Table:
                 while self._game.move_count > own[-1]:
                     self._game.undo()
             self._rates = {n: r for n, r in self._rates.items() if n <= self._game.move_count}
+            self._leads = {n: p for n, p in self._leads.items() if n <= self._game.move_count}
             self._resigned, self._analysis = 0, None
             self._touch()
 
@@ -239,6 +244,8 @@ class Table:
                     rate = win_rate(game.to_move * analysis.value)
                     if analysis.simulations and rate is not None:
                         self._rates[game.move_count] = rate
+                    if (lead := points(analysis.score_lead, game.to_move)) is not None:
+                        self._leads[game.move_count] = lead
                     self._publish()
 
         agent, turn = self._seat.agent, Turn(may_resign=True, stop=stop, watch=watch, interval=0.1)

@@ -26,13 +26,23 @@ def gtp(
     lag: Annotated[
         float, typer.Option(help="Seconds that each move loses on its way to the clock.")
     ] = 0.05,
+    override_version: Annotated[
+        str | None,
+        typer.Option(
+            metavar="TEXT",
+            help="The reply to `version`. With this flag, Lizzie asks for scores and territory.",
+        ),
+    ] = None,
 ) -> None:
     """Be a Go engine for Sabaki, Lizzie, GoGui or a server, speaking GTP version 2."""
     from kosumi.arena._gtp import claim_standard_streams, serve
-    from kosumi.arena._gtp_commands import Options
+    from kosumi.arena._gtp_commands import VERSION, Options
 
     if not 0 <= lag <= 60:
         raise KosumiError(f"--lag must be 0 to 60 seconds, not {lag}")
     # Controllers end engines with SIGTERM; the agent must still close its own processes.
     signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
-    serve(agent, Options(size, ponder, resign, capture_dead, lag), *claim_standard_streams())
+    version = " ".join((override_version or "").split()) or VERSION
+    serve(
+        agent, Options(size, ponder, resign, capture_dead, lag, version), *claim_standard_streams()
+    )

@@ -13,7 +13,7 @@ from kosumi.configs._train import TrainConfig
 from kosumi.configs._upgrade import upgrade
 
 _PRESETS = Path(__file__).parent / "presets"
-_TEXT_KEYS = ("data", "start_from", "rl.opponents")  # which YAML would misread
+_TEXT_KEYS = ("data", "start_from", "rl.opponents", "sizes")  # which YAML would misread
 _MAX_KEYS = 1000
 
 
@@ -65,6 +65,8 @@ def _read(source: str, depth: int = 0) -> list[dict[str, Any]]:
 def _merge(base: dict[str, Any], changes: dict[str, Any]) -> dict[str, Any]:
     """A new budget replaces the old one, or `sl.steps=9999` would still stop on the clock."""
     merged = base | changes
+    if changes.get("net.planes", "full") != "full" and base.get("net.heads") == "score":
+        merged["net.heads"] = changes.get("net.heads", "pooled")  # which needs no komi
     for key in changes:
         stage, _, leaf = key.rpartition(".")
         other = {"steps": "minutes", "minutes": "steps"}.get(leaf)

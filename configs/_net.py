@@ -1,17 +1,18 @@
 """The shape of a network."""
 
-from typing import Literal
+from typing import Literal, Self
 
-from pydantic import Field
+from pydantic import Field, model_validator
 
 from kosumi.configs._model import Section
 
-PlaneKind = Literal["alphago", "alphago4", "alphago12", "alphago20", "zero"]
+PlaneKind = Literal["alphago", "alphago4", "alphago12", "alphago20", "zero", "full"]
 
 
 class NetConfig(Section):
     planes: PlaneKind = "alphago"
-    """The input: the 2016 paper's planes, its first 4, 12 or 20, or AlphaGo Zero's 17."""
+    """The input: the 2016 paper's planes, its first 4, 12 or 20, or AlphaGo Zero's 17.
+    `full` is the paper's planes with the komi and the stones that ladders take."""
     trunk: Literal["plain", "residual"] = "residual"
     """A stack of convolutions, or residual blocks of two."""
     filters: int = Field(default=48, ge=1, le=1024)
@@ -24,5 +25,12 @@ class NetConfig(Section):
     """Batch normalisation after each convolution."""
     pooling: bool = False
     """Every other residual block adds a bias computed from the mean of the whole board."""
-    heads: Literal["alphago", "zero", "pooled"] = "pooled"
-    """The output layers: either paper's, or cheaper ones with a value from pooled features."""
+    heads: Literal["alphago", "zero", "pooled", "score"] = "pooled"
+    """The output layers: either paper's, or cheaper ones with a value from pooled features.
+    `score` derives the value from a count of the board, and plays every board size."""
+
+    @model_validator(mode="after")
+    def _has_the_komi(self) -> Self:
+        if self.heads == "score" and self.planes != "full":
+            raise ValueError("heads=score needs the komi, which only planes=full has")
+        return self

@@ -19,6 +19,8 @@ _PLAIN_REINFORCE = {
     "kl_weight": 0,
     "clip": 0,
     "opening_moves": 0,
+    "other_komi_share": 0,
+    "handicap_share": 0,
     "self_share": 0,
 }
 
@@ -71,6 +73,11 @@ class SupervisedConfig(Optimising):
     """Of each of those."""
     l2: float = Field(default=0, ge=0)
     """The weight of the squared parameters in the loss."""
+    other_komi_share: float = Field(default=0.4, ge=0, le=1)
+    """With `net.planes=full` and territory targets, the share of the records' positions that are
+    shown with another komi and recounted. It holds wherever a stage learns from records."""
+    komi_spread: float = Field(default=0.6, ge=0, le=10)
+    """The standard deviation of that change of komi, as a multiple of the board's size."""
 
 
 class PatternConfig(Budget):
@@ -92,12 +99,30 @@ class Playing(Optimising):
     """Games that one actor plays at once."""
 
 
-class ReinforceConfig(Playing):
+class Varied(Playing):
+    """A stage whose games start in many ways. Other komis, and so handicaps, are played only by a
+    net that is told the komi."""
+
+    opening_moves: int = Field(default=0, ge=0)
+    """A game starts with up to this many random moves."""
+    other_komi_share: float = Field(default=0, ge=0, le=1)
+    """The share of games whose komi is changed by a random amount."""
+    komi_spread: float = Field(default=0.6, ge=0, le=10)
+    """The standard deviation of that amount, as a multiple of the board's size."""
+    handicap_share: float = Field(default=0, ge=0, le=0.5)
+    """The share of games with handicap stones, and any komi from none to a fair one."""
+
+    def _for_net(self, reads_komi: bool) -> Self:
+        fixed = {} if reads_komi else {"other_komi_share": 0, "handicap_share": 0}
+        return self.model_copy(update=fixed)
+
+
+class ReinforceConfig(Varied):
     lr: float = Field(default=2e-4, gt=0)
     weight_decay: float = Field(default=0, ge=0)
     form: Literal["tuned", "paper"] = "tuned"
     """`paper` is plain REINFORCE: a policy net, a value net beside it, and the game's result as
-    the reward. It ignores the keys from `trace` to `self_share`."""
+    the reward. It ignores the keys for varied starts, and from `trace` to `self_share`."""
     trace: float = Field(default=0.7, ge=0, le=1)
     """λ of the return that rewards a move. 0 is the next position's value, and 1 the result."""
     value_trace: float = Field(default=0.85, ge=0, le=1)
@@ -186,7 +211,7 @@ class ValueConfig(Playing):
     """Start from the RL stage's net or its baseline, or else from the SL net."""
 
 
-class ZeroConfig(Playing):
+class ZeroConfig(Varied):
     lr: float = Field(default=3e-3, gt=0)
     batch: int = Field(default=128, ge=1)
     """Positions in a step."""
@@ -206,8 +231,8 @@ class ZeroConfig(Playing):
     """See `fast_share`."""
     decided_above: float = Field(default=1, gt=0, le=1)
     """While the search's value is beyond this, moves get one simulation, and few are learned."""
-    opening_moves: int = Field(default=0, ge=0)
-    """A game starts with up to this many random moves."""
+    records_starts: float = Field(default=0, ge=0, le=0.5)
+    """The share of games that start part of the way through a record."""
     value_trace: float = Field(default=1, ge=0, le=1)
     """λ of the return that the value head learns: 1 is the result, and 0 the search's value."""
     c_puct: float = Field(default=1.25, gt=0)

@@ -1,6 +1,6 @@
 """The config of a training run."""
 
-from typing import Any, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, field_validator, model_validator
 
@@ -68,7 +68,10 @@ class TrainConfig(Section):
     version: int = CONFIG_VERSION
     """Of the config format."""
     board_size: int | None = Field(default=None, ge=2, le=19)
-    """By default the commonest size in the records."""
+    """By default the commonest size in the records. Strength is measured on this board."""
+    sizes: list[Annotated[int, Field(ge=2, le=19)]] = Field(default_factory=list, max_length=64)
+    """Board sizes that the `sl` and `zero` stages take in turn, such as 9,13,19. Name one twice
+    to give it two turns. The first is the default `board_size`. It needs `net.heads=score`."""
     komi: float = Field(default=7.5, ge=-361, le=361)
     """Of self-play games."""
     seed: int = Field(default=0, ge=0, lt=1 << 32)
@@ -114,6 +117,11 @@ class TrainConfig(Section):
         if not isinstance(value, str):
             return value
         return value.replace(",", " ").split() if info.field_name == "stages" else [value]
+
+    @field_validator("sizes", mode="before")
+    @classmethod
+    def _listed(cls, value: Any) -> Any:
+        return str(value).replace(",", " ").split() if isinstance(value, str | int) else value
 
     @model_validator(mode="after")
     def _fits_together(self) -> Self:

@@ -24,6 +24,8 @@ class GameSet:
     result: NDArray[np.float32]
     """+1 if Black won on the board or by resignation, -1 if White did, 0 for a draw. NaN for
     anything else, wins on time and by forfeit included: those say nothing of the position."""
+    lead: NDArray[np.float32]
+    """The points that Black won by, with komi. NaN where the game was not counted."""
 
     @classmethod
     def of(
@@ -32,15 +34,17 @@ class GameSet:
         """Without `results`, each game is scored on the board."""
         setups = [game.setup_codes for game in games]
         rows = [setup + game.move_codes for setup, game in zip(setups, games, strict=True)]
-        if results is None:
-            results = [np.sign(game.score()) for game in games]
+        leads = np.array(
+            [game.score() if results is None else np.nan for game in games], np.float32
+        )
         return cls(
             size,
             np.array([code for row in rows for code in row], np.int16),
             _starts([len(row) for row in rows]),
             np.array([len(setup) for setup in setups], np.int16),
             np.array([game.komi for game in games], np.float32),
-            np.array(results, np.float32),
+            np.sign(leads) if results is None else np.array(results, np.float32),
+            leads,
         )
 
     @classmethod
@@ -53,10 +57,12 @@ class GameSet:
             np.concatenate([s.setups for s in sets]),
             np.concatenate([s.komi for s in sets]),
             np.concatenate([s.result for s in sets]),
+            np.concatenate([s.lead for s in sets]),
         )
 
     @classmethod
     def from_arrays(cls, arrays: Mapping[str, NDArray[Any]]) -> "GameSet":
+        arrays = {"lead": np.full_like(arrays["result"], np.nan), **arrays}  # older files lack it
         return cls(int(arrays["size"][0]), *(arrays[f.name] for f in fields(cls)[1:]))
 
     def arrays(self) -> dict[str, NDArray[Any]]:
@@ -77,6 +83,26 @@ class GameSet:
         """Moves in each game, passes included."""
         return np.subtract(np.diff(self.starts), self.setups, dtype=np.int64)
 
+    @cached_property
+    def handicaps(self) -> NDArray[np.int64]:
+        """Black's setup stones less White's in each game, where that is two or more."""
+        signs = np.concatenate([[0], np.cumsum(np.sign(self.codes), dtype=np.int32)])
+        stones = signs[self.starts[:-1] + self.setups] - signs[self.starts[:-1]]
+        return np.where(stones > 1, stones, 0)
+
+    def observe(
+        self,
+        games: NDArray[np.int64],
+        moves: NDArray[np.int64],
+        planes: str,
+        turns: NDArray[np.uint8],
+        sensible: bool = False,
+        komi: NDArray[np.float32] | None = None,
+    ) -> tuple[NDArray[np.uint8], NDArray[np.uint8]]:
+        """Planes and masks before move `moves[i]` of game `games[i]`, perhaps at `komi[i]`."""
+        komi = np.nan_to_num(self.komi[games]) if komi is None else komi
+        return self.stored.observe(games, moves, komi, planes, turns, sensible)
+
     def select(self, which: NDArray[Any]) -> "GameSet":
         """The games picked by an array of indices or a mask."""
         spans = np.diff(self.starts)[which]
@@ -89,6 +115,7 @@ class GameSet:
             self.setups[which],
             self.komi[which],
             self.result[which],
+            self.lead[which],
         )
 
     def positions(self) -> tuple[NDArray[np.int64], NDArray[np.int64]]:

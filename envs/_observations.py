@@ -19,7 +19,7 @@ def observation_space(game: Game, planes: str, history: bool) -> spaces.Dict:
     with native_errors():
         count = plane_count(str(planes))
     parts: dict[str, spaces.Space[Any]] = {
-        "observation": spaces.Box(0, 1, (size, size, count), np.int8),
+        "observation": spaces.Box(0, 127 if planes == "full" else 1, (size, size, count), np.int8),
         "action_mask": spaces.Box(0, 1, (actions,), np.int8),
     }
     if history:

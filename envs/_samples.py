@@ -11,7 +11,7 @@ from kosumi.envs._gameset import GameSet
 
 Samples = dict[str, NDArray[Any]]
 
-_KOMI_TOLERANCE = 1.0
+KOMI_TOLERANCE = 1.0
 
 
 @cache
@@ -29,12 +29,12 @@ def turn_maps(maps: NDArray[Any], size: int, turns: NDArray[np.uint8]) -> NDArra
 def sound_results(games: GameSet, komi: float) -> NDArray[np.float32]:
     """Each game's result as a value target under `komi`, and NaN where it is none.
 
-    A net is not told the komi, so a game counts only if its own was within a point. A draw at
-    a slightly different komi is a win for whoever the difference favours.
+    For a net that is not told the komi, a game counts only if its own was within a point. A
+    draw at a slightly different komi is a win for whoever the difference favours.
     """
     gap = games.komi - komi
     results = np.where(games.result == 0, np.sign(gap), games.result)
-    return np.where(np.abs(gap) <= _KOMI_TOLERANCE, results, np.nan).astype(np.float32)
+    return np.where(np.abs(gap) <= KOMI_TOLERANCE, results, np.nan).astype(np.float32)
 
 
 def stone_moves(games: GameSet) -> NDArray[np.int64]:
@@ -61,6 +61,7 @@ def samples(
     random: np.random.Generator | NDArray[np.uint8] | None,
     *,
     sensible: bool = False,
+    komi: NDArray[np.float32] | None = None,
 ) -> Samples:
     """The position before move `moves[i]` of game `index[i]`, under the symmetries that
     `random` draws or lists: `planes`, `mask`, `turn` (the symmetry), `colour` (to move), `action`
@@ -70,7 +71,7 @@ def samples(
         turns = random.integers(8, size=len(index), dtype=np.uint8)
     elif random is not None:
         turns = random
-    observed, mask = games.stored.observe(index, moves, planes, turns, sensible)
+    observed, mask = games.observe(index, moves, planes, turns, sensible, komi)
     colour, action = games.played(index, moves)
     action = symmetries(games.size)[0][turns, action]
     mask[np.arange(len(index)), action] = 1  # other ko rules allow what ours do not
@@ -85,13 +86,14 @@ def samples(
 
 
 def owner_targets(
-    owners: NDArray[np.float32], komi: float | NDArray[np.float32], size: int, batch: Samples
+    owners: NDArray[np.float32], leads: NDArray[np.float32], size: int, batch: Samples
 ) -> Samples:
-    """For the rows of `batch`: the final `owners` and `score`, as `Net` predicts them."""
-    lead = (owners.sum(1) - komi) * batch["colour"]
+    """From Black's final owners and leads: `owners`, `lead` and `score` as nets predict them."""
+    lead = (leads * batch["colour"] / size).astype(np.float32)
     return {
-        "owners": turn_maps(owners, size, batch["turn"]) * batch["colour"][:, None],
-        "score": np.tanh(lead / size).astype(np.float32),
+        "owners": turn_maps(owners, size, batch["turn"]) * batch["colour"][:, None].astype("f"),
+        "lead": lead,
+        "score": np.tanh(lead),
     }
 
 
@@ -100,9 +102,8 @@ def territory_targets(
 ) -> Samples:
     """`owner_targets` of the final boards. The score is NaN for games that were not played out."""
     owners = games.stored.final_owners(index).astype(np.float32)
-    targets = owner_targets(owners, games.komi[index], games.size, batch)
-    targets["score"][~played_out] = np.nan
-    return targets
+    leads = np.where(played_out, owners.sum(1) - games.komi[index], np.float32("nan"))
+    return owner_targets(owners, leads, games.size, batch)
 
 
 def join_samples(parts: list[Samples]) -> Samples:

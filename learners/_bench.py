@@ -16,16 +16,15 @@ from kosumi.actors._self_play import SelfPlay
 from kosumi.agents import Turn, load
 from kosumi.agents._search import SearchAgent
 from kosumi.configs._train import Resources, TrainConfig
-from kosumi.envs._samples import stone_moves
 from kosumi.learners._hindsight import Lessons
-from kosumi.learners._supervised import SupervisedLearner
+from kosumi.learners._supervised import SupervisedLearner, supervised_spec
 from kosumi.learners._trainer import Trainer, first_weights
-from kosumi.nets._device import mixed_precision
 from kosumi.nets._find import find_weights
 from kosumi.nets._network import BOTH, Network, TorchNetwork
 from kosumi.nets._prepare import sample_planes
-from kosumi.nets._torch_net import Net
 from kosumi.nets._weights import Weights
+from kosumi.nets.backends._device import mixed_precision
+from kosumi.nets.backends._torch import Net
 
 Work = Callable[[], int]
 """Does a little, and says how much."""
@@ -90,13 +89,14 @@ def learner(seconds: float) -> dict[str, float]:
     version = Version("sl", 0, weights)
     job = PolicyGames(Terms(9, 7.5, 16, 0), Pupil(config.rl, version, version), None)
     games = job.play(Player(Resources())).games
-    lessons, places = Lessons(games, config), stone_moves(games)
-    net = Net.of(first_weights(lessons.spec, 0), winograd=True)
+    spec = supervised_spec(config, 9)
+    lessons = Lessons(games, spec, config)
+    net = Net.of(first_weights(spec, 0), winograd=True)
     resources = Resources(threads_per_learner=1, gpus_per_learner=0)
     trainer = Trainer(SupervisedLearner, {"sl": net.weights()}, config.sl, resources)
 
     def batch() -> dict[str, np.ndarray]:
-        return lessons.batch(random.choice(places, config.sl.batch), random)
+        return lessons.draw(config.sl.batch, random)
 
     fixed = {name: torch.tensor(array) for name, array in batch().items()}
     optimizer = torch.optim.AdamW(net.parameters(), 1e-4)

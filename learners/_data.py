@@ -7,8 +7,8 @@ from pathlib import Path
 from kosumi.configs._errors import KosumiError
 from kosumi.configs._train import TrainConfig
 from kosumi.envs._gameset import GameSet
-from kosumi.envs._records import load_games, split
-from kosumi.envs._samples import sound_results, stone_moves
+from kosumi.envs._records import Imported, load_games, load_sizes, split
+from kosumi.envs._samples import stone_moves
 
 BUNDLED = Path(__file__).parent.parent / "envs" / "bundled" / "games9.sgf.xz"
 
@@ -17,29 +17,41 @@ log = logging.getLogger("kosumi")
 
 @dataclass(frozen=True)
 class Records:
-    """Results that are no sound value targets are NaN here."""
-
     train: GameSet
     held_out: GameSet
+    others: tuple["Records", ...] = ()
+    """Those of the run's other `sizes`, where the data has any."""
+
+    def by_size(self) -> dict[int, "Records"]:
+        return {records.train.size: records for records in (self, *self.others)}
 
 
 def needs_records(config: TrainConfig) -> bool:
+    zero = config.zero
     return (
         "sl" in config.stages
         or "patterns" in config.stages
         or ("value" in config.stages and config.value.records_share > 0 and bool(config.data))
-        or ("zero" in config.stages and config.zero.warm_start == "records")
-        or ("zero" in config.stages and config.zero.records_share > 0)
+        or ("zero" in config.stages and zero.warm_start == "records")
+        or ("zero" in config.stages and zero.records_share + zero.records_starts > 0)
     )
 
 
 def read_records(config: TrainConfig) -> Records:
-    if not config.data and config.board_size not in (None, 9):
-        size = config.board_size
+    size = config.board_size or next(iter(config.sizes), None)
+    if not config.data and size not in (None, 9):
         raise KosumiError(f"the bundled games are 9×9: give --data with {size}×{size} records")
     paths = [Path(path) for path in config.data] or [BUNDLED]
-    imported = load_games(paths, config.board_size, config.filters)
-    games = replace(imported.games, result=sound_results(imported.games, config.komi))
+    if size is not None and set(config.sizes) - {size}:
+        found = load_sizes(paths, [size, *config.sizes], config.filters)
+    else:
+        found = [load_games(paths, size, config.filters)]
+    own, *others = (_split(imported, config) for imported in found)
+    return replace(own, others=tuple(others))
+
+
+def _split(imported: Imported, config: TrainConfig) -> Records:
+    games = imported.games
     train, held_out = split(games, config.held_out)
     if not len(stone_moves(train)):
         if not len(stone_moves(games)):

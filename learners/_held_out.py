@@ -3,8 +3,11 @@
 import numpy as np
 
 from kosumi._native import Game
+from kosumi.configs._train import TrainConfig
 from kosumi.envs._gameset import GameSet
-from kosumi.envs._samples import Samples, constant_mse, locate, samples, stone_moves
+from kosumi.envs._samples import Samples, constant_mse
+from kosumi.learners._hindsight import Lessons
+from kosumi.nets._spec import NetSpec
 from kosumi.nets._tensor_file import Arrays
 
 
@@ -13,13 +16,11 @@ def probe_size(size: int) -> int:
     return 300_000 // size**2
 
 
-def fixed_probe(games: GameSet, planes: str) -> Samples | None:
+def fixed_probe(games: GameSet, spec: NetSpec, config: TrainConfig) -> Samples | None:
     """The same positions every time. None if there are none."""
-    places = stone_moves(games)
-    if not len(places):
-        return None
-    chosen = np.random.default_rng(0).permutation(places)[: probe_size(games.size)]
-    return samples(games, *locate(games, chosen), planes, None)
+    lessons = Lessons(games, spec, config)
+    chosen = np.random.default_rng(0).permutation(lessons.places)[: probe_size(games.size)]
+    return lessons.batch(chosen, None) if len(chosen) else None
 
 
 def policy_figures(outputs: Arrays, probe: Samples) -> dict[str, float]:

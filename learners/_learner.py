@@ -14,10 +14,10 @@ from ray.rllib.core.rl_module.torch import TorchRLModule
 from torch import Tensor, nn
 
 from kosumi.learners._muon import Muon
-from kosumi.nets._device import best_device, mixed_precision
 from kosumi.nets._tensor_file import Arrays
-from kosumi.nets._torch_net import Net
 from kosumi.nets._weights import Weights
+from kosumi.nets.backends._device import best_device, mixed_precision
+from kosumi.nets.backends._torch import Net
 
 MODULE = DEFAULT_MODULE_ID
 FIGURES = "figures"
@@ -116,16 +116,16 @@ class StageLearner(TorchLearner):
         # Data-parallel learners wait for a gradient of every head, used by this loss or not.
         return share * figures["loss"] + sum(0 * output.sum() for output in fwd_out.values())
 
-    def _piece_rows(self) -> int:
+    def _piece_rows(self, size: int) -> int:
         specs = [net.spec for net in self.nets.values() if isinstance(net, Net)]
-        numbers = sum(2 * spec.depth * spec.filters * spec.area for spec in specs)
+        numbers = sum(2 * spec.depth * spec.filters * size**2 for spec in specs)
         return max(_LEAST_PIECE_ROWS, _PIECE_ACTIVATIONS[self._device.type == "cuda"] // numbers)
 
     def _update(self, batch: dict[str, Tensors]) -> tuple[Any, Any, Any]:
         """One step, with its gradient summed over pieces so that any batch fits in memory."""
         rows, module = batch[MODULE], self.module[MODULE]
         count = len(rows["planes"])
-        pieces = math.ceil(count / self._piece_rows())
+        pieces = math.ceil(count / self._piece_rows(rows["planes"].shape[1]))
         self._figures: dict[str, float] = defaultdict(float)
         self.nets.zero_grad()
         for index in range(pieces):

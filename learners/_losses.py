@@ -4,6 +4,10 @@ import torch
 from torch import Tensor
 from torch.nn import functional
 
+# For a score head, whose value rests on the owners. With a sixth of this weight on them, short
+# runs on 9×9 left its held-out error 0.04 higher.
+_OWNERS_WEIGHT, _LEAD_WEIGHT = 12, 1.5
+
 
 def log_policy(logits: Tensor, mask: Tensor) -> Tensor:
     """Log-probabilities over the allowed moves. Finite everywhere, so 0 * log p is 0."""
@@ -28,9 +32,14 @@ def blended_value(outputs: dict[str, Tensor], score_weight: float) -> Tensor:
 
 
 def territory_loss(outputs: dict[str, Tensor], batch: dict[str, Tensor]) -> Tensor:
-    """Cross-entropy of each point's owner and the score's squared error, where they are known."""
+    """Cross-entropy of each point's owner and the score's error, where they are known."""
     owners = functional.binary_cross_entropy_with_logits(
         outputs["owners"], (batch["owners"] + 1) / 2, reduction="none"
     )
     known = torch.isfinite(batch["score"])
+    if "lead" in outputs:  # in points, so that it is still learned where tanh is flat
+        error = functional.smooth_l1_loss(
+            outputs["lead"], batch["lead"].nan_to_num(), reduction="none"
+        )
+        return ((_OWNERS_WEIGHT * owners.mean(1) + _LEAD_WEIGHT * error) * known).mean()
     return 2 * (owners.mean(1) * known).mean() + squared_error(outputs["score"], batch["score"])

@@ -7,7 +7,7 @@ from typing import Any
 import torch
 from torch import Tensor
 
-from kosumi.nets._device import mixed_precision
+from kosumi.nets.backends._device import mixed_precision
 
 _MOMENTUM = 0.95
 _NEWTON_SCHULZ = (3.4445, -4.7750, 2.0315)

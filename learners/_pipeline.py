@@ -95,7 +95,8 @@ def _board_size(config: TrainConfig, folder: RunFolder) -> int:
     earlier = folder.stored_config()
     if earlier is None and config.start_from and Path(config.start_from, "run.json").is_file():
         earlier = RunFolder(Path(config.start_from)).stored_config()
-    return config.board_size or (earlier.board_size if earlier else None) or 9
+    given = config.board_size or next(iter(config.sizes), None)
+    return given or (earlier.board_size if earlier else None) or 9
 
 
 def _take_first_best(run: "Run") -> None:

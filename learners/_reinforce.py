@@ -77,6 +77,7 @@ class ReinforceStage(PlayingStage):
     def setup(self, arrays: Arrays, state: dict[str, Any]) -> None:
         self._config = self.run.config.rl._in_force()
         nets = self._first_nets()
+        self._config = self._config._for_net(nets["rl"].spec.reads_komi)
         self._planes = nets["rl"].spec.planes
         self._valuer = "baseline" if "baseline" in nets else "rl"
         self.start_trainer(ReinforceLearner, nets, arrays)
@@ -190,7 +191,7 @@ class ReinforceStage(PlayingStage):
         come. Under the row's own symmetry, much of the net's error cancels with the baseline's."""
         going = later < games.lengths[index]
         later = np.where(going, later, 0)
-        planes, _ = games.stored.observe(index, later, self._planes, batch["turn"], False)
+        planes, _ = games.observe(index, later, self._planes, batch["turn"])
         outputs, weight = self.trainer.predict(self._valuer, planes), self._config.score_weight
         values = (1 - weight) * outputs["value"] + weight * outputs.get("score", 0)
         same_side = games.played(index, later)[0] == batch["colour"]

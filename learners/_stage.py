@@ -21,6 +21,7 @@ from kosumi.learners._run_folder import RunFolder, config_text
 from kosumi.learners._strength import Strength
 from kosumi.nets._best import BEST, default_nets
 from kosumi.nets._find import find_weights, has_weights
+from kosumi.nets._spec import NetSpec
 from kosumi.nets._tensor_file import Arrays
 from kosumi.nets._weights import Weights
 
@@ -55,6 +56,15 @@ class Run:
     @cached_property
     def strength(self) -> Strength:
         return Strength(self.folder.path / "strength.json")
+
+    def turns(self, spec: NetSpec) -> list[int]:
+        """The board sizes that a net trains on in turn."""
+        sizes = (
+            self.config.sizes if self.size in self.config.sizes else [self.size, *self.config.sizes]
+        )
+        if set(sizes) != {self.size} and not spec.any_size:
+            raise KosumiError("`sizes` needs a net for any board: net.planes=full net.heads=score")
+        return sizes
 
     def best(self) -> tuple[Weights, ...]:
         """The nets of the default agent, as it is now."""

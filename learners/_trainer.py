@@ -22,8 +22,8 @@ from kosumi.learners._learner import FIGURES, MODULE, NetsModule, StageLearner
 from kosumi.learners._stage import LearnerLost
 from kosumi.nets._spec import NetSpec
 from kosumi.nets._tensor_file import Arrays
-from kosumi.nets._torch_net import Net
 from kosumi.nets._weights import Weights
+from kosumi.nets.backends._torch import Net
 
 _WARM_UP_STEPS = 30
 _MAX_BAD_STEPS = 20

@@ -10,6 +10,7 @@ from kosumi.configs._errors import KosumiError
 from kosumi.envs._experience import Experience
 from kosumi.envs._samples import join_samples
 from kosumi.learners import _held_out
+from kosumi.learners._hindsight import Lessons, value_targets
 from kosumi.learners._learner import StageLearner, Tensors
 from kosumi.learners._losses import log_policy, squared_error, territory_loss
 from kosumi.learners._playing_stage import PlayingStage
@@ -52,12 +53,14 @@ class ValueStage(PlayingStage):
         self._planes = opening.spec.planes
         self._records = self._records_probe = None
         if run.records and config.records_share:
+            taught = opening.spec.model_copy(update={"territory": self._territory, "lookahead": 0})
             train, held_out = (
-                games.select(np.isfinite(games.result))
+                games.select(np.isfinite(value_targets(games, taught, run.config.komi)))
                 for games in (run.records.train, run.records.held_out)
             )
-            self._records = Experience.of_records(train) or None
-            self._records_probe = _held_out.fixed_probe(held_out, self._planes)
+            lessons = Lessons(train, taught, run.config)
+            self._records = lessons if len(lessons.places) else None
+            self._records_probe = _held_out.fixed_probe(held_out, taught, run.config)
         self._from_records = int(config.batch * config.records_share) if self._records else 0
 
         joint = config.policy_weight > 0 and self._from_records > 0
@@ -110,8 +113,7 @@ class ValueStage(PlayingStage):
         count, random = self._config.batch - self._from_records, self.random
         parts = [self._window.sample(count, self._planes, random, self._territory)]
         if self._records and self._from_records:
-            rows = random.integers(len(self._records), size=self._from_records)
-            parts.append(self._records.batch(rows, self._planes, random, territory=self._territory))
+            parts.append(self._records.draw(self._from_records, random))
             # Only the records' moves are worth copying, and the loss is the mean over those.
             parts[0]["policy"] *= 0
             parts[1]["policy"] *= self._config.batch / self._from_records

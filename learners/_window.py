@@ -16,6 +16,8 @@ _SHARD_BYTES = 4 << 20  # each addition copies the open shard
 
 
 class Window:
+    """The games of one board size."""
+
     def __init__(self, folder: Path, state: dict[str, Any] | None = None) -> None:
         """`state` is from `save`."""
         state = state or {"shards": [], "skipped": 0}

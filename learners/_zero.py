@@ -1,5 +1,7 @@
 """The Zero stage: the search is the teacher of the net that guides it."""
 
+import itertools
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -8,8 +10,6 @@ from kosumi.actors._jobs import Duel, Side
 from kosumi.actors._player import Done, Version
 from kosumi.actors._self_play import SelfPlay, SelfPlayed
 from kosumi.configs._stages import ZeroConfig
-from kosumi.envs._experience import Experience
-from kosumi.envs._samples import join_samples
 from kosumi.learners import _held_out
 from kosumi.learners._gate import Gate
 from kosumi.learners._learner import StageLearner, Tensors
@@ -21,9 +21,9 @@ from kosumi.learners._losses import (
     territory_loss,
 )
 from kosumi.learners._playing_stage import PlayingStage
+from kosumi.learners._replay import Replay
 from kosumi.learners._resignation import Resignation
 from kosumi.learners._trainer import first_weights
-from kosumi.learners._window import Window
 from kosumi.nets._spec import NetSpec
 from kosumi.nets._tensor_file import Arrays
 from kosumi.nets._weights import Weights
@@ -59,24 +59,12 @@ class ZeroStage(PlayingStage):
 
     def setup(self, arrays: Arrays, state: dict[str, Any]) -> None:
         run, config = self.run, self.run.config.zero
-        self._config, nets = config, self._first_nets(config)
-        self._planes = nets["zero"].spec.planes
+        nets = self._first_nets(config)
+        spec = nets["zero"].spec.model_copy(update={"territory": config.territory_weight > 0})
+        self._config, self._planes = config._for_net(spec.reads_komi), spec.planes
+        self._replay = Replay(run, spec, state)
+        self._turns = itertools.cycle(self._replay.turns)
         self.start_trainer(ZeroLearner, nets, arrays)
-        self._window = Window(run.folder.path / "games" / "zero", state.get("window"))
-        self._made: float = state.get("made", 0)  # samples
-        self._seeded: int = state.get("seeded", 0)  # records put into the window
-        if config.warm_start == "records" and not state:
-            assert run.records is not None
-            games = run.records.train
-            records = Experience.of_records(
-                games.select(np.arange(len(games))[: config.window_games])
-            )
-            self._window.add(records, alone=True)
-            self._made, self._seeded = len(records) / config.reuse, len(records.games)
-        self._records = None
-        if run.records and config.records_share:
-            self._records = Experience.of_records(run.records.train)
-        self._from_records = int(config.batch * config.records_share)
         self._resignation = Resignation(config.false_resignations, state.get("lows", ()))
         self._gate = Gate(self, state.get("champion")) if config.gate_games else None
         self._latest = self._publish()
@@ -113,16 +101,21 @@ class ZeroStage(PlayingStage):
         return tuple(self.publish(*named) for named in self.trainer.weights().items())
 
     def _steps_owed(self) -> float:
-        own = self._config.batch - self._from_records
-        return self._made * self._config.reuse / own - self.step
+        return self._replay.made * self._config.reuse / self._replay.own_per_step - self.step
 
     def next_job(self) -> SelfPlay | None:
         if self.can_learn() and self._steps_owed() > _BACKLOG_STEPS:
             return None
         nets = self._gate.champion if self._gate else self._latest
-        terms = self.terms(self._config.parallel_games)
+        size, most = next(self._turns), self._config.parallel_games
+        # Fewer at once on a larger board, whose games would otherwise take very long to end.
+        games = min(most, max(most * self.run.size**2 // size**2, 1))
+        terms, starts = (
+            replace(self.terms(games), size=size),
+            self._replay.starts(size, self.random),
+        )
         seconds = max(_LEAST_JOB_SECONDS, self.pool.working / _JOBS_PER_SECOND)
-        return SelfPlay(terms, self._config, nets, self._resignation.threshold, seconds)
+        return SelfPlay(terms, self._config, nets, self._resignation.threshold, seconds, starts)
 
     def receive(self, done: Done) -> None:
         if self._gate and isinstance(done.job, Duel):
@@ -135,25 +128,16 @@ class ZeroStage(PlayingStage):
         self.count_games(played.experience.games, done.host)
         self.curves.add({"staleness": self.step - float(np.mean(played.versions))})
         self._resignation.observe(played.lows)
-        self._made += len(played.experience)
-        self._window.add(played.experience)
-        config = self._config
-        wanted = self._seeded + int(config.window_share * self.games_by_host.total())
-        self._window.keep_latest(min(config.window_games, max(config.min_games, wanted)))
-        self._showcase = _held_out.showcase(played.experience.games)
+        self._replay.add(played.experience)
+        if played.experience.games.size == self.run.size:
+            self._showcase = _held_out.showcase(played.experience.games)
 
     def can_learn(self) -> bool:
-        enough = self._window.games >= min(self._config.min_games, self._config.window_games)
-        return enough and self._steps_owed() >= 1 and self._window.rows > 0
+        enough = self._replay.games >= min(self._config.min_games, self._config.window_games)
+        return enough and self._steps_owed() >= 1 and self._replay.rows > 0
 
     def next_batch(self) -> Arrays:
-        count, random = self._config.batch - self._from_records, self.random
-        territory = self._config.territory_weight > 0
-        parts = [self._window.sample(count, self._planes, random, territory)]
-        if self._records and self._from_records:
-            rows = random.integers(len(self._records), size=self._from_records)
-            parts.append(self._records.batch(rows, self._planes, random, territory=territory))
-        return join_samples(parts)
+        return self._replay.batch(self.random)
 
     def stepped(self) -> None:
         if self.step % self._config.publish_every == 0:
@@ -162,11 +146,11 @@ class ZeroStage(PlayingStage):
                 self._gate.challenge(Side("challenger", self._latest, self._config.sims))
 
     def gauges(self) -> dict[str, float]:
-        used = self.step * (self._config.batch - self._from_records)
+        used = self.step * self._replay.own_per_step
         return super().gauges() | {
-            "window_games": self._window.games,
-            "window_fill": self._window.games / self._config.window_games,
-            "samples_used_per_sample_made": used / max(self._made, 1),
+            "window_games": self._replay.games,
+            "window_fill": self._replay.games / self._config.window_games,
+            "samples_used_per_sample_made": used / max(self._replay.made, 1),
             "resignation_threshold": self._resignation.threshold,
             "false_resignation_rate": self._resignation.false_rate,
         }
@@ -187,10 +171,7 @@ class ZeroStage(PlayingStage):
 
     def save(self) -> tuple[Arrays, dict[str, Any]]:
         arrays, state = super().save()
-        return arrays, state | {
-            "window": self._window.save(),
-            "made": self._made,
-            "seeded": self._seeded,
+        return arrays, state | self._replay.save() | {
             "lows": list(self._resignation.games),
             "champion": [net.name for net in self._gate.champion] if self._gate else None,
         }

@@ -63,6 +63,8 @@ Batch::Step Batch::simulate(Search& search) {
       const double value = search.final_value(game_);
       if (settings.value_net) back_up(path, &Node::values, value);
       if (settings.rollouts) back_up(path, &Node::rollouts, value);
+      if (search.root_->margins.known())
+        back_up(path, &Node::margins, game_.board().area_score() * sign_of(game_.to_move()) / kMarginUnit);
       release(path, true);
       paths_.resize(path.begin);
       return Step::kStarted;
@@ -133,9 +135,9 @@ void Batch::evaluate_leaf(Search& search, Waiting& path) {
     path.value_row = requests_.back().row;
     return;
   }
-  float value;
+  float row[2];
   path.key = search.cache_ ? search.cache_->key(game_) : 0;
-  if (search.cache_ && search.cache_->values.get(path.key, &value)) return back_up_value(path, value);
+  if (search.cache_ && search.cache_->values.get(path.key, row)) return back_up_value(path, row[0], row[1]);
   path.value_row = joint_ ? enqueue(policy_, search, policy_planes_, pick_symmetry(search))
                           : enqueue(value_, search, value_planes_, pick_symmetry(search));
 }
@@ -160,9 +162,10 @@ void Batch::back_up(const Waiting& path, Average Node::*average, double value) {
   for (size_t i = path.end; i-- > path.begin;) (paths_[i]->*average).add(value = -value);
 }
 
-void Batch::back_up_value(const Waiting& path, float value) {
+void Batch::back_up_value(const Waiting& path, float value, float margin) {
   paths_[path.end - 1]->own_value.store(-value, kRelaxed);
   back_up(path, &Node::values, value);
+  if (!std::isnan(margin)) back_up(path, &Node::margins, std::clamp(margin / kMarginUnit, -1.0, 1.0));
 }
 
 void Batch::release(const Waiting& path, bool finished) {
@@ -187,9 +190,9 @@ void Batch::deliver(const Answers& answers) {
   }
   for (const Waiting& path : waiting_) {
     if (path.value_row >= 0) {
-      const float value = bounded(answers.values[path.value_row]);
-      if (path.search->cache_) path.search->cache_->values.put(path.key, &value);
-      back_up_value(path, value);
+      const float row[] = {bounded(answers.values[path.value_row]), answers.margins ? answers.margins[path.value_row] : NAN};
+      if (path.search->cache_) path.search->cache_->values.put(path.key, row);
+      back_up_value(path, row[0], row[1]);
     }
     if (path.rollout_row >= 0) back_up(path, &Node::rollouts, bounded(answers.rollouts[path.rollout_row]));
     if (path.holds_loss) release(path, true);

@@ -21,6 +21,7 @@ struct Answers {
   size_t logit_width;
   const float* values;    // for the player to move; a joint net's are for the policy queue
   const float* rollouts;  // likewise, for the rollout queue
+  const float* margins = nullptr;  // beside the values, if the net predicts the count: points before komi
 };
 
 class Batch {
@@ -70,7 +71,7 @@ class Batch {
   int enqueue(Queue& queue, const Search& search, Planes kind, int symmetry);
   int pick_symmetry(const Search& search) { return search.settings_.turn_boards ? random_.below(8) : 0; }
   void back_up(const Waiting& path, Average Node::*average, double value);
-  void back_up_value(const Waiting& path, float value);
+  void back_up_value(const Waiting& path, float value, float margin);
   void release(const Waiting& path, bool finished);
   void clear();
 

@@ -2,6 +2,7 @@
 #pragma once
 #include <algorithm>
 #include <atomic>
+#include <functional>
 #include <memory>
 #include <mutex>
 
@@ -39,18 +40,19 @@ class RowCache {
 
 struct Cache {
   Cache(int board_size, size_t entries)
-      : size(Board(board_size).size()), logits(entries, size * size + 1), values(entries, 1) {}
+      : size(Board(board_size).size()), logits(entries, size * size + 1), values(entries, 2) {}
 
-  // The stones, the player, the ko and the last move. The planes show older moves too, but
-  // those matter little, and a key with them would never meet a transposition.
+  // The stones, the player, the ko, the komi and the last move. The planes show older moves too,
+  // but those matter little, and a key with them would never meet a transposition.
   uint64_t key(const Game& game) const {
     const uint64_t turn = (game.board().ko() * kPoints + game.recent(0)) * 4 + game.to_move();
-    return (game.board().hash() ^ mix(turn + (epoch.load() << 32))) | 1;
+    const uint64_t komi = std::hash<double>()(game.komi());
+    return (game.board().hash() ^ komi ^ mix(turn + (epoch.load() << 32))) | 1;
   }
   void clear() { ++epoch; }
 
   const int size;
-  RowCache logits, values;
+  RowCache logits, values;  // a row of values is the value, and the margin or NaN
   std::atomic<uint64_t> epoch{0};
 };
 

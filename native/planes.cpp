@@ -1,6 +1,7 @@
 #include "planes.h"
 
 #include <algorithm>
+#include <cmath>
 #include <cstring>
 #include <stdexcept>
 
@@ -18,7 +19,8 @@ constexpr Bits one_hot(int first, int index) { return bit(first + std::min(index
 enum Feature {
   kOwn = 0, kOpponent = 1, kVacant = 2, kOnes = 3, kAge = 4, kLiberties = 12, kCaptureSize = 20,
   kSelfAtariSize = 28, kLibertiesAfter = 36, kLadderCapture = 44, kLadderEscape = 45,
-  kSensible = 46, kBlackToMove = 48
+  kSensible = 46, kBlackToMove = 48,
+  kInLadder = 47, kFacts = 48  // kFull has these in place of the paper's last two
 };
 
 void stone_bits(const Game& game, Bits* bits) {
@@ -37,25 +39,32 @@ void stone_bits(const Game& game, Bits* bits) {
   }
 }
 
-void ladder_bits(const Game& game, int chain, Bits* bits) {
+// Returns whether a ladder takes the chain: from atari whoever moves, or from two liberties if
+// the hunter moves first. Without `both_sides`, only the moves of the player to move are read.
+bool read_ladder(const Game& game, int chain, bool both_sides, Bits* bits) {
   const Board& board = game.board();
+  const bool in_atari = board.liberties(chain) == 1;
+  const bool own_move = in_atari == (board.at(chain) == game.to_move());
+  if (board.liberties(chain) > 2 || !(own_move || both_sides)) return false;
   int moves[kMaxEscapes];
-  if (board.at(chain) == game.to_move()) {
-    if (board.liberties(chain) != 1) return;
-    for (int i = 0, n = escape_candidates(board, chain, moves); i < n; ++i)
-      if (game.is_legal(moves[i]) && ladder_escapes(board, chain, moves[i]))
-        bits[moves[i]] |= bit(kLadderEscape);
-  } else if (board.liberties(chain) == 2) {
-    for (int i = 0, n = board.find_liberties(chain, moves, 2); i < n; ++i)
-      if (game.is_legal(moves[i]) && ladder_captures(board, chain, moves[i]))
-        bits[moves[i]] |= bit(kLadderCapture);
+  bool works = false;
+  const int n = in_atari ? escape_candidates(board, chain, moves) : board.find_liberties(chain, moves, 2);
+  for (int i = 0; i < n && (own_move || !works); ++i) {
+    if (own_move && !game.is_legal(moves[i])) continue;
+    if (!(in_atari ? ladder_escapes : ladder_captures)(board, chain, moves[i])) continue;
+    works = true;
+    if (own_move) bits[moves[i]] |= bit(in_atari ? kLadderEscape : kLadderCapture);
   }
+  return works != in_atari;
 }
 
-void move_bits(const Game& game, Bits* bits) {
+void move_bits(const Game& game, bool marks_ladders, Bits* bits) {
   const Board& board = game.board();
   board.each_point([&](int p) {
-    if (board.head(p) == p) ladder_bits(game, p, bits);
+    if (board.head(p) == p && read_ladder(game, p, marks_ladders, bits) && marks_ladders) bits[p] |= bit(kInLadder);
+  });
+  board.each_point([&](int p) {
+    if (board.is_stone(p)) bits[p] |= bits[board.head(p)] & bit(kInLadder);
     if (!game.is_legal(p)) return;
     const Outcome move =
         board.empty_sides(p) == 4 ? Outcome{0, 1, 4} : board.outcome(p, game.to_move(), 8);
@@ -106,39 +115,55 @@ void each_turned(const Board& board, int symmetry, F f) {
       f(point_at(row, column), origin + row * down + column * across);
 }
 
-template <int kCount>
+template <int kWidth, int kCount = kWidth>
 void spread(const Board& board, const Bits* bits, int symmetry, uint8_t* out) {
   each_turned(board, symmetry, [&](int p, int index) {
-    uint8_t* to = out + index * kCount;
+    uint8_t* to = out + index * kWidth;
     for (int i = 0; i + 8 <= kCount; i += 8)
       std::memcpy(to + i, kBytesOfBits[(bits[p] >> i) & 0xff].data(), 8);
     for (int i = kCount / 8 * 8; i < kCount; ++i) to[i] = (bits[p] >> i) & 1;
   });
 }
 
+// The komi of the player to move is the first fact, less the second, plus half of the third.
+// Area counts move in steps of two points, so a komi acts like the middle of its step: the fourth
+// says whether that is below it (0), above it (2) or neither. The fifth is the opponent's pass.
+void write_facts(const Game& game, uint8_t* out) {
+  constexpr int kCount = plane_count(Planes::kFull);
+  const int area = game.board().area();
+  const int halves = static_cast<int>(std::lround(std::clamp(-2 * game.komi() * sign_of(game.to_move()), -254.0, 254.0)));
+  const int half = halves & 1, points = (halves - half) / 2, in_step = (halves + 2 * area) & 3;
+  const uint8_t facts[kCount - kFacts] = {
+      static_cast<uint8_t>(std::max(points, 0)), static_cast<uint8_t>(std::max(-points, 0)), static_cast<uint8_t>(half),
+      static_cast<uint8_t>(in_step ? 3 - in_step : 1), game.passes() > 0};
+  for (int point = 0; point < area; ++point) std::memcpy(out + point * kCount + kFacts, facts, sizeof facts);
+}
+
 }  // namespace
 
 Planes planes_named(const std::string& name) {
   if (name == "alphago") return Planes::kAlphaGo;
+  if (name == "full") return Planes::kFull;
   if (name == "zero") return Planes::kZero;
   if (name == "alphago4") return Planes::kFirst4;
   if (name == "alphago12") return Planes::kFirst12;
   if (name == "alphago20") return Planes::kFirst20;
   throw std::invalid_argument("unknown planes '" + name +
-                              "': choose alphago, alphago4, alphago12, alphago20 or zero");
+                              "': choose alphago, alphago4, alphago12, alphago20, full or zero");
 }
 
 void write_planes(const Game& game, Planes kind, int symmetry, uint8_t* out) {
   Bits bits[kPoints];
   if (kind == Planes::kZero) zero_bits(game, bits);
   else stone_bits(game, bits);
-  if (kind == Planes::kAlphaGo) move_bits(game, bits);
+  if (kind >= Planes::kAlphaGo) move_bits(game, kind == Planes::kFull, bits);
   switch (kind) {
     case Planes::kFirst4: return spread<4>(game.board(), bits, symmetry, out);
     case Planes::kFirst12: return spread<12>(game.board(), bits, symmetry, out);
     case Planes::kZero: return spread<17>(game.board(), bits, symmetry, out);
     case Planes::kFirst20: return spread<20>(game.board(), bits, symmetry, out);
     case Planes::kAlphaGo: return spread<49>(game.board(), bits, symmetry, out);
+    case Planes::kFull: return spread<53, kFacts>(game.board(), bits, symmetry, out), write_facts(game, out);
   }
 }
 

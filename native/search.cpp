@@ -29,7 +29,8 @@ Search::Search(const Settings& settings, std::shared_ptr<const Patterns> pattern
     throw std::invalid_argument("a joint net gives both priors and values");
   if (settings.virtual_loss < 0 || settings.virtual_loss > 1000 || settings.expand_after < 0 ||
       !(settings.prior_temperature > 0) || !(settings.policy_share > 0 && settings.policy_share <= 1) ||
-      !(settings.score_weight >= 0 && settings.score_weight <= 1) || settings.max_bytes < 1 << 17)
+      !(settings.score_weight >= 0 && settings.score_weight <= 1) || !(settings.points_weight >= 0) ||
+      settings.max_bytes < 1 << 17)
     throw std::invalid_argument("a search setting is out of range");
   if (settings.rollouts && settings.replay > 0) tree_moves_ = std::make_unique<TreeMoves>();
 }
@@ -109,6 +110,14 @@ void Search::set_priors(Node& node, const float* logits, bool has_pass, double t
   for (int i = 0; i < n; ++i) node.edges[i].prior.store(priors[i], kRelaxed);
 }
 
+// A value says little once a game is won or lost, so from then on points count for more.
+double Search::worth_of_margin() const {
+  constexpr double kOpen = 0.6, kDecided = 0.9;
+  if (!settings_.points_weight || !root_->margins.known()) return 0;
+  const double decided = std::clamp((std::abs(root_->q(settings_.rollout_weight)) - kOpen) / (kDecided - kOpen), 0.0, 1.0);
+  return decided * settings_.points_weight * kMarginUnit / game_.board().size();
+}
+
 // PUCT: the edge with the greatest Q + c_puct * P * sqrt(N of the node) / (1 + N of the edge).
 Edge& Search::select(const Node& node, bool is_root) const {
   if (is_root && !noise_.gumbels.empty()) {
@@ -126,6 +135,11 @@ Edge& Search::select(const Node& node, bool is_root) const {
   const double loss = settings_.virtual_loss, lambda = settings_.rollout_weight;
   const double total = node.visits.load(kRelaxed) + loss * (node.underway.load(kRelaxed) - 1);
   const double exploration = settings_.c_puct * std::sqrt(std::max(total, 1.0));
+  const double worth = node.margins.known() ? worth_of_margin() : 0, usual = worth ? -node.margins.mean() : 0;
+  const auto q_of = [&](const Node& child) {
+    const double gain = worth && child.margins.known() ? worth * (child.margins.mean() - usual) : 0;
+    return child.q(lambda) + std::clamp(gain, -settings_.points_weight, settings_.points_weight);
+  };
 
   Edge *best = nullptr, *fresh = nullptr;  // the best visited edge, and the best unvisited
   double best_score = 0, fresh_prior = 0, visited_mass = 0;
@@ -140,7 +154,7 @@ Edge& Search::select(const Node& node, bool is_root) const {
       continue;
     }
     visited_mass += prior;
-    const double score = (child->q(lambda) * visits - lost) / (visits + lost) + exploration * prior / (1 + visits + lost);
+    const double score = (q_of(*child) * visits - lost) / (visits + lost) + exploration * prior / (1 + visits + lost);
     if (!best || score > best_score) best = &edge, best_score = score;
   }
   if (!fresh || !best) return fresh ? *fresh : *best;

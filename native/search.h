@@ -28,6 +28,7 @@ struct Settings {
   bool placeholders = false;  // go on by the tree policy while the net is asked, or else wait
   double replay = 0;          // how often a rollout replays a matching tree move
   double score_weight = 0;    // a finished game is worth this much tanh(lead / size)
+  double points_weight = 0;   // once the root is decided, `size` points of margin add this to a Q
   bool fill_eyes = false;     // consider filling own eyes
   bool pass_freely = false;   // consider passing while behind on the board
   bool turn_boards = true;    // a random symmetry for each evaluation
@@ -76,6 +77,7 @@ class Search {
   // `logits` has an entry for each action, though the pass's may be unused.
   void set_priors(Node& node, const float* logits, bool has_pass, double temperature) const;
   Edge& select(const Node& node, bool is_root) const;
+  double worth_of_margin() const;  // what kMarginUnit adds to a Q
   Edge& select_by_halving(int visits) const;
   Node& child(Edge& edge);
   double final_value(const Game& game) const;  // for the player to move

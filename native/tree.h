@@ -25,6 +25,8 @@ class Average {
   std::atomic<int64_t> total_{0}, count_{0};
 };
 
+constexpr double kMarginUnit = 512;  // points; it keeps a margin within -1 and 1
+
 struct Node;
 
 struct Edge {
@@ -40,6 +42,7 @@ struct Node {
   enum Priors : uint8_t { kLeaf, kExpanding, kUnasked, kAsked, kReady };
 
   Average values, rollouts;          // Wv / Nv and Wr / Nr
+  Average margins;                   // of the final count before komi, in kMarginUnits
   std::atomic<int32_t> visits{0};    // simulations finished
   std::atomic<int32_t> underway{0};  // simulations that hold a virtual loss here
   std::atomic<float> own_value{0};   // the value net's opinion of this very position

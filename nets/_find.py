@@ -17,18 +17,24 @@ def weights_folder(run: str | None, board_size: int) -> Path:
     return folder / "weights"
 
 
+def _files(run: str | None, board_size: int) -> dict[str, Path]:
+    """A net that is shipped for one board comes before the one that is shipped for all."""
+    folder = weights_folder(run, board_size)
+    folders = [SHIPPED / "any", folder] if folder.parent == SHIPPED else [folder]
+    return {path.stem: path for each in folders for path in each.glob(f"*{SUFFIX}")}
+
+
 def has_weights(name: str, run: str | None, board_size: int) -> bool:
-    return (weights_folder(run, board_size) / f"{name}{SUFFIX}").is_file()
+    return name in _files(run, board_size)
 
 
 def find_weights(name: str, run: str | None, board_size: int) -> Path:
     """`name` is a net such as `sl`, a version of one such as `rl-000250`, or a file's path."""
     if name.endswith(SUFFIX):
         return Path(name).expanduser()
-    folder = weights_folder(run, board_size)
-    if has_weights(name, run, board_size):
-        return folder / f"{name}{SUFFIX}"
+    if name in (files := _files(run, board_size)):
+        return files[name]
     where = f"shipped for {board_size}×{board_size}" if run is None else f"in {run}"
-    names = sorted(path.stem for path in folder.glob(f"*{SUFFIX}"))
+    names = sorted(files)
     hint = nearest(name, names) if names else "Train them with `kosumi train`, and give run=DIR."
     raise KosumiError(f"no '{name}' weights are {where}. {hint}")

@@ -1,10 +1,10 @@
 """A network that is ready to answer: through ONNX Runtime on a CPU, or torch on a GPU.
 
-`_winograd` has the third way.
+`backends/_winograd.py` has the third way.
 """
 
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -14,10 +14,26 @@ from kosumi.nets._spec import NetSpec
 from kosumi.nets._weights import Weights
 
 Planes = NDArray[np.uint8]
-Answers = tuple[Any, Any]
-"""Logits (n, actions) and values (n,), as float32. One that was not asked for is None."""
-
 POLICY, VALUE, BOTH = ("logits",), ("values",), ("logits", "values")
+
+
+class Answers(NamedTuple):
+    """float32, for the player to move. What was not asked for, or is not predicted, is None."""
+
+    logits: Any = None
+    """(n, actions)"""
+    values: Any = None
+    """(n,)"""
+    margins: Any = None
+    """(n,) the final count in points, before komi. It comes with the values, as do the next."""
+    owners: Any = None
+    """(n, area) logits."""
+
+    @classmethod
+    def of(cls, names: Sequence[str], rows: Sequence[NDArray[np.float32]]) -> "Answers":
+        """From arrays (n, numbers)."""
+        pairs = zip(names, rows, strict=True)
+        return cls(**{n: x.ravel() if n in ("values", "margins") else x for n, x in pairs})
 
 
 class Network:
@@ -49,9 +65,7 @@ class OnnxNetwork(Network):
         self._outputs = [output.name for output in self._session.get_outputs()]
 
     def __call__(self, planes: Planes) -> Answers:
-        results = self._session.run(self._outputs, {"planes": planes})
-        named = dict(zip(self._outputs, results, strict=True))
-        return named.get("logits"), named.get("values")
+        return Answers.of(self._outputs, self._session.run(self._outputs, {"planes": planes}))
 
 
 class TorchNetwork(Network):
@@ -60,8 +74,8 @@ class TorchNetwork(Network):
     ) -> None:
         import torch
 
-        from kosumi.nets._device import best_device
-        from kosumi.nets._torch_net import Net
+        from kosumi.nets.backends._device import best_device
+        from kosumi.nets.backends._torch import Net
 
         self._device = best_device() if gpu else torch.device("cpu")
         self._net = Net.of(weights).to(self._device).eval()
@@ -75,10 +89,10 @@ class TorchNetwork(Network):
             results = self._net(torch.tensor(planes, device=self._device))
             if self._score_weight:
                 results["value"] = results["value"].lerp(results["score"], self._score_weight)
-        return (
-            results["logits"].cpu().numpy() if "logits" in self._outputs else None,
-            results["value"].cpu().numpy() if "values" in self._outputs else None,
-        )
+        wanted = {"logits": "logits"} if "logits" in self._outputs else {}
+        if "values" in self._outputs:
+            wanted |= {"values": "value", "margins": "margin", "owners": "owners"}
+        return Answers(**{k: results[n].cpu().numpy() for k, n in wanted.items() if n in results})
 
 
 class Ensemble(Network):
@@ -91,10 +105,15 @@ class Ensemble(Network):
         count, area = len(planes), self.spec.area
         forward, backward = symmetries(self.spec.board_size)
         turned = planes.reshape(count, area, -1)[:, backward[:, :area]]
-        logits, values = self._network(np.ascontiguousarray(turned).reshape(-1, *planes.shape[1:]))
+        answers = self._network(np.ascontiguousarray(turned).reshape(-1, *planes.shape[1:]))
+        logits, values, margins, owners = (
+            None if x is None else x.reshape(count, 8, -1) for x in answers
+        )
         if logits is not None:
-            logits = logits.reshape(count, 8, -1)
             upright = np.take_along_axis(logits, forward[None, :, : logits.shape[2]], axis=2)
             upright -= np.logaddexp.reduce(upright, axis=2, keepdims=True)
             logits = np.ascontiguousarray(np.logaddexp.reduce(upright, axis=1))
-        return logits, None if values is None else values.reshape(count, 8).mean(1)
+        if owners is not None:
+            owners = np.take_along_axis(owners, forward[None, :, :area], axis=2).mean(1)
+        values, margins = (None if x is None else x.mean((1, 2)) for x in (values, margins))
+        return Answers(logits, values, margins, owners)

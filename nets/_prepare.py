@@ -16,11 +16,12 @@ from kosumi import __version__
 from kosumi._native import Game, choose_moves, observe, play_all
 from kosumi.configs._errors import KosumiError
 from kosumi.configs._files import cache_dir, write_atomically
-from kosumi.nets import _tensor_file, _winograd
-from kosumi.nets._network import Network, OnnxNetwork, Planes, TorchNetwork, onnx_session
+from kosumi.nets import _tensor_file
+from kosumi.nets._network import Answers, Network, OnnxNetwork, Planes, TorchNetwork, onnx_session
 from kosumi.nets._patterns import find_patterns, load_patterns
 from kosumi.nets._spec import NetSpec
 from kosumi.nets._weights import Weights
+from kosumi.nets.backends import _winograd
 
 Backend = Literal["auto", "int8", "fp32", "torch"]
 
@@ -28,13 +29,14 @@ _CLIPPED_SHARE = 1e-5  # of activations; giving up the outliers buys precision f
 _MAX_POLICY_SHIFT = 0.05  # mean total variation distance from the fp32 policy
 _MAX_VALUE_SHIFT = 0.02
 _KEPT_MODELS = 64
+_SAMPLE_KOMIS = (7.5, 7.5, 7.5, 7.5, 7, 0.5, -10, 30)
 
 
 def sample_planes(spec: NetSpec, seed: int = 0) -> Planes:
     """Positions from all phases of games by the tree policy, for calibrating any net."""
     random, wanted = np.random.default_rng(seed), max(96, 24_000 // spec.area)
     patterns = load_patterns(find_patterns(None, spec.board_size))
-    games = [Game(spec.board_size) for _ in range(8)]
+    games = [Game(spec.board_size, komi) for komi in _SAMPLE_KOMIS]
     seen: list[Planes] = []
     while games:
         turns = random.integers(8, size=len(games), dtype=np.uint8)
@@ -57,14 +59,14 @@ class Plan:
     def build(
         self, weights: Weights, outputs: Sequence[str], score_weight: float = 0, threads: int = 1
     ) -> OnnxNetwork:
-        from kosumi.nets._onnx_graph import inference_model
+        from kosumi.nets.backends._onnx import inference_model
 
         model = inference_model(weights, outputs, score_weight, self.ranges, self.weight_bits)
         return OnnxNetwork(weights.spec, model, "int8" if self.ranges else "fp32", threads)
 
 
 def calibrate(weights: Weights, planes: Planes) -> dict[str, tuple[float, float]]:
-    from kosumi.nets._onnx_graph import activations_model
+    from kosumi.nets.backends._onnx import activations_model
 
     session, ranges = onnx_session(activations_model(weights)), {}
     results = session.run(None, {"planes": planes})
@@ -78,7 +80,7 @@ def calibrate(weights: Weights, planes: Planes) -> dict[str, tuple[float, float]
 
 def disagreement(network: Network, reference: Network, planes: Planes) -> tuple[float, float]:
     """The mean total variation between two policies, and the mean gap between two values."""
-    (logits, values), (true_logits, true_values) = network(planes), reference(planes)
+    (logits, values, *_), (true_logits, true_values, *_) = network(planes), reference(planes)
     shifts = [0.0, 0.0]
     if logits is not None:
         # Nets are trained on legal moves only. Both kinds of planes begin with the stones.
@@ -117,7 +119,7 @@ def make_plan(weights: Weights, outputs: Sequence[str], planes: Planes, slack: f
 def _cache_path(weights: Weights, *options: object) -> Path:
     digest = hashlib.sha256()
     machine = (platform.node(), platform.machine(), version("onnxruntime"), __version__)
-    digest.update(repr((machine, weights.spec, options)).encode())
+    digest.update(repr((machine, weights.spec, options, Answers._fields)).encode())
     for name in sorted(weights.tensors):
         digest.update(weights.tensors[name].tobytes())
     return cache_dir("networks") / f"{digest.hexdigest()[:32]}.safetensors"

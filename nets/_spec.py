@@ -7,13 +7,13 @@ from pydantic import Field
 from kosumi._native import plane_count
 from kosumi.configs._net import NetConfig
 
-POOLED_FILTERS = 32
-POOLED_UNITS = 64
-PAPER_UNITS = 256
+FIRST_FACT = 48
+"""From this one on, the `full` planes hold one number each: see native/planes.cpp."""
 
 
 class NetSpec(NetConfig):
     board_size: int = Field(ge=2, le=19)
+    """The only one that it plays; or with `any_size`, the one that it is set up for."""
     policy: bool = False
     value: bool = False
     passes: bool = False
@@ -39,11 +39,23 @@ class NetSpec(NetConfig):
         return self.board_size**2
 
     @property
+    def reads_komi(self) -> bool:
+        return self.planes == "full"
+
+    @property
+    def any_size(self) -> bool:
+        return self.heads == "score"
+
+    def on(self, board_size: int) -> "NetSpec":
+        """The same net, set up for another board."""
+        assert self.any_size or board_size == self.board_size
+        return self.model_copy(update={"board_size": board_size})
+
+    @property
     def inputs(self) -> int:
-        """Planes that the net reads. The last of the 49, the colour, is for value nets only."""
+        """Planes that the stem reads. The last of the 49, the colour, is for value nets only."""
+        if self.reads_komi:
+            return FIRST_FACT
         return plane_count(self.planes) - (
             self.planes == "alphago" and not (self.value or self.reads_colour)
         )
-
-    def pools(self, block: int) -> bool:
-        return self.pooling and block % 2 == 1

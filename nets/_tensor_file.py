@@ -15,7 +15,7 @@ from kosumi.configs._errors import KosumiError
 
 Arrays = dict[str, NDArray[Any]]
 
-VERSIONS = {"weights": 1, "patterns": 1, "checkpoint": 1, "window": 1, "network": 1}
+VERSIONS = {"weights": 2, "patterns": 1, "checkpoint": 1, "window": 1, "network": 1}
 
 
 class NewerFormatError(KosumiError):

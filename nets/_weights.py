@@ -10,7 +10,7 @@ from kosumi.configs._errors import KosumiError
 from kosumi.configs._files import write_atomically
 from kosumi.configs._model import validate
 from kosumi.nets import _tensor_file
-from kosumi.nets._shapes import tensor_shapes
+from kosumi.nets._architecture import tensor_shapes
 from kosumi.nets._spec import NetSpec
 
 
@@ -24,6 +24,10 @@ class Weights:
         data = _tensor_file.pack("weights", self.tensors, net=self.spec.model_dump(), about=about)
         write_atomically(path, data)
 
+    def on(self, board_size: int) -> "Weights":
+        """The same tensors, set up for another board if they play any."""
+        return Weights(self.spec.on(board_size), self.tensors)
+
     def keeping(self, head: Literal["policy", "value"]) -> "Weights":
         """The trunk with that head alone, which gives the same outputs as before."""
         dropped: dict[str, Any] = {"policy": False, "passes": False}
@@ -36,7 +40,7 @@ class Weights:
     def load(cls, path: Path, board_size: int | None = None) -> "Weights":
         tensors, fields = _tensor_file.read("weights", path)
         spec = validate(NetSpec, fields.get("net", {}), str(path))
-        if board_size not in (None, spec.board_size):
+        if board_size not in (None, spec.board_size) and not spec.any_size:
             raise KosumiError(
                 f"{path} is for the {spec.board_size}×{spec.board_size} board, "
                 f"not {board_size}×{board_size}"
@@ -47,4 +51,4 @@ class Weights:
             raise KosumiError(f"{path} holds tensors that do not fit the net that it describes")
         if not all(np.isfinite(tensor).all() for tensor in tensors.values()):
             raise KosumiError(f"{path} holds weights that are not finite numbers")
-        return cls(spec, tensors)
+        return cls(spec, tensors).on(board_size or spec.board_size)

@@ -22,7 +22,7 @@ ODD = [
     *(0.5, -1e308, float("nan"), float("inf")),
     *(np.zeros(0), np.zeros((2, 2, 2)), np.array(3), np.array(["a"]), np.arange(9)[::-2]),
 ]
-KINDS = ["alphago", "alphago4", "alphago12", "alphago20", "zero"]
+KINDS = ["alphago", "alphago4", "alphago12", "alphago20", "zero", "full"]
 
 
 class Copies(Sequence):
@@ -90,7 +90,7 @@ def calls(games, dice):
         (
             "Stored.observe",
             stored("observe"),
-            (*arrays, zeros, zeros + game.move_count, kind, turns),
+            (*arrays, zeros, zeros + game.move_count, zeros.astype("f"), kind, turns),
         ),
         ("Stored.final_owners", stored("final_owners"), (*arrays, zeros)),
         ("observe", _native.observe, (batch, kind, turns, False)),

@@ -27,7 +27,7 @@ from kosumi.learners._resignation import NEVER, Resignation
 from kosumi.learners._trainer import first_weights
 from kosumi.learners._window import Window
 from kosumi.nets._spec import NetSpec
-from kosumi.nets._torch_net import Net
+from kosumi.nets.backends._torch import Net
 
 SPEC = NetSpec.of(NetConfig(filters=4, depth=1), 5, policy=True, value=True, passes=True)
 NET = Version("net", 0, first_weights(SPEC, 0))

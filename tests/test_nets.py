@@ -5,20 +5,21 @@ import torch
 
 from kosumi import agents, configs
 from kosumi.envs._samples import symmetries
-from kosumi.nets import _prepare, _tensor_file
+from kosumi.nets import _architecture, _prepare, _tensor_file
+from kosumi.nets._architecture import tensor_shapes
 from kosumi.nets._find import find_weights
 from kosumi.nets._network import BOTH, Ensemble, TorchNetwork
 from kosumi.nets._prepare import Plan, calibrate, disagreement, make_plan, sample_planes
-from kosumi.nets._shapes import tensor_shapes
 from kosumi.nets._spec import NetSpec
-from kosumi.nets._torch_net import Net
 from kosumi.nets._weights import Weights
+from kosumi.nets.backends._torch import Net
 
 SHAPES = [
     {"trunk": "plain", "stem": 5, "heads": "alphago"},
     {"trunk": "plain", "batch_norm": True, "heads": "zero", "passes": True, "planes": "zero"},
     {"batch_norm": True, "heads": "zero", "passes": True, "planes": "alphago12"},
     {"pooling": True, "passes": True, "territory": True},
+    {"planes": "full", "heads": "score", "pooling": True, "territory": True},
 ]
 
 
@@ -44,10 +45,26 @@ def test_onnx_equals_torch_and_int8_is_close(shape):
     for ours, theirs in zip(
         Plan().build(weights, BOTH, blend)(planes), reference(planes), strict=True
     ):
-        assert theirs.std() > 1e-3
-        np.testing.assert_allclose(ours, theirs, atol=1e-4)
+        assert (ours is None) == (theirs is None)
+        if theirs is not None:
+            assert theirs.std() > 1e-3
+            np.testing.assert_allclose(ours, theirs, atol=1e-4)
     int8 = Plan(calibrate(weights, planes), weight_bits=7).build(weights, BOTH, blend)
     assert 0 < max(disagreement(int8, reference, planes)) < 0.02
+
+
+def test_a_new_block_needs_only_its_description(monkeypatch):
+    def gated(spec, x, index):  # no fast backend has such a layer
+        gate = x.mean().dense(f"layers.{index}.gate", spec.filters).tanh()
+        return x + x.conv(f"layers.{index}.mix", spec.filters, 3, False).relu() * gate
+
+    monkeypatch.setattr(_architecture, "_residual_block", gated)
+    weights = small(filters=32, depth=3, lookahead=11)  # a spec that nothing has described yet
+    planes = sample_planes(weights.spec)
+    assert tensor_shapes(weights.spec)["layers.2.gate.weight"] == (32, 32)
+    exact = TorchNetwork(weights, BOTH, gpu=False)
+    assert max(disagreement(Plan().build(weights, BOTH), exact, planes)) < 1e-4
+    assert max(disagreement(_prepare.prepare(weights, BOTH), exact, planes)) < 0.05
 
 
 def test_the_papers_nets_have_the_papers_parameters():
@@ -77,13 +94,14 @@ def test_int8_is_given_up_when_it_disagrees_or_is_slower(monkeypatch):
 
 
 def test_the_ensemble_gives_the_same_answer_for_a_turned_board():
-    weights = small(passes=True)
+    weights = small(passes=True, territory=True)
     ensemble, planes = Ensemble(Plan().build(weights, BOTH)), sample_planes(weights.spec)[:3]
     forward, backward = symmetries(5)
-    logits, values = ensemble(planes)
+    logits, values, _, owners = ensemble(planes)
     for turn in range(8):
         turned = planes.reshape(3, 25, -1)[:, backward[turn, :25]].reshape(planes.shape)
-        turned_logits, turned_values = ensemble(turned)
+        turned_logits, turned_values, _, turned_owners = ensemble(turned)
+        np.testing.assert_allclose(turned_owners[:, forward[turn, :25]], owners, atol=1e-4)
         np.testing.assert_allclose(turned_logits[:, forward[turn]], logits, atol=1e-4)
         np.testing.assert_allclose(turned_values, values, atol=1e-5)
 
@@ -118,7 +136,7 @@ def test_weights_that_cannot_be_used_say_why(tmp_path):
         (whole[:-100], "cut off"),
         (whole[:-1] + bytes([whole[-1] ^ 1]), "wrong checksum"),
         (b"", "cut off"),
-        (whole.replace(b'"version":"1"', b'"version":"2"'), "newer"),
+        (whole.replace(b'"version":"2"', b'"version":"3"'), "newer"),
         (safetensors.numpy.save(weights.tensors), "not a Kosumi weights file"),
         (
             _tensor_file.pack("weights", weights.tensors, net=small(depth=3).spec.model_dump()),

@@ -104,14 +104,14 @@ def test_symmetries_turn_planes_masks_and_actions_alike(size):
 
 def test_stored_pickled_and_undone_games_equal_the_live_one():
     seen = [game.copy() for game, _ in positions(7, 2, handicap=3)]
-    stored = GameSet.of(7, seen[-1:]).stored
+    stored = GameSet.of(7, seen[-1:])
     moves, undone = np.arange(len(seen)), seen[-1].copy()
-    for kind in ("alphago", "zero"):
+    for kind in ("alphago", "zero", "full"):
         upright = np.zeros(len(seen), np.uint8)
         replayed = stored.observe(np.zeros_like(moves), moves, kind, upright)
         for ours, theirs in zip(replayed, observe(seen, kind, upright), strict=True):
             assert_array_equal(ours, theirs)
-    assert_array_equal(stored.final_owners(moves[:1])[0], undone.owners().ravel())
+    assert_array_equal(stored.stored.final_owners(moves[:1])[0], undone.owners().ravel())
     for game in reversed(seen[:-1]):
         undone.undo()
         for other in (undone, pickle.loads(pickle.dumps(game))):

@@ -71,7 +71,7 @@ def lowest(*_, **__):
 def test_env_runners_sample_each_kind_of_agent(spec, tmp_path):
     if spec.startswith("zero"):  # an untrained net will do
         from kosumi.nets._spec import NetSpec
-        from kosumi.nets._torch_net import Net
+        from kosumi.nets.backends._torch import Net
 
         net = Net(NetSpec(board_size=9, planes="zero", policy=True, value=True, passes=True))
         net.weights().save(tmp_path / "weights" / "zero.safetensors")

@@ -4,16 +4,18 @@ import numpy as np
 import pytest
 import torch
 
-from kosumi._native import convolve, has_winograd
+from kosumi._native import Op, Program, convolve, has_winograd, plane_count
 from kosumi.nets._network import BOTH, POLICY, VALUE, TorchNetwork
 from kosumi.nets._spec import NetSpec
-from kosumi.nets._torch_net import Net
-from kosumi.nets._winograd import WinogradNetwork
+from kosumi.nets.backends._torch import Net
+from kosumi.nets.backends._winograd import WinogradNetwork
 
 pytestmark = pytest.mark.skipif(not has_winograd(), reason="needs AVX2")
 
 # Both tile sizes, whole and cut tiles, odd numbers of tiles, and several groups of boards.
 SHAPES = [(2, 16, 1), (5, 16, 3), (7, 32, 19), (9, 48, 37), (13, 80, 5), (19, 64, 9)]
+FULL = {"planes": "full", "heads": "score"}
+KINDS = [{}, FULL, {"planes": "zero", "trunk": "plain", "heads": "zero"}]
 
 
 def random_net(size, filters, boards, **extra):
@@ -23,7 +25,8 @@ def random_net(size, filters, boards, **extra):
     for parameter in net.parameters():
         if not parameter.any():
             torch.nn.init.normal_(parameter, std=0.1)
-    return net, (torch.rand(boards, size, size, 49) < 0.2).to(torch.uint8)
+    planes = torch.rand(boards, size, size, plane_count(net.spec.planes)) < 0.2
+    return net, planes.to(torch.uint8)
 
 
 def error(ours, true):
@@ -39,31 +42,33 @@ def threads(request):
     torch.set_num_threads(before)
 
 
-@pytest.mark.parametrize("shape", SHAPES)
-def test_training_matches_torch(shape, threads):
-    net, planes = random_net(*shape)
-    exact = net.trunk(planes)
+@pytest.mark.parametrize(("shape", "kind"), list(zip(SHAPES, KINDS * 2, strict=True)))
+def test_training_matches_torch(shape, kind, threads):
+    net, planes = random_net(*shape, **kind)
+    exact = net(planes)["owners"]
     net.winograd = True
-    fast = net.trunk(planes)
-    assert "_Trunk" in fast.grad_fn.next_functions[0][0].name()
-    assert error(fast, exact) < 0.005
-    trunk = [*net.stem.parameters(), *net.layers.parameters()]
-    ours, true = (torch.autograd.grad(x.float().square().sum(), trunk) for x in (fast, exact))
+    fast = net(planes)["owners"]
+    assert 0 < error(fast, exact) < 0.005
+    trunk = [
+        p for name, p in net.named_parameters() if name.startswith(("stem", "layers", "facts"))
+    ]
+    ours, true = (torch.autograd.grad(x.square().sum(), trunk) for x in (fast, exact))
     # A ReLU that rounding flips changes a gradient far more than it changes an output.
     assert max(map(error, ours, true)) < 0.06
 
 
 @pytest.mark.parametrize("shape", SHAPES)
-@pytest.mark.parametrize("outputs", [POLICY, VALUE, BOTH])
-def test_inference_matches_torch(shape, outputs):
-    net, planes = random_net(*shape, planes="zero" if shape[0] == 7 else "alphago")
-    ours = WinogradNetwork(net.weights(), outputs, 0.3)(planes.numpy())
-    true = TorchNetwork(net.weights(), outputs, 0.3, gpu=False)(planes.numpy())
-    assert [a is None for a in ours] == [a is None for a in true]
-    if ours[0] is not None:
-        assert ours[0].dtype == np.float32 and error(ours[0], true[0]) < 0.005
-    if ours[1] is not None:
-        assert ours[1].dtype == np.float32 and np.abs(ours[1] - true[1]).max() < 0.005
+@pytest.mark.parametrize("kind", [*KINDS, {"batch_norm": True}])
+def test_inference_matches_torch(shape, kind):
+    net, planes = random_net(*shape, **kind)
+    for outputs in (POLICY, VALUE, BOTH):
+        ours = WinogradNetwork(net.weights(), outputs, 0.3)(planes.numpy())
+        true = TorchNetwork(net.weights(), outputs, 0.3, gpu=False)(planes.numpy())
+        assert [a is None for a in ours] == [a is None for a in true]
+        for found, wanted in zip(ours, true, strict=True):
+            if found is not None:
+                assert found.dtype == np.float32
+                np.testing.assert_allclose(found, wanted, atol=0.01 * max(abs(wanted).max(), 1))
 
 
 def test_a_board_gets_the_same_answer_in_any_batch():
@@ -76,7 +81,7 @@ def test_a_board_gets_the_same_answer_in_any_batch():
 
 def test_weights_that_are_not_numbers_reach_the_output():
     net, planes = random_net(9, 16, 2)
-    net.layers[0].first.conv.weight.data[0, 0, 0, 0] = torch.nan
+    net.get_parameter("layers.0.first.conv.weight").data[0, 0, 0, 0] = torch.nan
     net.winograd = True
     assert net(planes)["logits"].isnan().any()
 
@@ -88,3 +93,9 @@ def test_arrays_that_do_not_fit_are_refused():
         convolve(x, kernel, x[:1].copy(), sums, 1)
     with pytest.raises(ValueError, match="multiple of 16"):
         convolve(x[..., :8].copy(), kernel[:8], x.copy(), sums, 1)
+    nothing = np.zeros(0, np.float32)
+    planes = (Op.planes, 16, True, [], nothing, nothing, 4)
+    for inputs, weights in (([1], 16), ([-1], 16), ([0], 15)):
+        dense = (Op.dense, 1, True, inputs, np.zeros(weights, "f"), np.zeros(1, "f"), 0)
+        with pytest.raises(ValueError, match="step 1 does not fit"):
+            Program(9, 4, [planes, dense], [1])

@@ -3,7 +3,8 @@
 
 (() => {
   const { draw, replay, vertex } = KosumiBoard;
-  const { candidateMarks, colourName, drawGraph, drawTable, element, numbered, percent, shade } = KosumiSearch;
+  const { candidateMarks, colourName, drawGraph, drawMistakes, drawTable, element } = KosumiSearch;
+  const { leader, numbered, percent, shade, territory } = KosumiSearch;
   const $ = (id) => document.getElementById(id);
   const game = JSON.parse($("data").textContent);
   const { size, moves, graph } = game;
@@ -32,13 +33,12 @@
     ].filter(Boolean).join(" · ");
   }
 
+  const pointsOf = (key) => graph.map((point, index) => [index, point[key]]).filter(([, value]) => value !== null);
   const curves = [
-    { key: "value", name: "value network", colour: "var(--second)" },
-    { key: "search", name: "search", colour: "var(--accent)", area: true },
-  ].map((curve) => ({
-    ...curve,
-    points: graph.map((point, index) => [index, point[curve.key]]).filter(([, rate]) => rate !== null),
-  })).filter((curve) => curve.points.length);
+    { name: "value network", colour: "var(--second)", points: pointsOf("value") },
+    { name: "search", colour: "var(--accent)", area: true, points: pointsOf("search") },
+  ].filter((curve) => curve.points.length);
+  const leads = { colour: "var(--accent)", area: true, points: pointsOf("lead") };
 
   let current = game.studies[0].index;
 
@@ -47,14 +47,16 @@
     const analysis = game.studies.find((study) => study.index === current) ?? graph[current].analysis;
     draw($("board"), {
       size, stones: stonesAt(current), last: actionOf(current - 1),
+      territory: $("shade").checked ? territory(analysis, graph[current].toMove) : undefined,
       marks: [...(analysis ? candidateMarks(analysis, 6) : []), ...playedMarks(current)],
     });
     $("position").textContent = describe(current);
     drawTable($("candidates"), analysis, size, 5);
-    drawGraph($("graph"), {
-      curves, moves: moves.length, height: 240, cursor: current, onPick: review,
-      flags: game.studies.map((study) => study.index),
-    });
+    const along = { moves: moves.length, cursor: current, onPick: review };
+    const flags = game.studies.map((study) => study.index);
+    drawGraph($("graph"), { ...along, curves, flags, height: leads.points.length ? 160 : 240 });
+    drawGraph($("leads"), { ...along, curves: [leads], height: 130, leads: true });
+    $("lead").textContent = graph[current].lead === null ? "" : leader(graph[current].lead);
   }
 
   function startReview() {
@@ -64,6 +66,9 @@
       $("keys").append(key);
     }
     if (!curves.length) $("keys").append("This agent gives no win rates.");
+    $("points").hidden = !leads.points.length;
+    $("shade").onchange = () => review(current);
+    drawMistakes($("mistakes"), game.mistakes, moves, size, review);
     const steps = { first: -Infinity, back: -1, forward: 1, end: Infinity };
     for (const [id, step] of Object.entries(steps)) $(id).onclick = () => review(current + step);
     addEventListener("keydown", (event) => {

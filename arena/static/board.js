@@ -75,6 +75,18 @@ const KosumiBoard = (() => {
     return stone;
   }
 
+  function shadeTerritory(svg, territory, at) {
+    const group = add(svg, "g", { class: "territory", "shape-rendering": "crispEdges" });
+    territory.forEach((share, action) => {
+      if (Math.abs(share) < 0.15) return;
+      const [x, y] = at(action);
+      add(group, "rect", {
+        x: x - 0.5, y: y - 0.5, width: 1, height: 1,
+        fill: share > 0 ? "#000" : "#fff", opacity: Math.abs(share) * (share > 0 ? 0.42 : 0.62),
+      });
+    });
+  }
+
   function drawMark(svg, mark, x, y, under, fills) {
     const group = add(svg, "g", { class: "mark" });
     if (mark.title) add(group, "title", {}, mark.title);
@@ -113,6 +125,7 @@ const KosumiBoard = (() => {
    *   last         the action to mark as the last move
    *   dead         actions whose stones are drawn faint
    *   owners       size * size colours, drawn as squares on empty points and dead stones
+   *   territory    size * size shares from -1 (White) to 1 (Black), which shade the points
    *   marks        [{action, label, detail, title, fill, opacity, ink, ring, stone}]: text, a second
    *                line, a tooltip, a disc's colour and opacity, the text's colour, a ring's
    *                colour, and the colour of an imagined stone. Passes are left out.
@@ -121,7 +134,7 @@ const KosumiBoard = (() => {
    *   hover        the colour of a faint stone that follows the pointer over empty points
    */
   function draw(container, options) {
-    const { size, stones, last, dead = [], owners, marks = [], coordinates = true } = options;
+    const { size, stones, last, dead = [], owners, territory, marks = [], coordinates = true } = options;
     const margin = coordinates ? 0.85 + size / 50 : 0.65, side = size - 1 + 2 * margin;
     const svg = add(null, "svg", {
       viewBox: `${-margin} ${-margin} ${side} ${side}`, role: "img",
@@ -132,11 +145,13 @@ const KosumiBoard = (() => {
     const fills = defineStones(svg), faint = new Set(dead);
     const at = (action) => [action % size, Math.floor(action / size)];
     drawGrid(svg, size, margin, coordinates);
+    if (territory) shadeTerritory(svg, territory, at);
     const all = [...marks];
     for (let action = 0; action < size * size; action++) {
       const colour = stones[action];
       if (colour) drawStone(svg, ...at(action), colour, fills, faint.has(action) ? 0.45 : 1);
       if (owners?.[action] && owners[action] !== colour) all.push({ action, owner: owners[action] });
+      else if (colour * territory?.[action] < -0.5) all.push({ action, owner: -colour });
       else if (action === last && colour) all.push({ action, last: true });
     }
     for (const mark of all) {

@@ -3,7 +3,7 @@
 
 (() => {
   const { draw, vertex } = KosumiBoard;
-  const { candidateMarks, colourName, drawGraph, drawTable } = KosumiSearch;
+  const { candidateMarks, colourName, drawGraph, drawMistakes, drawTable, leader, territory } = KosumiSearch;
   const $ = (id) => document.getElementById(id);
   let state = null;
   let complaint = "";
@@ -79,8 +79,19 @@
     $("share").style.width = `${100 * (rate ?? 0.5)}%`;
     drawGraph($("graph"), {
       curves: [{ points: state.rates, colour: "var(--accent)", area: true }],
-      moves: state.moves.length, height: 110,
+      moves: state.moves.length, height: 84,
     });
+  }
+
+  function showLeads() {
+    const { leads, mistakes, moves } = state;
+    $("points").hidden = !leads.length;
+    if (!leads.length) return;
+    $("lead").textContent = leader(leads.at(-1)[1]);
+    const curves = [{ points: leads, colour: "var(--accent)", area: true }];
+    drawGraph($("leads"), { curves, moves: moves.length, height: 84, leads: true });
+    $("losses").hidden = !mistakes.length;
+    drawMistakes($("mistakes"), mistakes, moves, state.setup.size);
   }
 
   function show() {
@@ -89,6 +100,7 @@
     const live = analysis?.moves === moves.length && !count && !state.over;
     draw($("board"), {
       size, stones, last: Math.abs(moves.at(-1)) - 1, dead: count?.dead, owners: count?.owners,
+      territory: $("shade").checked && !count ? territory(analysis, analysis?.colour) : undefined,
       marks: live && $("show").checked ? candidateMarks(analysis) : [],
       hover: mine ? person : 0,
       onClick: (action) => {
@@ -111,6 +123,7 @@
       : "Search";
     drawTable($("candidates"), analysis, size, 5);
     showRates();
+    showLeads();
     document.body.dataset.moves = moves.length;
   }
 
@@ -122,7 +135,7 @@
   };
   $("cancel").onclick = () => $("dialog").close();
   $("setup").onsubmit = () => send("new", Object.fromEntries(new FormData($("setup"))));
-  $("show").onchange = show;
+  $("show").onchange = $("shade").onchange = show;
   addEventListener("resize", () => state && show());
   follow();
 })();

@@ -17,6 +17,11 @@ const KosumiSearch = (() => {
   const withSign = (share) => (share === null ? "–" : `${(100 * share).toFixed(1)}%`);
   const brief = (count) => (count < 1000 ? `${count}` : `${(count / 1000).toFixed(count < 1e4 ? 1 : 0)}k`);
   const colourName = (colour) => (colour > 0 ? "Black" : "White");
+  const signed = (lead) => (lead === null ? "–" : `${lead < 0 ? "−" : "+"}${Math.abs(lead).toFixed(1)}`);
+  /** Black's lead as a result is written: "B+3.5". */
+  const leader = (lead, digits = 1) => (lead ? `${lead > 0 ? "B" : "W"}+${Math.abs(lead).toFixed(digits)}` : "0");
+  /** Black's share of each point, from an analysis for `colour`. */
+  const territory = (analysis, colour) => analysis?.owners?.map((tenths) => (colour * tenths) / 10);
 
   /** The look of a disc for a weight from 0 to 1: pale to deep blue. */
   function shade(weight) {
@@ -65,36 +70,60 @@ const KosumiSearch = (() => {
     const line = (tag, cells) => element("tr", "", ...cells.map((cell) => element(tag, "", cell)));
     const moves = analysis ? considered(analysis).slice(0, rows) : [];
     container.replaceChildren(element(
-      "table", "", line("th", ["Move", "Win rate", "Visits", "Prior"]),
+      "table", "", line("th", ["Move", "Win rate", "Lead", "Visits", "Prior"]),
       ...moves.map((move) => line("td", [
-        vertex(move.action, size), withSign(move.rate), move.visits.toLocaleString("en"), withSign(move.prior),
+        vertex(move.action, size), withSign(move.rate), signed(move.lead),
+        move.visits.toLocaleString("en"), withSign(move.prior),
       ])),
     ));
   }
 
+  /** Fills `container` with the moves that lost most points. `onPick` is called with an index. */
+  function drawMistakes(container, mistakes, codes, size, onPick) {
+    container.replaceChildren(...mistakes.map(({ index, loss }) => {
+      const item = element(
+        onPick ? "button" : "span", "mistake", element("span", `dot ${codes[index] > 0 ? "black" : "white"}`),
+        `${index + 1} ${vertex(Math.abs(codes[index]) - 1, size)} `, element("b", "", signed(-loss)),
+      );
+      if (onPick) item.onclick = () => onPick(index);
+      return item;
+    }));
+  }
+
+  /** The vertical axis of win rates, or of leads. `share` places a value from 0 to 1. */
+  function axisOf(curves, leads) {
+    if (!leads) return { name: "win rate", share: (rate) => rate, label: (share) => `${100 * share}%` };
+    const most = Math.max(...curves.flatMap((curve) => curve.points.map(([, lead]) => Math.abs(lead))));
+    const reach = [10, 20, 30, 40, 60, 100, 200, 400].find((limit) => limit >= most) ?? 2000;
+    return {
+      name: "lead", share: (lead) => 0.5 + lead / reach / 2, label: (share) => leader((2 * share - 1) * reach, 0),
+    };
+  }
+
   /**
-   * Black's win rate over the moves. Each curve is {points: [[move, rate], ...], colour, area}.
-   * `cursor` is a move to mark, and `onPick` is called with the move that is clicked.
+   * Black's win rate over the moves, or with `leads` Black's lead in points. Each curve is
+   * {points: [[move, value], ...], colour, area}. `cursor` is a move to mark, and `onPick` is
+   * called with the move that is clicked.
    */
-  function drawGraph(container, { curves, moves, height, cursor, flags = [], onPick }) {
-    const width = container.clientWidth || 400, left = 36, right = 10, top = 8, bottom = 20;
-    const span = Math.max(moves, 10);
+  function drawGraph(container, { curves, moves, height, leads, cursor, flags = [], onPick }) {
+    const width = container.clientWidth || 400, left = 46, right = 10, top = 8, bottom = 20;
+    const span = Math.max(moves, 10), axis = axisOf(curves, leads);
     const x = (move) => left + ((width - left - right) * move) / span;
-    const y = (rate) => top + (height - top - bottom) * (1 - rate);
+    const y = (share) => top + (height - top - bottom) * (1 - share);
     const svg = add(null, "svg", {
-      viewBox: `0 0 ${width} ${height}`, role: "img", "aria-label": "Black's win rate by move",
+      viewBox: `0 0 ${width} ${height}`, role: "img", "aria-label": `Black's ${axis.name} by move`,
     });
-    for (const rate of height > 150 ? [0, 0.25, 0.5, 0.75, 1] : [0, 0.5, 1]) {
-      const stroke = rate === 0.5 ? "var(--soft)" : "var(--rule)";
-      add(svg, "path", { d: `M${left} ${y(rate)}H${width - right}`, stroke });
-      add(svg, "text", { x: left - 5, y: y(rate), dy: "0.35em", "text-anchor": "end" }, `${100 * rate}%`);
+    for (const share of height > 150 ? [0, 0.25, 0.5, 0.75, 1] : [0, 0.5, 1]) {
+      const stroke = share === 0.5 ? "var(--soft)" : "var(--rule)";
+      add(svg, "path", { d: `M${left} ${y(share)}H${width - right}`, stroke });
+      add(svg, "text", { x: left - 5, y: y(share), dy: "0.35em", "text-anchor": "end" }, axis.label(share));
     }
     const step = [5, 10, 20, 50, 100, 200].find((gap) => x(gap) - left > 45) ?? 500;
     for (let move = 0; move <= span; move += step) {
       add(svg, "text", { x: x(move), y: height - 4, "text-anchor": "middle" }, move);
     }
     for (const { points, colour, area } of curves.filter((curve) => curve.points.length)) {
-      const d = `M${points.map(([move, rate]) => `${x(move).toFixed(1)} ${y(rate).toFixed(1)}`).join("L")}`;
+      const d = `M${points.map(([move, value]) => `${x(move).toFixed(1)} ${y(axis.share(value)).toFixed(1)}`).join("L")}`;
       const closed = `${d}V${y(0.5)}H${x(points[0][0])}Z`;
       if (area) add(svg, "path", { d: closed, fill: colour, opacity: 0.15 });
       add(svg, "path", {
@@ -113,5 +142,8 @@ const KosumiSearch = (() => {
     container.replaceChildren(svg);
   }
 
-  return { candidateMarks, colourName, drawGraph, drawTable, element, numbered, percent, shade, withSign };
+  return {
+    candidateMarks, colourName, drawGraph, drawMistakes, drawTable, element, leader, numbered, percent, shade,
+    territory,
+  };
 })();

@@ -4,7 +4,7 @@ minutes: 30
 stages: [zero]
 zero:
   warm_start: best
-  lr: 8.0e-4
+  lr: 6.0e-4
   batch: 256
   sims: 16
   gumbel_moves: 4
@@ -16,6 +16,10 @@ zero:
   opening_moves: 6
   value_trace: 0.9
   score_weight: 0.2
+  territory_weight: 0.5
+  other_komi_share: 0.2
+  komi_spread: 0.4
+  handicap_share: 0.02
   reuse: 6
   window_share: 0.5
 rating: {points: 8, games: 400}

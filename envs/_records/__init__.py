@@ -2,7 +2,7 @@
 its meaning from `_record`, many of them in a `_table`, and the ones wanted from `_load`."""
 
 from kosumi.envs._records._identity import split
-from kosumi.envs._records._load import Imported, Survey, load_games, survey
+from kosumi.envs._records._load import Imported, Survey, load_games, load_sizes, survey
 from kosumi.envs._records._reading import parse_game, read_game
 from kosumi.envs._records._record import Record
 
@@ -11,6 +11,7 @@ __all__ = [
     "Record",
     "Survey",
     "load_games",
+    "load_sizes",
     "parse_game",
     "read_game",
     "split",

@@ -14,7 +14,7 @@ from kosumi import __version__
 from kosumi.configs._files import cache_dir, write_atomically
 from kosumi.envs._records._table import Skip, Table
 
-FORMAT = 3
+FORMAT = 4
 """Raise it whenever the layout changes, or any record would be read differently."""
 FEWEST_GAMES = 200
 

@@ -3,7 +3,7 @@
 import math
 import os
 from collections import Counter
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -72,6 +72,23 @@ def load_games(
     found = survey(paths, size, filters, progress, one_size=True)
     size = int(found.table.rows["size"][found.kept][0])
     return Imported(found.table.games(size, found.kept), found.skipped)
+
+
+def load_sizes(
+    paths: Iterable[AnyPath], sizes: Sequence[int], filters: Filters | None = None
+) -> list[Imported]:
+    """As `load_games`, for the first of `sizes`, and then for each other that has any games."""
+    found = survey(named := list(paths), None, filters)
+    masks = {size: found.kept & (found.table.rows["size"] == size) for size in sizes}
+    if not masks[sizes[0]].any():
+        load_games(named, sizes[0], filters)  # raises, with what there is instead
+    unwanted = int(found.kept.sum() - sum(mask.sum() for mask in masks.values()))
+    skipped = found.skipped | ({"of other board sizes": unwanted} if unwanted else {})
+    return [
+        Imported(found.table.games(size, mask), skipped if size == sizes[0] else {})
+        for size, mask in masks.items()
+        if mask.any()
+    ]
 
 
 def survey(

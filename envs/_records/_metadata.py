@@ -11,6 +11,7 @@ _LONGEST = 200
 _KOMI = re.compile(r"([-+]?)\s*(\d+(?:[.,]\d*)?|[.,]\d+)(?:\D{1,2}([13])/([24]))?(?![\d/]|e[-+\d])")
 _COLOUR = r"\b[bw]\b|black|white|[黑黒白흑백]"
 _PLUS = re.compile(rf"\W*({_COLOUR})\s*(?:\+|\d|$)")
+_POINTS = re.compile(r"([bw])\s*\+\s*(\d{1,3}(?:[.,]\d+)?)")
 _WINS = re.compile(r"\bw[io]ns?\b|[胜勝승赢贏]")
 _LOSES = re.compile(r"\blos(?:es?|t)\b|\bresign(?:s|ed)\b|[负負败敗패输輸]|投了")
 _DRAW = re.compile(r"^(?:0(?:\.0+)?|d|=|和)$|^(?:draw|jigo|tie)|持碁|ジゴ|和[棋局]|平局|무승부|^빅")
@@ -75,6 +76,17 @@ def read_result(text: str) -> tuple[Winner | None, bool]:
         return None, False
     winner = "B" if (colour[0] in "b黑黒흑") != lost else "W"
     return winner, not _OFF_THE_BOARD.search(text)
+
+
+@lru_cache(maxsize=4096)
+def read_lead(text: str) -> float | None:
+    """The points that Black won by, where a result states them as SGF does."""
+    if read_result(text)[0] == "draw":
+        return 0.0
+    found = _POINTS.fullmatch(_plain(text))
+    if not found or (points := float(found[2].replace(",", "."))) % 0.5:  # quarters are stones
+        return None
+    return points if found[1] == "b" else -points
 
 
 @lru_cache(maxsize=4096)

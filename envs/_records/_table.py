@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from kosumi.configs._filters import rank_level
 from kosumi.envs._gameset import GameSet
 from kosumi.envs._records._limits import Unreadable
-from kosumi.envs._records._metadata import read_date
+from kosumi.envs._records._metadata import read_date, read_lead
 from kosumi.envs._records._record import Record
 
 WINNERS = (None, "B", "W", "draw")
@@ -25,12 +25,13 @@ ROW = np.dtype(
         ("winner", "<i2"),  # an index into WINNERS
         ("komi", "<f8"),  # from here on, NaN is unknown
         ("result", "<f4"),
+        ("lead", "<f4"),
         ("black_rank", "<f4"),
         ("white_rank", "<f4"),
         ("date", "<f8"),
     ]
 )
-_PACKED_ROW = struct.Struct("<5hd3fd")
+_PACKED_ROW = struct.Struct("<5hd4fd")
 
 
 class Skip(NamedTuple):
@@ -92,6 +93,7 @@ class Table:
             rows["setup"].astype(np.int16),
             rows["komi"].astype(np.float32),
             rows["result"].astype(np.float32),
+            rows["lead"].astype(np.float32),
         )
 
 
@@ -100,6 +102,7 @@ def _row(record: Record) -> bytes:
     known = (
         record.komi,
         record.value_target,
+        read_lead(record.result),
         rank_level(text.get("BR", "")),
         rank_level(text.get("WR", "")),
         read_date(text.get("DT") or text.get("RD", "")),

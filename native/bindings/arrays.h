@@ -76,10 +76,10 @@ struct Stored {
   }
   int code(int64_t game, int move) const { return codes(starts(game) + setups(game) + move); }
   // The position before `move`, with that move's player to move.
-  Game position(int64_t game, int64_t move) const {
+  Game position(int64_t game, int64_t move, double komi = 0) const {
     const int count = moves(game);
     require(move >= 0 && move <= count, "no such move");
-    Game result = replay(size, 0, codes.data() + starts(game), setups(game), static_cast<int>(move));
+    Game result = replay(size, komi, codes.data() + starts(game), setups(game), static_cast<int>(move));
     if (move < count) result.set_to_move(code(game, static_cast<int>(move)) > 0 ? kBlack : kWhite);
     return result;
   }

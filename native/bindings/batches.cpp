@@ -50,11 +50,12 @@ nb::tuple observe(nb::sequence given, const std::string& kind, In<uint8_t> symme
                       [&](size_t i) -> const Game& { return *games[i]; });
 }
 
-nb::tuple observe_stored(const Stored& stored, In<int64_t> games, In<int64_t> moves,
+nb::tuple observe_stored(const Stored& stored, In<int64_t> games, In<int64_t> moves, In<float> komi,
                          const std::string& kind, In<uint8_t> symmetries, bool sensible) {
-  require(games.size() == moves.size(), "one move number is needed for each game");
+  require(games.size() == moves.size() && games.size() == komi.size(),
+          "one move number and one komi are needed for each game");
   return observations(games.size(), stored.size, kind, symmetries, sensible,
-                      [&](size_t i) { return stored.position(games(i), moves(i)); });
+                      [&](size_t i) { return stored.position(games(i), moves(i), komi(i)); });
 }
 
 Out<int8_t> final_owners(const Stored& stored, In<int64_t> games) {
@@ -112,7 +113,7 @@ void bind_batches(nb::module_& m) {
   nb::class_<Stored>(m, "Stored")
       .def(nb::init<int, In<int16_t>, In<int64_t>, In<int16_t>>(), "size"_a, "codes"_a, "starts"_a,
            "setups"_a)
-      .def("observe", &observe_stored, "games"_a, "moves"_a, "kind"_a, "symmetries"_a,
+      .def("observe", &observe_stored, "games"_a, "moves"_a, "komi"_a, "kind"_a, "symmetries"_a,
            "sensible"_a = false)
       .def("final_owners", &final_owners, "games"_a);
   m.def("plane_count", [](const std::string& kind) { return plane_count(planes_named(kind)); });

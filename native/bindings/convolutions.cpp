@@ -1,4 +1,4 @@
-// Winograd convolutions: single ones for training, and whole towers for inference.
+// Winograd convolutions: single ones for training, and whole networks for inference.
 #include <nanobind/stl/tuple.h>
 
 #include <atomic>
@@ -6,7 +6,7 @@
 #include <dlfcn.h>
 #endif
 
-#include "../conv/tower.h"
+#include "../conv/program.h"
 #include "arrays.h"
 
 namespace kosumi {
@@ -105,40 +105,27 @@ void widen_planes(In<uint8_t, 4> planes, size_t used, Boards out) {
         static_cast<int>(used), shape.inputs, out.data());
 }
 
-using LayerArrays = std::tuple<In<float, 4>, In<float>, std::optional<In<float, 2>>>;
+using StepFields = std::tuple<Op, int, bool, std::vector<int>, In<float>, In<float>, int>;
 
-void new_tower(Tower* tower, size_t size, size_t planes_used, const std::vector<LayerArrays>& arrays,
-               In<float, 2> head, In<float> head_bias) {
-  require(arrays.size() % 2 == 1, "a tower is a stem and pairs of layers");
-  const size_t width = head.shape(0);
-  checked_shape(size, width, head.shape(1));
-  require_shape(head_bias, {head.shape(1)});
-  std::vector<Layer> layers;
-  for (const auto& [weights, bias, pool] : arrays) {
-    const size_t inputs = layers.empty() ? weights.shape(0) : width;
-    require(!layers.empty() || planes_used <= inputs, "the stem has too few inputs");
-    require_shape(weights, {inputs, 3, 3, width});
-    require_shape(bias, {width});
-    layers.push_back({Filter(checked_shape(size, inputs, width), weights.data()), to_vector(bias), {}});
-    if (!pool) continue;
-    require_shape(*pool, {width, width});
-    layers.back().pool.assign(pool->data(), pool->data() + pool->size());
-  }
-  new (tower) Tower(static_cast<int>(planes_used), std::move(layers), head.data(), to_vector(head_bias));
+void new_program(Program* program, int size, int plane_count, const std::vector<StepFields>& fields,
+                 std::vector<int> outputs) {
+  require(available(), "this CPU has no AVX2");
+  std::vector<Step> steps;
+  for (const auto& [op, width, spatial, inputs, weights, bias, plane] : fields)
+    steps.push_back({op, width, spatial, inputs, to_vector(weights), to_vector(bias), plane});
+  new (program) Program(size, plane_count, std::move(steps), std::move(outputs));
 }
 
-nb::tuple run_tower(const Tower& tower, In<uint8_t, 4> planes) {
-  const size_t boards = planes.shape(0), side = tower.size();
-  require_shape(planes, {boards, side, side});
-  require(planes.shape(3) >= size_t(tower.planes_used()), "too few planes");
-  auto points = new_array<float>({boards, side * side});
-  auto means = new_array<float>({boards, size_t(tower.columns() + tower.filters())});
-  {
-    nb::gil_scoped_release release;
-    tower.run(static_cast<int>(boards), planes.data(), static_cast<int>(planes.shape(3)),
-              points.data(), means.data());
-  }
-  return nb::make_tuple(points, means);
+std::vector<Out<float>> run_program(const Program& program, In<uint8_t, 4> planes) {
+  const size_t boards = planes.shape(0), side = program.size();
+  require_shape(planes, {boards, side, side, size_t(program.plane_count())});
+  std::vector<Out<float>> arrays;
+  std::vector<float*> results;
+  for (size_t i = 0; i < program.output_count(); ++i)
+    results.push_back(arrays.emplace_back(new_array<float>({boards, program.output_width(i)})).data());
+  nb::gil_scoped_release release;
+  program.run(static_cast<int>(boards), planes.data(), results.data());
+  return arrays;
 }
 
 }  // namespace
@@ -150,9 +137,14 @@ void bind_convolutions(nb::module_& m) {
         "gate"_a = nb::none());
   m.def("filter_gradients", &filter_gradients, "x"_a, "out_gradient"_a, "threads"_a);
   m.def("widen_planes", &widen_planes, "planes"_a, "used"_a, "out"_a.noconvert());
-  nb::class_<Tower>(m, "Tower")
-      .def("__init__", &new_tower, "size"_a, "planes_used"_a, "layers"_a, "head"_a, "head_bias"_a)
-      .def("__call__", &run_tower, "planes"_a);
+  nb::enum_<Op>(m, "Op")
+      .value("planes", Op::kPlanes).value("fact", Op::kFact).value("constant", Op::kConstant)
+      .value("conv", Op::kConv).value("dense", Op::kDense).value("mean", Op::kMean)
+      .value("flatten", Op::kFlatten).value("concat", Op::kConcat).value("add", Op::kAdd)
+      .value("multiply", Op::kMultiply).value("relu", Op::kRelu).value("tanh", Op::kTanh);
+  nb::class_<Program>(m, "Program")
+      .def("__init__", &new_program, "size"_a, "plane_count"_a, "steps"_a, "outputs"_a)
+      .def("__call__", &run_program, "planes"_a);
 }
 
 }  // namespace kosumi

@@ -22,6 +22,12 @@ std::vector<int> variation(const Search& search, const Edge* edge) {
   return actions;
 }
 
+// The expected lead of the root's player, with komi. `sign` is -1 for the root, and 1 for a child.
+nb::object lead_at(const Search& search, const Node& node, int sign) {
+  const double komi = search.game().komi() * sign_of(search.game().to_move());
+  return optional(node.margins.known(), sign * node.margins.mean() * kMarginUnit - komi);
+}
+
 nb::list root_moves(const Search& search, bool variations) {
   nb::list moves;
   if (!search.root().has_edges()) return moves;
@@ -34,7 +40,8 @@ nb::list root_moves(const Search& search, bool variations) {
         optional(child.has_q(), child.q(search.settings().rollout_weight)),
         optional(child.values.known(), child.values.mean()),
         optional(child.rollouts.known(), child.rollouts.mean()),
-        nb::tuple(nb::cast(variations ? variation(search, &edge) : std::vector<int>()))));
+        nb::tuple(nb::cast(variations ? variation(search, &edge) : std::vector<int>())),
+        lead_at(search, child, 1)));
   }
   return moves;
 }
@@ -72,6 +79,33 @@ double best_value(const Search& search) {
   return child && child->has_q() ? child->q(lambda) : -search.root().q(lambda);
 }
 
+nb::object best_lead(const Search& search) {
+  const Edge* best = most_visited(search.root(), search.settings().rollout_weight);
+  const Node* child = best ? best->child.load() : nullptr;
+  return child && child->margins.known() ? lead_at(search, *child, 1) : lead_at(search, search.root(), -1);
+}
+
+// The nodes with at least `least` visits, each with those of its visits that went to no other.
+void add_lines(const Board& board, const Node& node, int least, std::vector<int>& line, nb::list& lines) {
+  int own = std::max(node.visits.load(), 1);
+  if (node.has_edges() && line.size() < kMaxVariation)
+    for (const Edge& edge : node)
+      if (const Node* child = edge.child.load(); child && child->visits.load() >= least) {
+        own -= child->visits.load();
+        line.push_back(board.action(edge.point));
+        add_lines(board, *child, least, line, lines);
+        line.pop_back();
+      }
+  if (own > 0) lines.append(nb::make_tuple(nb::tuple(nb::cast(line)), own));
+}
+
+nb::list main_lines(const Search& search, int least) {
+  nb::list lines;
+  std::vector<int> line;
+  add_lines(search.game().board(), search.root(), std::max(least, 1), line, lines);
+  return lines;
+}
+
 int best_move(const Search& search) {
   const Edge* best = most_visited(search.root(), search.settings().rollout_weight);
   require(best != nullptr, "the search has not begun");
@@ -95,7 +129,7 @@ void bind_search(nb::module_& m) {
       SETTING(policy_net) SETTING(value_net) SETTING(rollouts) SETTING(joint) SETTING(net_passes)
       SETTING(rollout_weight) SETTING(c_puct) SETTING(prior_temperature) SETTING(first_play_reduction)
       SETTING(first_play_zero) SETTING(virtual_loss) SETTING(expand_after) SETTING(policy_share)
-      SETTING(placeholders) SETTING(replay) SETTING(score_weight) SETTING(fill_eyes)
+      SETTING(placeholders) SETTING(replay) SETTING(score_weight) SETTING(points_weight) SETTING(fill_eyes)
       SETTING(pass_freely) SETTING(turn_boards) SETTING(max_bytes);
 #undef SETTING
   nb::class_<Cache>(m, "Cache")
@@ -119,6 +153,8 @@ void bind_search(nb::module_& m) {
       .def_prop_ro("full", &Search::full)
       .def_prop_ro("threshold", &Search::threshold)
       .def_prop_ro("value", &best_value)
+      .def_prop_ro("lead", &best_lead)
+      .def("main_lines", &main_lines, "least"_a)
       .def_prop_ro("best_move", &best_move)
       .def("root_moves", &root_moves, "variations"_a = true)
       .def("visits", &visits)

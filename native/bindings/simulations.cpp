@@ -68,15 +68,17 @@ nb::tuple lines(GuardedBatch& batch) {
 }
 
 void deliver(GuardedBatch& batch, std::optional<In<float, 2>> logits, std::optional<In<float>> values,
-             std::optional<In<float>> rollouts) {
+             std::optional<In<float>> margins, std::optional<In<float>> rollouts) {
   const Exclusive exclusive(batch);
   require((logits ? logits->shape(0) : 0) == static_cast<size_t>(batch.policy_queue().rows) &&
               (!logits || logits->shape(1) >= batch.logits_wanted()) &&
               (values ? values->size() : 0) == batch.values_wanted() &&
+              (!margins || margins->size() == batch.values_wanted()) &&
               (rollouts ? rollouts->size() : 0) == static_cast<size_t>(batch.rollout_queue().rows),
           "the answers do not fit the queues");
   batch.deliver({logits ? logits->data() : nullptr, logits ? logits->shape(1) : 0,
-                 values ? values->data() : nullptr, rollouts ? rollouts->data() : nullptr});
+                 values ? values->data() : nullptr, rollouts ? rollouts->data() : nullptr,
+                 margins ? margins->data() : nullptr});
 }
 
 // Calls f(position, symmetry) for each line of a Queue.
@@ -126,7 +128,8 @@ void bind_simulations(nb::module_& m) {
       .def("gather_each", &gather_each, "searches"_a)
       .def("planes", &planes)
       .def("lines", &lines)
-      .def("deliver", &deliver, "logits"_a = nb::none(), "values"_a = nb::none(), "rollouts"_a = nb::none())
+      .def("deliver", &deliver, "logits"_a = nb::none(), "values"_a = nb::none(), "margins"_a = nb::none(),
+           "rollouts"_a = nb::none())
       .def("cancel", [](GuardedBatch& batch) {
         const Exclusive exclusive(batch);
         batch.cancel();

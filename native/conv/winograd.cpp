@@ -251,20 +251,6 @@ KOSUMI_AVX2 void widen_points(size_t points, const uint8_t* in, int planes, int 
   }
 }
 
-KOSUMI_AVX2 void multiply_floats(int rows, int inputs, int outputs, const float* in, const float* weights, float* out) {
-  constexpr int kCount = 4;  // a board has at least as many points; the last rows may be done twice
-  for (int next = 0; next < rows; next += kCount)
-    for (int output = 0, row = std::min(next, rows - kCount); output < outputs; output += kBlock) {
-      Floats sums[kCount][2] = {};
-      for (int input = 0; input < inputs; ++input)
-        KOSUMI_UNROLL for (int r = 0; r < kCount; ++r)
-          KOSUMI_UNROLL for (int v = 0; v < 2; ++v)
-            sums[r][v] += in[(row + r) * inputs + input] * load(weights + input * outputs + output + v * kLanes);
-      KOSUMI_UNROLL for (int r = 0; r < kCount; ++r)
-        KOSUMI_UNROLL for (int v = 0; v < 2; ++v) store(out + (row + r) * outputs + output + v * kLanes, sums[r][v]);
-    }
-}
-
 }  // namespace
 
 bool available() { return __builtin_cpu_supports("avx2") && __builtin_cpu_supports("fma"); }
@@ -285,10 +271,6 @@ void widen(size_t points, const uint8_t* in, int planes, int used, int channels,
   widen_points(points, in, planes, used, channels, out);
 }
 
-void multiply(int rows, int inputs, int outputs, const float* in, const float* weights, float* out) {
-  multiply_floats(rows, inputs, outputs, in, weights, out);
-}
-
 }  // namespace kosumi::conv
 
 #else
@@ -301,7 +283,6 @@ Filter::Filter(Shape shape, const float*) : shape(shape) { std::abort(); }
 void convolve(const Filter&, int, const float*, const Finish&, float*) { std::abort(); }
 void filter_gradient(Shape, int, const float*, const float*, float*) { std::abort(); }
 void widen(size_t, const uint8_t*, int, int, int, float*) { std::abort(); }
-void multiply(int, int, int, const float*, const float*, float*) { std::abort(); }
 
 }  // namespace kosumi::conv
 #endif

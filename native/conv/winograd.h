@@ -65,7 +65,10 @@ void filter_gradient(Shape shape, int boards, const float* in, const float* out_
 // The first `used` of each point's `planes` bytes, padded with zeros to `channels`.
 void widen(size_t points, const uint8_t* in, int planes, int used, int channels, float* out);
 
-// A 1×1 convolution: (rows, inputs) times (inputs, outputs), for 4 rows or more.
-void multiply(int rows, int inputs, int outputs, const float* in, const float* weights, float* out);
+// A dense layer: (rows, inputs) times (inputs, outputs), plus `bias` (outputs).
+void multiply(int rows, int inputs, int outputs, const float* in, const float* weights, const float* bias, float* out);
+
+// From (boards, rows, width) to (boards, width).
+void sum_rows(int boards, int rows, int width, const float* in, float* out);
 
 }  // namespace kosumi::conv

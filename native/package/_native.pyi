@@ -7,6 +7,8 @@ by one thread while another uses it.
 """
 
 from collections.abc import Sequence
+from enum import Enum
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -72,6 +74,7 @@ class Stored:
         self,
         games: NDArray[np.int64],
         moves: NDArray[np.int64],
+        komi: NDArray[np.float32],
         kind: str,
         symmetries: NDArray[np.uint8],
         sensible: bool = False,
@@ -161,6 +164,7 @@ class Settings:
     placeholders: bool
     replay: float
     score_weight: float
+    points_weight: float
     fill_eyes: bool
     pass_freely: bool
     turn_boards: bool
@@ -208,11 +212,15 @@ class Search:
     def value(self) -> float:
         """Q of the most visited move."""
     @property
+    def lead(self) -> float | None:
+        """The points, with komi, that the most visited move is expected to win by."""
+    def main_lines(self, least: int) -> list[tuple[tuple[int, ...], int]]:
+        """The actions that lead to each node of `least` visits or more, and those of its visits
+        that reached no other such node."""
+    @property
     def best_move(self) -> int:
         """The most visited."""
-    def root_moves(
-        self, variations: bool = True
-    ) -> list[tuple[int, int, float, float | None, float | None, float | None, tuple[int, ...]]]:
+    def root_moves(self, variations: bool = True) -> list[tuple[Any, ...]]:
         """The fields of a `kosumi.agents.Candidate` for each move."""
     def visits(self) -> NDArray[np.float32]:
         """(size * size + 1,)"""
@@ -241,6 +249,7 @@ class Batch:
         self,
         logits: NDArray[np.float32] | None = None,
         values: NDArray[np.float32] | None = None,
+        margins: NDArray[np.float32] | None = None,
         rollouts: NDArray[np.float32] | None = None,
     ) -> None:
         """Answers for the player to move in each queued position; None for an empty queue."""
@@ -278,18 +287,29 @@ def filter_gradients(x: _Floats, out_gradient: _Floats, threads: int) -> _Floats
 def widen_planes(planes: NDArray[np.uint8], used: int, out: _Floats) -> None:
     """The first `used` planes, padded with zeros."""
 
-class Tower:
-    """A residual trunk and a 1×1 convolution `head` (filters, columns), for inference."""
+class Op(Enum):
+    planes = 0
+    fact = 1
+    constant = 2
+    conv = 3
+    dense = 4
+    mean = 5
+    flatten = 6
+    concat = 7
+    add = 8
+    multiply = 9
+    relu = 10
+    tanh = 11
+
+class Program:
+    """A network for inference. conv/program.h has the fields of a step."""
 
     def __init__(
         self,
         size: int,
-        planes_used: int,
-        layers: Sequence[tuple[_Floats, _Floats, _Floats | None]],
-        head: _Floats,
-        head_bias: _Floats,
-    ) -> None:
-        """A layer is its weights, its bias, and any (inputs, outputs) weights of the mean input."""
-    def __call__(self, planes: NDArray[np.uint8]) -> tuple[_Floats, _Floats]:
-        """The head's first column (n, area); and (n, columns + filters), the means of the head's
-        columns after a ReLU and of the trunk's output."""
+        plane_count: int,
+        steps: Sequence[tuple[Op, int, bool, Sequence[int], _Floats, _Floats, int]],
+        outputs: Sequence[int],
+    ) -> None: ...
+    def __call__(self, planes: NDArray[np.uint8]) -> list[_Floats]:
+        """(n, numbers) for each output."""

@@ -6,7 +6,7 @@
 #include <thread>
 
 #include "../batch.h"
-#include "../conv/tower.h"
+#include "../conv/program.h"
 #include "../pattern_fit.h"
 
 using namespace kosumi;
@@ -54,7 +54,7 @@ void work(const std::shared_ptr<Search>& search, uint64_t seed, bool remote) {
     numbers.resize(16 + batch.policy_queue().rows * batch.logits_wanted());
     for (float& number : numbers) number = static_cast<float>(2 * random.uniform() - 1);
     if (random.below(10) == 0) batch.cancel();
-    else batch.deliver({numbers.data(), batch.logits_wanted(), numbers.data(), numbers.data()});
+    else batch.deliver({numbers.data(), batch.logits_wanted(), numbers.data(), numbers.data(), numbers.data()});
     most_visited(search->root(), 0.5);  // as an analysis reads the tree while it grows
   }
 }
@@ -73,14 +73,25 @@ int check_tree(const Node& node) {
 // Arrays of exactly the size that each call needs, with tiles and chunks that do not come out even.
 void convolve_on(int size, int boards) {
   const int area = size * size, width = 16 + size % 3 * 16;
-  const std::vector<float> weights(64 * 9 * width, 0.01f), bias(width, 0.5f);
-  std::vector<conv::Layer> layers;
-  for (int inputs : {64, width, width}) layers.push_back({{{size, inputs, width}, weights.data()}, bias, {}});
-  layers[1].pool.assign(width * width, 0.01f);
-  const conv::Tower tower(49, layers, weights.data(), bias);
+  using conv::Op;
+  const auto small = [](int count) { return std::vector<float>(count, 0.01f); };
+  const conv::Program program(size, 49, {
+      {Op::kPlanes, 64, true, {}, {}, {}, 49},
+      {Op::kConv, width, true, {0, -1, -1}, small(64 * 9 * width), small(width), 0},
+      {Op::kMean, width, false, {1}, {}, {}, 0},
+      {Op::kDense, width, false, {2}, small(width * width), small(width), 0},
+      {Op::kConv, width, true, {1, 3, -1}, small(width * 9 * width), small(width), 0},
+      {Op::kConv, width, true, {4, -1, 1}, small(width * 9 * width), small(width), 0},
+      {Op::kDense, 1, true, {5}, small(width), small(1), 0},
+      {Op::kFact, 1, false, {}, {}, {}, 48},
+      {Op::kAdd, 1, true, {6, 7}, {}, {}, 0},
+      {Op::kMean, 1, false, {8}, {}, {}, 0},
+      {Op::kConcat, width + 1, false, {2, 9}, {}, {}, 0},
+      {Op::kDense, 3, false, {10}, small(3 * width + 3), small(3), 0}}, {8, 11});
   const std::vector<uint8_t> planes(boards * area * 49, 1);
-  std::vector<float> points(boards * area), means(boards * 2 * width), gradient(width * 9 * width);
-  tower.run(boards, planes.data(), 49, points.data(), means.data());
+  std::vector<float> points(boards * area), rest(boards * 3), gradient(width * 9 * width);
+  float* const results[] = {points.data(), rest.data()};
+  program.run(boards, planes.data(), results);
   check(points[0] > 0 && points[0] == points[(boards - 1) * area], "like boards get like answers");
   const std::vector<float> ones(boards * area * width, 1);
   conv::filter_gradient({size, width, width}, boards, ones.data(), ones.data(), gradient.data());
@@ -103,6 +114,7 @@ int main() {
     settings.placeholders = variant % 4 == 2;
     settings.policy_share = variant == 2 ? 0.3 : 1;
     settings.replay = 0.5;
+    settings.points_weight = 0.3;
     settings.max_bytes = 1 << 17;  // small enough to be pruned
     const int size = variant == 5 ? 19 : 3 + variant % 7;
     const auto search = std::make_shared<Search>(settings, patterns, std::make_shared<Cache>(size, 64));

@@ -1,6 +1,6 @@
-"""A residual trunk's forward and backward passes, through our own Winograd convolutions."""
+"""A trunk's forward and backward passes, through our own Winograd convolutions."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import torch
@@ -8,7 +8,7 @@ from torch import Tensor
 from torch.nn import functional
 
 from kosumi._native import convolve, filter_gradients, widen_planes
-from kosumi.nets._winograd import LANES
+from kosumi.nets.backends._winograd import LANES
 
 
 def _array(tensor: Tensor) -> np.ndarray:
@@ -29,21 +29,33 @@ def _weight_gradient(x: Tensor, out_gradient: Tensor) -> Tensor:
     return torch.from_numpy(parts.sum(0) if len(parts) > 1 else parts[0]).permute(0, 3, 1, 2)
 
 
+class LayerTensors(NamedTuple):
+    """relu(conv(x) + bias + pool · mean(x) + shift + skip), where x is the layer before."""
+
+    weight: Tensor
+    bias: Tensor
+    pool: Tensor | None
+    shift: Tensor | None
+    """A row for each board."""
+    skip: int | None
+    """The layer whose input is added. No two layers add the same."""
+
+
 class _Trunk(torch.autograd.Function):
-    """Layer 0 is the stem. An odd layer may pool its input, and an even one adds its block's
-    input. Each has three parameters: weights, bias, and the pool's weights or None."""
+    """`parameters` are the first four fields of each layer."""
 
     @staticmethod
-    def forward(ctx: Any, x: Tensor, *parameters: Tensor) -> Tensor:
+    def forward(ctx: Any, x: Tensor, skips: list[int | None], *parameters: Tensor) -> Tensor:
         inputs, means = [x], [torch.empty(0)]
-        for layer in range(len(parameters) // 3):
-            weight, bias, pool = parameters[3 * layer : 3 * layer + 3]
-            shift = None if pool is None else means[layer] @ pool.T
-            skip = inputs[layer - 1] if layer and layer % 2 == 0 else None
+        for layer, source in enumerate(skips):
+            weight, bias, pool, shift = parameters[4 * layer : 4 * layer + 4]
+            if pool is not None:
+                shift = means[layer] @ pool.T + (0 if shift is None else shift)
+            skip = None if source is None else inputs[source]
             x, sums = _convolve(x, weight.permute(1, 2, 3, 0), bias=bias, shift=shift, skip=skip)
             inputs.append(x)
             means.append(sums / x.shape[1] ** 2)
-        ctx.means = means
+        ctx.means, ctx.skips = means, skips
         ctx.save_for_backward(*inputs, *parameters)
         return x
 
@@ -54,26 +66,27 @@ class _Trunk(torch.autograd.Function):
         # From here on, `gradient` is of a layer's sum before its ReLU.
         gradient = torch.ops.aten.threshold_backward(gradient, inputs[-1], 0).contiguous()
         sums = gradient.sum((1, 2))
-        above = gradient
+        skipped: dict[int | None, Tensor] = {}
         results: list[Tensor | None] = []
         for layer in reversed(range(count - 1)):
-            x, (weight, _, pool) = inputs[layer], parameters[3 * layer : 3 * layer + 3]
+            x, (weight, _, pool, shift) = inputs[layer], parameters[4 * layer : 4 * layer + 4]
             of_pool = None if pool is None else sums.T @ ctx.means[layer]
-            results[:0] = [_weight_gradient(x, gradient), sums.sum(0), of_pool]
+            of_shift = None if shift is None else sums
+            results[:0] = [_weight_gradient(x, gradient), sums.sum(0), of_pool, of_shift]
             if layer:
-                shift = None if pool is None else sums @ pool / x.shape[1] ** 2
-                skip, above = above if layer % 2 else None, gradient
-                kernel = weight.permute(0, 2, 3, 1).flip(1, 2)
-                gradient, sums = _convolve(gradient, kernel, shift=shift, skip=skip, gate=x)
-        return None, *results
+                skipped[ctx.skips[layer]] = gradient
+                spread = None if pool is None else sums @ pool / x.shape[1] ** 2
+                kernel, skip = weight.permute(0, 2, 3, 1).flip(1, 2), skipped.pop(layer, None)
+                gradient, sums = _convolve(gradient, kernel, shift=spread, skip=skip, gate=x)
+        return None, None, *results
 
 
-def run_trunk(planes: Tensor, layers: list[tuple[Tensor, Tensor, Tensor | None]]) -> Tensor:
+def run_trunk(planes: Tensor, layers: list[LayerTensors]) -> Tensor:
     """From uint8 planes to the trunk's output (n, size, size, filters)."""
-    (stem, *parameters) = (parameter for layer in layers for parameter in layer)
-    assert stem is not None
-    used = stem.shape[1]
+    parameters = [parameter for layer in layers for parameter in layer[:4]]
+    used = layers[0].weight.shape[1]
+    parameters[0] = functional.pad(layers[0].weight, (0, 0, 0, 0, 0, -used % LANES))
     x = torch.empty(*planes.shape[:3], used + -used % LANES)
     widen_planes(_array(planes), used, _array(x))
     with torch.autocast("cpu", enabled=False):
-        return _Trunk.apply(x, functional.pad(stem, (0, 0, 0, 0, 0, -used % LANES)), *parameters)
+        return _Trunk.apply(x, [layer.skip for layer in layers], *parameters)

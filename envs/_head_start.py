@@ -1,0 +1,33 @@
+"""What handicap stones are worth, and how fast a stronger White wins that back."""
+
+from typing import Any
+
+import numpy as np
+
+from kosumi._native import Game
+
+FAIR_KOMI = 7
+_GAME_LENGTH = 0.7  # of the board's area
+
+
+def handicap_of(game: Game) -> int:
+    """Black's stones before White's first, whether set up or played. 0 in an even game."""
+    stones = sum(1 if code > 0 else -1 for code in game.setup_codes)
+    for code in game.move_codes:
+        if -game.pass_action <= code < 0:
+            break
+        stones += 0 < code <= game.pass_action and not game.setup_codes
+    return stones if stones > 1 else 0
+
+
+def head_start(stones: Any) -> Any:
+    """Black's lead between equal players, by area and before komi. A move is worth two komis.
+    Fewer than two stones are an even game."""
+    return FAIR_KOMI * (2 * np.maximum(stones, 1) - 1)
+
+
+def still_to_gain(stones: Any, komi: Any, moves: Any, size: int) -> Any:
+    """The points that White can expect to win back after `moves` moves, if the handicap was a
+    fair measure of the two players. 0 in an even game."""
+    left = np.maximum(1 - moves / (_GAME_LENGTH * size**2), 0)
+    return np.maximum(head_start(stones) - komi, 0) * left * (np.asarray(stones) > 1)

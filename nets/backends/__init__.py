@@ -1,0 +1,1 @@
+"""The ways to run a graph: torch, ONNX Runtime and our own convolutions."""

@@ -1,0 +1,182 @@
+"""A network's graph as a torch module, for training and for GPUs."""
+
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+import torch
+from torch import Tensor, nn
+
+from kosumi.configs._errors import KosumiError
+from kosumi.nets._architecture import describe
+from kosumi.nets._graph import Node, needed
+from kosumi.nets._spec import NetSpec
+from kosumi.nets._weights import Weights
+from kosumi.nets.backends._layers import Layer, trunk_layers
+from kosumi.nets.backends._winograd import suits
+from kosumi.nets.backends._winograd_trunk import LayerTensors, run_trunk
+
+_SCALARS = ("value", "score", "lead", "margin")
+_SHARED_PLANES = 47  # that the kinds `alphago` and `full` begin with
+
+
+class Conv(nn.Module):
+    def __init__(self, node: Node) -> None:
+        super().__init__()
+        inputs, kernel = node.inputs[0].width, node.kernel
+        self.conv = nn.Conv2d(inputs, node.width, kernel, padding=kernel // 2, bias=node.bias)
+        self.norm = nn.BatchNorm2d(node.width) if node.norm else nn.Identity()
+        nn.init.normal_(self.conv.weight, std=node.gain * (2 / (inputs * kernel**2)) ** 0.5)
+        if node.start == "positive":
+            self.conv.weight.data.abs_().div_(inputs**0.5)
+        if self.conv.bias is not None:
+            nn.init.zeros_(self.conv.bias)
+
+    def forward(self, x: Tensor) -> Tensor:
+        return self.norm(self.conv(x.permute(0, 3, 1, 2))).permute(0, 2, 3, 1)
+
+
+def _trainable(node: Node) -> nn.Module | nn.Parameter:
+    if node.op != "dense":
+        return Conv(node) if node.op == "conv" else nn.Parameter(torch.zeros(node.width))
+    layer = nn.Linear(node.inputs[0].width, node.width, node.bias)
+    for parameter in layer.parameters() if node.start == "zero" else ():
+        nn.init.zeros_(parameter)
+    return layer
+
+
+def _pools(layer: Layer) -> bool:
+    """Whether its shift is a dense layer on the mean of its own input."""
+    source = layer.shift.inputs[0] if layer.shift and layer.shift.op == "dense" else None
+    return bool(source and source.op == "mean" and source.inputs == layer.conv.inputs)
+
+
+@lru_cache(maxsize=256)
+def _fast_layers(spec: NetSpec) -> list[Layer]:
+    """The trunk's layers if `run_trunk` can train them, and otherwise none."""
+    layers = trunk_layers(describe(spec).values())
+    shifts = [layer.shift for layer in layers if layer.shift and not _pools(layer)]
+    skips = [layer.skip for layer in layers if layer.skip]
+    plain = not any(layer.conv.norm for layer in layers) and len(set(skips)) == len(skips)
+    return layers if plain and suits(spec) and not any(n.spatial for n in needed(shifts)) else []
+
+
+class Net(nn.Module):
+    """Maps planes (n, size, size, planes) to the outputs that `describe` lists. `later` is
+    (n, lookahead, area), and is given in training only."""
+
+    def __init__(self, spec: NetSpec) -> None:
+        super().__init__()
+        self.spec = spec
+        self.winograd = False
+        """Whether the trunk may trade a little precision for speed on a CPU."""
+        self._parts: dict[str, tuple[nn.Module, str]] = {}
+        for node in needed(describe(spec).values()):
+            if node.name:
+                *path, leaf = node.name.split(".")
+                holder: nn.Module = self
+                for name in path:
+                    if not hasattr(holder, name):
+                        holder.add_module(name, nn.Module())
+                    holder = getattr(holder, name)
+                setattr(holder, leaf, _trainable(node))
+                self._parts[node.name] = holder, leaf
+        self.to(memory_format=torch.channels_last)  # type: ignore[call-overload]
+
+    def _part(self, node: Node) -> Any:
+        return getattr(*self._parts[node.name])
+
+    def _compute(self, node: Node, planes: Tensor, *inputs: Tensor) -> Tensor:
+        """Boards are (n, size, size, width), and rows (n, width) in full precision."""
+        match node.op:
+            case "planes":
+                device = planes.device.type
+                reduced = torch.is_autocast_enabled(device)
+                kind = torch.get_autocast_dtype(device) if reduced else torch.float32
+                return planes[..., : node.width].to(kind)
+            case "fact":
+                return planes[:, 0, 0, int(node.numbers[0]), None].float()
+            case "constant":
+                return torch.tensor(node.numbers, device=planes.device).expand(len(planes), -1)
+            case "parameter":
+                return self._part(node).expand(len(planes), -1)
+            case "conv" | "dense":
+                x = self._part(node)(inputs[0])
+                return x if node.spatial else x.float()
+            case "mean":
+                return inputs[0].flatten(1, 2).mean(1, dtype=torch.float32)
+            case "flatten":
+                return inputs[0].flatten(1).float()
+            case "concat":
+                return torch.cat(inputs, 1)
+            case "add" | "multiply":
+                a, b = inputs
+                b = b[:, None, None].to(a.dtype) if b.ndim < a.ndim else b
+                return a + b if node.op == "add" else a * b
+        return inputs[0].relu() if node.op == "relu" else inputs[0].tanh()
+
+    def _evaluate(self, wanted: list[Node], planes: Tensor, known: dict[Node, Tensor]) -> None:
+        for node in needed(wanted, known):
+            known[node] = self._compute(node, planes, *(known[source] for source in node.inputs))
+
+    def _run_fast(self, layers: list[Layer], planes: Tensor, known: dict[Node, Tensor]) -> Tensor:
+        results, tensors = [layer.result for layer in layers], []
+        for layer in layers:
+            conv, pool, shift = self._part(layer.conv).conv, None, None
+            if layer.shift and _pools(layer):
+                dense = self._part(layer.shift)
+                pool, shift = dense.weight, dense.bias
+            elif layer.shift:
+                self._evaluate([layer.shift], planes, known)
+                shift = known[layer.shift]
+            skip = results.index(layer.skip) + 1 if layer.skip else None
+            shift = None if shift is None else shift.expand(len(planes), -1)
+            tensors.append(LayerTensors(conv.weight, conv.bias, pool, shift, skip))
+        return run_trunk(planes, tensors)
+
+    def forward(self, planes: Tensor) -> dict[str, Tensor]:
+        spec = self.spec.on(planes.shape[1])
+        nodes = {
+            name: node for name, node in describe(spec).items() if name != "later" or self.training
+        }
+        known: dict[Node, Tensor] = {}
+        fast = self.winograd and planes.device.type == "cpu" and planes.dtype == torch.uint8
+        if fast and (layers := _fast_layers(spec)):
+            known[layers[-1].result] = self._run_fast(layers, planes, known)
+        self._evaluate(list(nodes.values()), planes, known)
+        outputs = {name: known[node] for name, node in nodes.items()}
+        if "later" in outputs:
+            outputs["later"] = outputs["later"].flatten(1, 2).float().mT
+        return {name: x[:, 0] if name in _SCALARS else x for name, x in outputs.items()}
+
+    @classmethod
+    def of(cls, weights: Weights, winograd: bool = False) -> "Net":
+        net = cls(weights.spec)
+        net.winograd = winograd
+        net.load_state_dict({name: torch.tensor(t) for name, t in weights.tensors.items()})
+        return net
+
+    def weights(self) -> Weights:
+        """A copy that shares nothing with this net."""
+        state = self.state_dict()
+        return Weights(
+            self.spec, {k: np.array(t.cpu().numpy(), order="C") for k, t in state.items()}
+        )
+
+    def start_from(self, weights: Weights) -> None:
+        """Take the trunk of another net, and whichever of its heads fit. A plane that it does not
+        read starts with no effect."""
+        kinds = {weights.spec.planes, self.spec.planes}
+        shared = self.spec.inputs if len(kinds) == 1 else 0
+        if kinds == {"alphago", "full"}:
+            shared = _SHARED_PLANES
+        for name, own in self.state_dict().items():
+            theirs = weights.tensors.get(name)
+            if name == "stem.conv.weight" and theirs is not None and shared:
+                theirs = theirs[:, :shared]
+                unread = self.spec.inputs - theirs.shape[1]
+                theirs = np.pad(theirs, ((0, 0), (0, unread), (0, 0), (0, 0)))
+            if theirs is not None and theirs.shape == own.shape:
+                own.copy_(torch.tensor(theirs))
+            elif name.startswith(("stem", "layers")):
+                raise KosumiError("cannot start from weights whose trunk differs from `net`")
