@@ -123,7 +123,7 @@ class SearchAgent(Agent):
 
     def _analysis(self, turn: Turn) -> Analysis:
         search, owners = self.search, self._ownership if turn.ownership else None
-        candidates, ownership = tuple(_ranked(search, True)), owners and owners.of(search)
+        candidates, ownership = tuple(_ranked(search, True)), owners.of(search) if owners else None
         return Analysis(candidates, search.value, search.simulations, search.lead, ownership)
 
     def _think(
