@@ -7,7 +7,8 @@ find_package(Python 3.11 REQUIRED COMPONENTS Interpreter Development.Module)
 find_package(nanobind CONFIG REQUIRED)
 
 # No -march flag: one wheel runs on every CPU. Kernels are picked at run time.
-file(GLOB sources CONFIGURE_DEPENDS native/*.cpp native/conv/*.cpp native/bindings/*.cpp)
+file(GLOB sources CONFIGURE_DEPENDS native/*/*.cpp)
+list(FILTER sources EXCLUDE REGEX "native/tests/")
 nanobind_add_module(_native NOMINSIZE LTO ${sources})
 target_link_libraries(_native PRIVATE ${CMAKE_DL_LIBS})
 if(NOT MSVC)

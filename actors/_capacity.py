@@ -2,8 +2,8 @@
 
 import ray
 
-from kosumi.configs._errors import KosumiError
 from kosumi.configs._train import Resources
+from kosumi.support._errors import KosumiError
 
 
 def _places(cpus: float, gpus: float) -> int:

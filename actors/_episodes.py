@@ -7,13 +7,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from kosumi._native import Game, choose_moves, observe, play_all
-from kosumi.actors._jobs import Terms, sampler
+from kosumi.actors._games import Terms, sampler
 from kosumi.actors._player import Player, Version
 from kosumi.actors._starts import varied_start
 from kosumi.configs._stages import ReinforceConfig
-from kosumi.envs._gameset import GameSet
-from kosumi.envs._returns import lambda_returns, utility
-from kosumi.envs._samples import Samples, symmetries
+from kosumi.envs.training._gameset import GameSet
+from kosumi.envs.training._returns import lambda_returns, utility
+from kosumi.envs.training._samples import Samples, symmetries
 from kosumi.nets._network import BOTH, POLICY
 
 _DECIDED = 0.9

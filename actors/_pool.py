@@ -15,9 +15,9 @@ import ray
 
 from kosumi.actors._capacity import actor_count
 from kosumi.actors._player import Done, Job, Player
-from kosumi.actors._session import ONE_THREAD
-from kosumi.configs._errors import KosumiError
 from kosumi.configs._train import Resources
+from kosumi.support._errors import KosumiError
+from kosumi.support._ray_session import ONE_THREAD
 
 _QUEUE_DEPTH = 2  # one job in play and one waiting, so that an actor never waits for the driver
 _CHECK_SECONDS = 1.0

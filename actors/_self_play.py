@@ -8,15 +8,15 @@ import numpy as np
 from numpy.typing import NDArray
 
 from kosumi._native import Batch, Cache, Game, Search
-from kosumi.actors._jobs import Terms
+from kosumi.actors._games import Terms
 from kosumi.actors._player import Player, Version
 from kosumi.actors._starts import varied_start
 from kosumi.actors._zero_search import nets_of, settings_of
-from kosumi.agents._simulations import Nets
+from kosumi.agents.search._simulations import Nets
 from kosumi.configs._stages import ZeroConfig
-from kosumi.envs._experience import Experience
-from kosumi.envs._gameset import GameSet
-from kosumi.envs._returns import lambda_returns, utility
+from kosumi.envs.training._experience import Experience
+from kosumi.envs.training._gameset import GameSet
+from kosumi.envs.training._returns import lambda_returns, utility
 
 _CACHE_ENTRIES = 1 << 15
 _DECIDED_MOVES = 2  # in a row, so that both players have said so

@@ -7,8 +7,8 @@ from numpy.typing import NDArray
 from kosumi._native import Game
 from kosumi.configs._stages import Varied
 from kosumi.envs._coordinates import BLACK, WHITE, encode
-from kosumi.envs._gameset import GameSet
 from kosumi.envs._head_start import FAIR_KOMI, head_start
+from kosumi.envs.training._gameset import GameSet
 
 _LATEST_START = 0.9  # of a record's moves
 

@@ -4,7 +4,7 @@ from collections.abc import Callable, Sequence
 
 from kosumi._native import Settings
 from kosumi.actors._player import Version
-from kosumi.agents._simulations import Nets
+from kosumi.agents.search._simulations import Nets
 from kosumi.configs._stages import ZeroConfig
 from kosumi.nets._network import BOTH, POLICY, VALUE, Network
 

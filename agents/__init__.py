@@ -4,11 +4,11 @@ from typing import TYPE_CHECKING
 
 from kosumi.agents._base import Agent, Analysis, Candidate, Turn
 from kosumi.agents._load import load
-from kosumi.configs._lazy import lazy_names
 from kosumi.envs._coordinates import RESIGN
+from kosumi.support._lazy import lazy_names
 
 if TYPE_CHECKING:
-    from kosumi.agents._rllib_modules import AgentModule, MaskedConvModule, RLlibEnv
+    from kosumi.agents.rllib._modules import AgentModule, MaskedConvModule, RLlibEnv
 
 __all__ = [
     "RESIGN",
@@ -24,5 +24,5 @@ __all__ = [
 
 # Using any of these imports Ray and torch.
 __getattr__ = lazy_names(
-    __name__, dict.fromkeys(("AgentModule", "MaskedConvModule", "RLlibEnv"), "_rllib_modules")
+    __name__, dict.fromkeys(("AgentModule", "MaskedConvModule", "RLlibEnv"), "rllib._modules")
 )

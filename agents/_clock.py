@@ -8,7 +8,7 @@ import numpy as np
 
 from kosumi._native import Game
 from kosumi.agents._base import Turn
-from kosumi.configs._errors import KosumiError
+from kosumi.support._errors import KosumiError
 
 LAG = 0.05
 """Seconds that a move may cost beyond its thinking: pipes, scheduling, a last batch."""

@@ -4,7 +4,7 @@ from importlib import import_module
 
 from kosumi.agents._base import Agent
 from kosumi.agents._spec import parse
-from kosumi.configs._errors import KosumiError
+from kosumi.support._errors import KosumiError
 
 # Each kind's module has `build(spec, board_size)`. They are imported on demand, so that an
 # engine starts without torch or Ray.
@@ -12,11 +12,11 @@ _MODULES = {
     "random": "_random",
     "rollout": "_rollout",
     "policy": "_policy",
-    "alphago": "_searchers",
-    "zero": "_searchers",
-    "gtp": "_gtp_engine",
-    "rllib": "_rllib",
-    "python": "_python",
+    "alphago": "search._recipes",
+    "zero": "search._recipes",
+    "gtp": "outside._gtp_engine",
+    "rllib": "rllib._agent",
+    "python": "outside._python",
 }
 
 

@@ -8,12 +8,12 @@ from pydantic import field_validator
 
 from kosumi._native import Game, observe
 from kosumi.agents._random import Seeded
-from kosumi.configs._errors import KosumiError
 from kosumi.nets._best import BEST
 from kosumi.nets._find import find_weights, has_weights
 from kosumi.nets._network import Answers, Ensemble, Network
 from kosumi.nets._prepare import Backend, prepare
 from kosumi.nets._weights import Weights
+from kosumi.support._errors import KosumiError
 
 _CHUNK = 64  # positions at once: more gains nothing, and leaves the CPU's cache
 

@@ -10,9 +10,9 @@ from pydantic import Field
 from kosumi._native import Game
 from kosumi.agents._base import Agent, Analysis, Candidate, Turn
 from kosumi.agents._nets import NetOptions, evaluate
-from kosumi.agents._ownership import shares
 from kosumi.agents._random import SamplingAgent
 from kosumi.agents._spec import AgentSpec
+from kosumi.agents.search._ownership import shares
 from kosumi.nets._network import BOTH, POLICY
 
 

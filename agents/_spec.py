@@ -7,8 +7,8 @@ from typing import TypeVar
 
 from pydantic import BaseModel
 
-from kosumi.configs._errors import KosumiError, nearest
 from kosumi.configs._model import validate
+from kosumi.support._errors import KosumiError, nearest
 
 KEYED_KINDS = ("random", "rollout", "policy", "alphago", "zero")
 RAW_KINDS = ("gtp", "rllib", "python")

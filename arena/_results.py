@@ -4,12 +4,12 @@ from collections.abc import Iterable, Mapping
 from dataclasses import asdict, dataclass
 from typing import Any
 
-from kosumi.actors._match_referee import Fixture, Played
+from kosumi.arena._config import TournamentConfig
 from kosumi.arena._openings import fingerprint
-from kosumi.arena._ratings import Rating, agresti_coull, fit_ratings
+from kosumi.arena._referee import Fixture, Played
 from kosumi.arena._schedule import rounds
-from kosumi.arena._sprt import Sprt, SprtConfig
-from kosumi.arena._tournament_config import TournamentConfig
+from kosumi.arena.ratings._elo import Rating, agresti_coull, fit_ratings
+from kosumi.arena.ratings._sprt import Sprt, SprtConfig
 from kosumi.envs._start import first_position
 
 FORMAT = 1
@@ -47,9 +47,7 @@ class Pairing:
 
 
 @dataclass(frozen=True)
-class TournamentResults:
-    """`print` it for the tables."""
-
+class Results:
     config: TournamentConfig
     players: tuple[Standing, ...]
     """Strongest first."""
@@ -62,11 +60,6 @@ class TournamentResults:
 
     def __getitem__(self, name: str) -> Standing:
         return {player.name: player for player in self.players}[name]
-
-    def __str__(self) -> str:
-        from kosumi.arena._tables import as_text
-
-        return as_text(self)
 
     def pairing(self, player: str, opponent: str) -> Pairing | None:
         """None if the two did not meet."""
@@ -138,7 +131,7 @@ class SequentialTest:
 
 def summarise(
     config: TournamentConfig, played: Iterable[Played], sprt: Sprt | None = None
-) -> TournamentResults:
+) -> Results:
     specs = config.specs()
     place = {name: index for index, name in enumerate(specs)}
 
@@ -160,9 +153,7 @@ def summarise(
         _standing(name, str(specs[name]), rating, games, repeats)
         for name, rating in ratings.players.items()
     )
-    return TournamentResults(
-        config, standings, _pairings(distinct), ratings.first_move, sprt, games, repeats
-    )
+    return Results(config, standings, _pairings(distinct), ratings.first_move, sprt, games, repeats)
 
 
 def _score(game: Played, name: str) -> float:

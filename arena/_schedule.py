@@ -5,9 +5,9 @@ from collections.abc import Collection, Iterator
 from dataclasses import replace
 from itertools import islice, zip_longest
 
-from kosumi.actors._match_referee import Fixture
+from kosumi.arena._config import TournamentConfig
 from kosumi.arena._openings import openings
-from kosumi.arena._tournament_config import TournamentConfig
+from kosumi.arena._referee import Fixture
 from kosumi.envs._start import first_position
 
 _BATCH = 64

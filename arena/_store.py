@@ -11,14 +11,14 @@ from typing import Any, Self
 from filelock import FileLock, Timeout
 from pydantic import BaseModel, Field
 
-from kosumi.actors._match_referee import Fixture, Played
-from kosumi.arena._tournament_config import TournamentConfig
-from kosumi.configs._errors import KosumiError
-from kosumi.configs._files import write_atomically
+from kosumi.arena._config import TournamentConfig
+from kosumi.arena._referee import Fixture, Played
 from kosumi.envs._coordinates import decode
-from kosumi.envs._records import parse_game
 from kosumi.envs._sgf_writer import to_sgf
 from kosumi.envs._start import first_position
+from kosumi.envs.records import parse_game
+from kosumi.support._errors import KosumiError
+from kosumi.support._files import write_atomically
 
 FORMAT = 1
 MANIFEST = "tournament.json"

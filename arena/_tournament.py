@@ -6,21 +6,25 @@ from collections.abc import Callable
 from contextlib import ExitStack, closing
 from pathlib import Path
 
-from kosumi.actors._match_pool import LocalPool, RayPool, check_quickly
-from kosumi.actors._match_referee import Fixture, Played, Terms
-from kosumi.actors._session import ray_session
 from kosumi.agents._clock import TimeControl
-from kosumi.arena._counting import count
-from kosumi.arena._ratings import fit_ratings
-from kosumi.arena._report import report
-from kosumi.arena._results import SequentialTest, TournamentResults, summarise
+from kosumi.agents.counting._count import count
+from kosumi.arena._config import TournamentConfig
+from kosumi.arena._matches import LocalPool, RayPool, check_quickly
+from kosumi.arena._referee import Fixture, Played, Terms
+from kosumi.arena._results import Results, SequentialTest, summarise
 from kosumi.arena._schedule import lots, missing
 from kosumi.arena._store import Store
-from kosumi.arena._tables import csv_files
-from kosumi.arena._tournament_config import TournamentConfig
-from kosumi.configs._files import write_atomically
+from kosumi.arena.report._page import report
+from kosumi.arena.report._tables import as_text, csv_files
+from kosumi.support._files import write_atomically
+from kosumi.support._ray_session import ray_session
 
-__all__ = ["TournamentConfig", "TournamentResults", "fit_ratings", "run_tournament"]
+
+class TournamentResults(Results):
+    """`print` it for the tables."""
+
+    def __str__(self) -> str:
+        return as_text(self)
 
 
 def run_tournament(
@@ -42,7 +46,9 @@ def run_tournament(
             _play(config, wanted, games, store, test, progress or (lambda *_: None))
         if test:
             test.catch_up(games)
-        results = summarise(config, games.values(), test.sprt if test else None)
+        results = TournamentResults(
+            **vars(summarise(config, games.values(), test.sprt if test else None))
+        )
         if store:
             _write_reports(results, store.folder)
     return results

@@ -8,8 +8,8 @@ from pathlib import Path
 
 import numpy as np
 
-from kosumi.envs._records import load_games
-from kosumi.envs._samples import locate, samples, stone_moves
+from kosumi.envs.records import load_games
+from kosumi.envs.training._samples import locate, samples, stone_moves
 from kosumi.nets._find import find_weights, has_weights
 from kosumi.nets._network import BOTH, POLICY, VALUE
 from kosumi.nets._prepare import prepare

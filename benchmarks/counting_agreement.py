@@ -11,10 +11,10 @@ import time
 from pathlib import Path
 
 from kosumi._native import Game
-from kosumi.agents._gtp_process import GtpProcess, split_command
-from kosumi.configs._files import write_atomically
+from kosumi.agents.outside._gtp_process import GtpProcess, split_command
 from kosumi.envs._coordinates import from_vertex
 from kosumi.envs._sgf_writer import to_sgf
+from kosumi.support._files import write_atomically
 
 GNUGO = "gnugo --mode gtp --chinese-rules --positional-superko --never-resign"
 
@@ -34,8 +34,8 @@ def play(seed: int, level: int) -> bytes:
 
 
 def compare(paths: list[Path]) -> None:
-    from kosumi.arena._counting import count
-    from kosumi.envs._records import read_game
+    from kosumi.agents.counting._count import count
+    from kosumi.envs.records import read_game
 
     agree = exact = agree_unsettled = 0
     start = time.process_time()

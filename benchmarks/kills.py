@@ -22,7 +22,7 @@ import numpy as np
 import psutil
 from tensorboard.backend.event_processing.event_accumulator import EventAccumulator
 
-from kosumi.learners._run_folder import RunFolder
+from kosumi.learners.run._folder import RunFolder
 from kosumi.nets import _tensor_file
 
 STEPS = {"sl": 900, "rl": 200, "value": 900, "zero": 600}

@@ -29,11 +29,11 @@ def actors(seconds: float) -> None:
     import ray
 
     from kosumi.actors._episodes import PolicyGames, Pupil
-    from kosumi.actors._jobs import Terms
+    from kosumi.actors._games import Terms
     from kosumi.actors._player import Version
     from kosumi.actors._pool import ActorPool
     from kosumi.configs._train import Resources
-    from kosumi.learners._bench import _shipped
+    from kosumi.experiments.bench._learning import _shipped
 
     version, rates = Version("rl", 0, ray.put(_shipped("value"))), []
     pupil = Pupil(configs.load().rl, version, version)
@@ -59,10 +59,10 @@ def intake(seconds: float) -> None:
 
     from kosumi.actors._player import Player
     from kosumi.actors._pool import ActorPool
-    from kosumi.learners._reinforce import ReinforceStage
-    from kosumi.learners._run_folder import RunFolder
     from kosumi.learners._stage import Run
-    from kosumi.learners._zero import ZeroStage
+    from kosumi.learners.run._folder import RunFolder
+    from kosumi.learners.stages._reinforce import ReinforceStage
+    from kosumi.learners.stages._zero import ZeroStage
 
     keys = ["start_from=shipped", "rating.points=0", "zero.warm_start=sl", "resources.actors=1"]
     config = configs.load("19x19", [*keys, "zero.parallel_games=16", "zero.window_games=5000"])
@@ -114,8 +114,8 @@ def workers(seconds: float) -> None:
     import asyncio
     from concurrent.futures import ThreadPoolExecutor
 
-    from kosumi.actors import _leaf_workers
-    from kosumi.learners._bench import rates, searching
+    from kosumi.agents.search import _leaf_workers
+    from kosumi.experiments.bench._learning import rates, searching
 
     class Distant:
         def __init__(self, *arguments: Any) -> None:
@@ -144,11 +144,11 @@ def paper(seconds: float) -> None:
 
     from kosumi._native import Game
     from kosumi.configs._train import Resources
-    from kosumi.envs._experience import Experience
-    from kosumi.envs._gameset import GameSet
-    from kosumi.learners._bench import rates
-    from kosumi.learners._supervised import SupervisedLearner
+    from kosumi.envs.training._experience import Experience
+    from kosumi.envs.training._gameset import GameSet
+    from kosumi.experiments.bench._learning import rates
     from kosumi.learners._trainer import Trainer, first_weights
+    from kosumi.learners.stages._supervised import SupervisedLearner
     from kosumi.nets._network import POLICY
     from kosumi.nets._prepare import prepare
     from kosumi.nets._spec import NetSpec

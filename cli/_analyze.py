@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from kosumi.configs._errors import KosumiError
+from kosumi.support._errors import KosumiError
 
 
 def analyze(
@@ -36,9 +36,9 @@ def analyze(
     from rich.progress import Progress
 
     from kosumi.agents import load
-    from kosumi.arena._analysis import analysis_page, check_moves
-    from kosumi.configs._files import write_atomically
-    from kosumi.envs._records import read_game
+    from kosumi.envs.records import read_game
+    from kosumi.frontends.web._analysis_page import analysis_page, check_moves
+    from kosumi.support._files import write_atomically
 
     game, out = game.expanduser(), out.expanduser()
     record = read_game(game)

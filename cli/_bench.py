@@ -19,17 +19,17 @@ def bench(
     from collections.abc import Callable
     from functools import partial
 
-    from kosumi.configs._errors import KosumiError, nearest
-    from kosumi.envs._bench import measure
-    from kosumi.learners import _bench
+    from kosumi.experiments.bench import _learning
+    from kosumi.experiments.bench._environments import measure
+    from kosumi.support._errors import KosumiError, nearest
 
     parts: dict[str, Callable[[float], dict[str, float]]] = {
         "envs": measure,
-        "actor": _bench.actor,
-        "learner": _bench.learner,
-        "self_play": _bench.self_play,
-        "search9": partial(_bench.search, 9),
-        "search19": partial(_bench.search, 19),
+        "actor": _learning.actor,
+        "learner": _learning.learner,
+        "self_play": _learning.self_play,
+        "search9": partial(_learning.search, 9),
+        "search19": partial(_learning.search, 19),
     }
     for name in only or []:
         if name not in parts:

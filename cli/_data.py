@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 if TYPE_CHECKING:
-    from kosumi.envs._records import Survey
+    from kosumi.envs.records import Survey
 
 
 def data(
@@ -45,7 +45,7 @@ def data(
 
     from kosumi.configs._filters import Filters
     from kosumi.configs._model import validate
-    from kosumi.envs._records import survey
+    from kosumi.envs.records import survey
 
     wanted = {
         "min_rank": min_rank,
@@ -92,7 +92,7 @@ def _summary(found: "Survey") -> dict[str, Any]:
 
 
 def _report(found: "Survey", summary: dict[str, Any]) -> list[str]:
-    from kosumi.envs._records._load import describe
+    from kosumi.envs.records._load import describe
 
     sizes = ", ".join(f"{count:,} on {side}×{side}" for side, count in summary["sizes"].items())
     return [
@@ -106,7 +106,7 @@ def _report(found: "Survey", summary: dict[str, Any]) -> list[str]:
 
 
 def _listing(found: "Survey") -> list[str]:
-    from kosumi.envs._records._load import DUPLICATE, printable
+    from kosumi.envs.records._load import DUPLICATE, printable
 
     row = "{size:>4}  {komi:>5}  {setup:>5}  {moves:>5}  {winner:<6}  {source}"
     lines = ["size   komi  setup  moves  winner  source"]

@@ -34,9 +34,9 @@ def evaluate(
 
     from kosumi.agents import load
     from kosumi.agents._spec import parse
-    from kosumi.arena._evaluation import evaluate as measure
-    from kosumi.configs._progress import progress
-    from kosumi.envs._records import load_games
+    from kosumi.envs.records import load_games
+    from kosumi.experiments._prediction import evaluate as measure
+    from kosumi.support._progress import progress
 
     parse(agent)
     games = load_games([Path(path) for path in data + (more_data or [])], size).games

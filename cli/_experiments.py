@@ -41,13 +41,13 @@ def experiments(
     from rich.console import Console
     from rich.markdown import Markdown
 
-    from kosumi.actors._session import stay_on_loopback
     from kosumi.configs._model import validate
-    from kosumi.configs._progress import show_logs
+    from kosumi.support._progress import show_logs
+    from kosumi.support._ray_session import stay_on_loopback
 
     stay_on_loopback(address)
-    from kosumi.learners._experiments._lab import Terms
-    from kosumi.learners._experiments._run import run_experiments
+    from kosumi.experiments.papers._lab import Terms
+    from kosumi.experiments.papers._run import run_experiments
 
     given = {"scale": scale, "seconds": seconds, "data": data or [], "test": test or []}
     terms = validate(Terms, given | {"nets": nets}, "the command line")

@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from kosumi.configs._errors import KosumiError
+from kosumi.support._errors import KosumiError
 
 
 def gtp(
@@ -35,8 +35,8 @@ def gtp(
     ] = None,
 ) -> None:
     """Be a Go engine for Sabaki, Lizzie, GoGui or a server, speaking GTP version 2."""
-    from kosumi.arena._gtp import claim_standard_streams, serve
-    from kosumi.arena._gtp_commands import VERSION, Options
+    from kosumi.frontends.gtp._commands import VERSION, Options
+    from kosumi.frontends.gtp._server import claim_standard_streams, serve
 
     if not 0 <= lag <= 60:
         raise KosumiError(f"--lag must be 0 to 60 seconds, not {lag}")

@@ -7,8 +7,8 @@ from typing import Annotated
 
 import typer
 
-from kosumi import __version__
-from kosumi.configs._errors import KosumiError
+from kosumi.support import VERSION
+from kosumi.support._errors import KosumiError
 
 # Each is the function NAME of the module _NAME, which leaves heavy imports to that function.
 _COMMANDS = (
@@ -35,7 +35,7 @@ for _name in _COMMANDS:
 
 def _show_version(wanted: bool) -> None:
     if wanted:
-        print(f"kosumi {__version__}")
+        print(f"kosumi {VERSION}")
         raise typer.Exit
 
 

@@ -25,10 +25,10 @@ def play(
     browser: Annotated[bool, typer.Option(help="Open the board in your browser.")] = True,
 ) -> None:
     """Play against an agent in your browser."""
-    from kosumi.arena._board_server import BoardServer
-    from kosumi.arena._seat import Seat
-    from kosumi.arena._table import Setup, Table
     from kosumi.configs._model import validate
+    from kosumi.frontends._seat import Seat
+    from kosumi.frontends.web._board_server import BoardServer
+    from kosumi.frontends.web._live_game import Setup, Table
 
     values = {"komi": komi, "handicap": handicap, "colour": colour.lower()}
     setup = validate(Setup, values if size is None else values | {"size": size}, "play")

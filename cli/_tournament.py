@@ -12,7 +12,7 @@ from typing import Annotated, Any
 
 from typer import Argument, Exit, Option
 
-from kosumi.configs._errors import KosumiError
+from kosumi.support._errors import KosumiError
 
 
 def _option(help: str, metavar: str | None = None) -> Any:
@@ -98,10 +98,10 @@ def tournament(
 
 def _configure(arguments: list[str], flags: dict[str, Any]) -> Any:
     """The file's keys, with the command line's players added and its flags on top."""
-    from kosumi.actors._session import lasting_path
-    from kosumi.arena._tournament_config import TournamentConfig
-    from kosumi.configs._files import read_yaml
+    from kosumi.arena._config import TournamentConfig
     from kosumi.configs._model import validate
+    from kosumi.support._files import read_yaml
+    from kosumi.support._ray_session import lasting_path
 
     files = [text for text in arguments if _is_file(text)]
     if len(files) > 1:

@@ -29,9 +29,9 @@ def train(
     """Train agents. The same --out again carries on where the run stopped."""
     from pathlib import Path
 
-    from kosumi.configs._errors import KosumiError
     from kosumi.configs._load import load, presets
-    from kosumi.configs._progress import show_logs
+    from kosumi.support._errors import KosumiError
+    from kosumi.support._progress import show_logs
 
     sources, overrides, paths = [], [], list(data or [])
     for word in settings or []:

@@ -25,8 +25,8 @@ from typing import Any
 
 from submit import pack
 
-from kosumi.envs._gameset import GameSet
-from kosumi.learners._run_folder import RunFolder
+from kosumi.envs.training._gameset import GameSet
+from kosumi.learners.run._folder import RunFolder
 from kosumi.nets import _tensor_file
 
 ADDRESSES = ("10.77.0.1", "10.77.0.2", "10.77.0.3")

@@ -2,7 +2,7 @@
 
 from typing import TYPE_CHECKING
 
-from kosumi.configs._lazy import lazy_names
+from kosumi.support._lazy import lazy_names
 
 if TYPE_CHECKING:
     from kosumi.configs._load import load, presets

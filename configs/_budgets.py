@@ -3,9 +3,9 @@
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from kosumi.configs._errors import KosumiError
 from kosumi.configs._stages import TIMED_STAGES
 from kosumi.configs._train import TrainConfig
+from kosumi.support._errors import KosumiError
 
 # For a preset that counts steps, and so does not say how its time is shared.
 _USUAL_SHARES = {"sl": 0.45, "patterns": 0.02, "rl": 0.15, "value": 0.13, "zero": 0.25}

@@ -6,11 +6,11 @@ from pathlib import Path
 from typing import Any
 
 from kosumi.configs._budgets import share_minutes
-from kosumi.configs._errors import KosumiError, nearest
-from kosumi.configs._files import MAX_YAML_DEPTH, parse_yaml, read_yaml
 from kosumi.configs._model import Section, validate
 from kosumi.configs._train import TrainConfig
 from kosumi.configs._upgrade import upgrade
+from kosumi.support._errors import KosumiError, nearest
+from kosumi.support._files import MAX_YAML_DEPTH, parse_yaml, read_yaml
 
 _PRESETS = Path(__file__).parent / "presets"
 _TEXT_KEYS = ("data", "start_from", "rl.opponents", "sizes")  # which YAML would misread

@@ -5,7 +5,7 @@ from typing import Any, TypeVar, get_args
 
 from pydantic import BaseModel, ConfigDict, ValidationError
 
-from kosumi.configs._errors import KosumiError, nearest
+from kosumi.support._errors import KosumiError, nearest
 
 Model = TypeVar("Model", bound=BaseModel)
 

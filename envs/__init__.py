@@ -3,8 +3,8 @@
 from typing import TYPE_CHECKING
 
 from kosumi._native import Game
-from kosumi.configs._lazy import lazy_names
 from kosumi.envs._coordinates import BLACK, WHITE
+from kosumi.support._lazy import lazy_names
 
 if TYPE_CHECKING:
     from kosumi.envs._aec import env

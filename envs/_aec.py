@@ -9,11 +9,11 @@ from numpy.typing import NDArray
 from pettingzoo import AECEnv
 
 from kosumi._native import Game
-from kosumi.configs._errors import KosumiError, nearest
 from kosumi.envs._coordinates import BLACK, WHITE
 from kosumi.envs._drawing import board_image, board_text
 from kosumi.envs._observations import Observation, history_of, observation_space
 from kosumi.envs._start import RecordLike, first_position, outcome
+from kosumi.support._errors import KosumiError, nearest
 
 PLAYERS = {BLACK: "black_0", WHITE: "white_0"}
 RENDER_MODES = ["ansi", "rgb_array"]

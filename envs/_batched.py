@@ -7,8 +7,8 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from kosumi._native import Game, observe, plane_count, play_all, symmetry_table
-from kosumi.configs._errors import KosumiError
 from kosumi.envs._start import RecordLike, first_position, native_errors, outcome, whole
+from kosumi.support._errors import KosumiError
 
 _MAX_GAMES = 1 << 16
 

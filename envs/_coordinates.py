@@ -4,7 +4,7 @@ An action is `row * size + column` from the top left, and `size * size` passes. 
 a colour and an action in one signed number.
 """
 
-from kosumi.configs._errors import KosumiError
+from kosumi.support._errors import KosumiError
 
 BLACK = 1
 WHITE = -1

@@ -7,8 +7,8 @@ from numpy.typing import ArrayLike, NDArray
 from PIL import Image, ImageDraw, ImageFont
 
 from kosumi._native import Game
-from kosumi.configs._errors import KosumiError
 from kosumi.envs._coordinates import BLACK, COLUMNS, WHITE, decode, handicap_points
+from kosumi.support._errors import KosumiError
 
 _SYMBOLS = {BLACK: "X", WHITE: "O", 0: "."}
 _WOOD = (222, 184, 118)

@@ -1,6 +1,5 @@
 """Go as a Gymnasium environment: one learner against any agent."""
 
-from importlib import import_module
 from typing import Any, Protocol
 
 import gymnasium
@@ -8,10 +7,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from kosumi._native import Game
-from kosumi.configs._errors import KosumiError
 from kosumi.envs._aec import PLAYERS, RENDER_MODES, action_in, env
 from kosumi.envs._coordinates import BLACK, RESIGN, WHITE
 from kosumi.envs._observations import Observation, history_of
+from kosumi.support._errors import KosumiError
+from kosumi.support._providers import PROVIDERS
 
 _COLOURS = {BLACK: BLACK, WHITE: WHITE, "black": BLACK, "white": WHITE, None: None}
 
@@ -48,8 +48,7 @@ class GymEnv(gymnasium.Env[Observation, Any]):
         self._planes, self._chosen = planes, _COLOURS[colour]
         self._owns_opponent = isinstance(opponent, str)
         if isinstance(opponent, str):
-            # Agents are built on this package, so they cannot be imported along with it.
-            opponent = import_module("kosumi.agents").load(opponent, self.game.size)
+            opponent = PROVIDERS["agent"](opponent, self.game.size)
         if not callable(getattr(opponent, "move", None)):
             raise KosumiError("the opponent must be an agent string, or have a method move(game)")
         self._opponent: Any = opponent

@@ -7,10 +7,10 @@ from typing import Any
 
 from sgfmill import sgf_grammar
 
-from kosumi import __version__
 from kosumi._native import Game
-from kosumi.configs._errors import KosumiError
 from kosumi.envs._coordinates import BLACK, WHITE, decode
+from kosumi.support import VERSION
+from kosumi.support._errors import KosumiError
 
 _NOTHING: Mapping[Any, str] = MappingProxyType({})
 _FROM_THE_GAME = frozenset({"GM", "FF", "CA", "SZ", "AB", "AW", "AE", "B", "W"})
@@ -32,7 +32,7 @@ def to_sgf(
     first = moves[0][0] if moves else game.to_move
     # Komi keeps its decimal point, since readers take KM[650] for hundredths.
     root = {"GM": "1", "FF": "4", "CA": "UTF-8", "SZ": str(game.size), "KM": repr(game.komi)}
-    root["AP"] = f"Kosumi:{__version__}"
+    root["AP"] = f"Kosumi:{VERSION}"
     if len(setup) > 1 and first == WHITE and all(colour == BLACK for colour, _ in setup):
         root["HA"] = str(len(setup))
     if setup or first == WHITE:

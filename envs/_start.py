@@ -8,8 +8,8 @@ from pathlib import Path
 from typing import Any
 
 from kosumi._native import MAX_MOVES, Game
-from kosumi.configs._errors import KosumiError
 from kosumi.envs._coordinates import BLACK, WHITE, decode, encode, handicap_points
+from kosumi.support._errors import KosumiError
 
 RecordLike = str | os.PathLike[str] | Game
 
@@ -83,7 +83,7 @@ def _read(record: RecordLike) -> Game:
         return record
     if not isinstance(record, str | os.PathLike):
         raise KosumiError(f"a record is an SGF file's path or a Game, not {type(record).__name__}")
-    from kosumi.envs._records import read_game
+    from kosumi.envs.records import read_game
 
     return read_game(Path(record)).game()
 

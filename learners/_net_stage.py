@@ -12,10 +12,10 @@ from kosumi.actors._local_pool import LocalPool
 from kosumi.actors._player import Version
 from kosumi.actors._pool import ActorPool
 from kosumi.envs._drawing import board_image
-from kosumi.learners._judge import Judge
 from kosumi.learners._learner import StageLearner
 from kosumi.learners._stage import Run, Stage
 from kosumi.learners._trainer import Trainer, own_cores
+from kosumi.learners.strength._judge import Judge
 from kosumi.nets._tensor_file import Arrays
 from kosumi.nets._weights import Weights
 

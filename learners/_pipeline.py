@@ -12,16 +12,16 @@ from importlib import import_module
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from kosumi.actors._match_pool import check_guests
-from kosumi.actors._session import is_job, lasting_path, ray_session
-from kosumi.configs._errors import KosumiError
-from kosumi.configs._files import write_atomically
+from kosumi.arena._matches import check_guests
 from kosumi.configs._train import TrainConfig
-from kosumi.learners._data import needs_records, read_records
-from kosumi.learners._mirror import Mirror, is_uri
-from kosumi.learners._run_folder import RunFolder
+from kosumi.learners.data._records import needs_records, read_records
+from kosumi.learners.run._folder import RunFolder
+from kosumi.learners.run._mirror import Mirror, is_uri
 from kosumi.nets._best import default_nets, save_best
 from kosumi.nets._find import weights_folder
+from kosumi.support._errors import KosumiError
+from kosumi.support._files import write_atomically
+from kosumi.support._ray_session import is_job, lasting_path, ray_session
 
 if TYPE_CHECKING:
     from kosumi.learners._stage import Run
@@ -101,7 +101,7 @@ def _board_size(config: TrainConfig, folder: RunFolder) -> int:
 
 def _take_first_best(run: "Run") -> None:
     """Until a stage beats it, the run's default agent is the one that the run was given."""
-    from kosumi.learners._strength import START
+    from kosumi.learners.strength._record import START
 
     if not run.strength.is_new:
         return
@@ -121,7 +121,7 @@ def _run_stages(run: "Run") -> None:
     for name, (module, kind) in _STAGES.items():
         for attempts_left in reversed(range(_LEARNER_ATTEMPTS if name in run.config.stages else 0)):
             try:
-                run_stage(getattr(import_module(f"kosumi.learners.{module}"), kind), run)
+                run_stage(getattr(import_module(f"kosumi.learners.stages.{module}"), kind), run)
                 break
             except LearnerLost as error:
                 if not attempts_left:
@@ -164,13 +164,13 @@ def train(
         stop = threading.Event()
         stack.enter_context(_stop_on_signals(stop))
         from kosumi.learners._stage import Run
-        from kosumi.learners._summary import summary
+        from kosumi.learners.run._summary import summary
 
         run = Run(config, size, folder, records, stop)
         _take_first_best(run)
         _run_stages(run)
         if "table" in config.stages:
-            from kosumi.learners._table import play_table
+            from kosumi.learners.stages._closing_table import play_table
 
             table = play_table(run)
             run.figures["table"] = {player.name: player.elo for player in table.players}

@@ -6,10 +6,10 @@ from typing import Any
 
 import ray
 
-from kosumi.actors._jobs import Terms
+from kosumi.actors._games import Terms
 from kosumi.actors._player import Done, Job, Version
-from kosumi.actors._trial import Trial
-from kosumi.envs._gameset import GameSet
+from kosumi.actors._trials import Trial
+from kosumi.envs.training._gameset import GameSet
 from kosumi.learners._net_stage import NetStage
 from kosumi.learners._stage import Run
 from kosumi.nets._tensor_file import Arrays

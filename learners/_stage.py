@@ -11,19 +11,19 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from kosumi.configs._errors import KosumiError
-from kosumi.configs._progress import Report, progress
 from kosumi.configs._stages import Budget
 from kosumi.configs._train import TrainConfig
-from kosumi.learners._curves import Curves
-from kosumi.learners._data import Records
-from kosumi.learners._run_folder import RunFolder, config_text
-from kosumi.learners._strength import Strength
+from kosumi.learners.data._records import Records
+from kosumi.learners.run._curves import Curves
+from kosumi.learners.run._folder import RunFolder, config_text
+from kosumi.learners.strength._record import Strength
 from kosumi.nets._best import BEST, default_nets
 from kosumi.nets._find import find_weights, has_weights
 from kosumi.nets._spec import NetSpec
 from kosumi.nets._tensor_file import Arrays
 from kosumi.nets._weights import Weights
+from kosumi.support._errors import KosumiError
+from kosumi.support._progress import Report, progress
 
 _CURVE_SECONDS = 3
 _CURVE_SHARE = 0.2  # of a stage, at most, between two points of any curve

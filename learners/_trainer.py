@@ -15,7 +15,6 @@ from ray.rllib.core.rl_module.multi_rl_module import MultiRLModuleSpec
 from ray.rllib.core.rl_module.rl_module import RLModuleSpec
 from ray.rllib.policy.sample_batch import MultiAgentBatch, SampleBatch
 
-from kosumi.configs._errors import KosumiError
 from kosumi.configs._stages import Optimising
 from kosumi.configs._train import Resources
 from kosumi.learners._learner import FIGURES, MODULE, NetsModule, StageLearner
@@ -24,6 +23,7 @@ from kosumi.nets._spec import NetSpec
 from kosumi.nets._tensor_file import Arrays
 from kosumi.nets._weights import Weights
 from kosumi.nets.backends._torch import Net
+from kosumi.support._errors import KosumiError
 
 _WARM_UP_STEPS = 30
 _MAX_BAD_STEPS = 20

@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from kosumi.configs._errors import KosumiError, nearest
+from kosumi.support._errors import KosumiError, nearest
 
 SUFFIX = ".safetensors"
 SHIPPED = Path(__file__).parent / "shipped"

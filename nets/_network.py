@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from kosumi.envs._samples import symmetries
+from kosumi.envs.training._samples import symmetries
 from kosumi.nets._spec import NetSpec
 from kosumi.nets._weights import Weights
 

@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 
 from kosumi._native import Patterns, Vocabulary
-from kosumi.configs._errors import KosumiError
-from kosumi.configs._files import write_atomically
 from kosumi.nets import _tensor_file
 from kosumi.nets._find import find_weights, has_weights
 from kosumi.nets._tensor_file import Arrays
+from kosumi.support._errors import KosumiError
+from kosumi.support._files import write_atomically
 
 PATTERN_KINDS = ("squares", "responses", "diamonds")
 

@@ -12,16 +12,16 @@ from typing import Literal
 
 import numpy as np
 
-from kosumi import __version__
 from kosumi._native import Game, choose_moves, observe, play_all
-from kosumi.configs._errors import KosumiError
-from kosumi.configs._files import cache_dir, write_atomically
 from kosumi.nets import _tensor_file
 from kosumi.nets._network import Answers, Network, OnnxNetwork, Planes, TorchNetwork, onnx_session
 from kosumi.nets._patterns import find_patterns, load_patterns
 from kosumi.nets._spec import NetSpec
 from kosumi.nets._weights import Weights
 from kosumi.nets.backends import _winograd
+from kosumi.support import VERSION
+from kosumi.support._errors import KosumiError
+from kosumi.support._files import cache_dir, write_atomically
 
 Backend = Literal["auto", "int8", "fp32", "torch"]
 
@@ -118,7 +118,7 @@ def make_plan(weights: Weights, outputs: Sequence[str], planes: Planes, slack: f
 
 def _cache_path(weights: Weights, *options: object) -> Path:
     digest = hashlib.sha256()
-    machine = (platform.node(), platform.machine(), version("onnxruntime"), __version__)
+    machine = (platform.node(), platform.machine(), version("onnxruntime"), VERSION)
     digest.update(repr((machine, weights.spec, options, Answers._fields)).encode())
     for name in sorted(weights.tensors):
         digest.update(weights.tensors[name].tobytes())

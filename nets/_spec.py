@@ -8,7 +8,7 @@ from kosumi._native import plane_count
 from kosumi.configs._net import NetConfig
 
 FIRST_FACT = 48
-"""From this one on, the `full` planes hold one number each: see native/planes.cpp."""
+"""From this one on, the `full` planes hold one number each: see native/rules/planes.cpp."""
 
 
 class NetSpec(NetConfig):

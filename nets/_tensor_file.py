@@ -11,7 +11,7 @@ import safetensors
 import safetensors.numpy
 from numpy.typing import NDArray
 
-from kosumi.configs._errors import KosumiError
+from kosumi.support._errors import KosumiError
 
 Arrays = dict[str, NDArray[Any]]
 

@@ -6,12 +6,12 @@ from typing import Any, Literal
 
 import numpy as np
 
-from kosumi.configs._errors import KosumiError
-from kosumi.configs._files import write_atomically
 from kosumi.configs._model import validate
 from kosumi.nets import _tensor_file
 from kosumi.nets._architecture import tensor_shapes
 from kosumi.nets._spec import NetSpec
+from kosumi.support._errors import KosumiError
+from kosumi.support._files import write_atomically
 
 
 @dataclass(frozen=True)

@@ -8,16 +8,16 @@ A shipped net with both heads plays itself with a Gumbel search, whose noise var
 import argparse
 import lzma
 
-from kosumi.actors._jobs import Terms
+from kosumi.actors._games import Terms
 from kosumi.actors._player import Player, Version
 from kosumi.actors._self_play import SelfPlay
-from kosumi.configs._files import write_atomically
 from kosumi.configs._stages import ZeroConfig
 from kosumi.configs._train import Resources
 from kosumi.envs._sgf_writer import to_sgf
-from kosumi.learners._data import BUNDLED
+from kosumi.learners.data._records import BUNDLED
 from kosumi.nets._find import find_weights
 from kosumi.nets._weights import Weights
+from kosumi.support._files import write_atomically
 
 LIMIT_BYTES = 3_000_000
 RESIGN_BELOW = -0.95

@@ -11,7 +11,7 @@ from pydantic import BaseModel
 
 from kosumi.agents._policy import PolicyOptions
 from kosumi.agents._rollout import RolloutOptions
-from kosumi.agents._search_options import AlphaGoOptions, SearchOptions, ZeroOptions
+from kosumi.agents.search._options import AlphaGoOptions, SearchOptions, ZeroOptions
 from kosumi.configs._stages import Optimising
 from kosumi.configs._train import TrainConfig
 

@@ -10,7 +10,7 @@
 #include <algorithm>
 #include <stdexcept>
 
-#include "../game.h"
+#include "../rules/game.h"
 
 namespace kosumi {
 

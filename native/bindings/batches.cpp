@@ -1,6 +1,6 @@
 // Many games in one call, with the GIL released.
-#include "../choice.h"
-#include "../planes.h"
+#include "../search/choice.h"
+#include "../rules/planes.h"
 #include "arrays.h"
 
 namespace kosumi {

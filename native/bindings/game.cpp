@@ -1,5 +1,5 @@
 // One game at a time.
-#include "../planes.h"
+#include "../rules/planes.h"
 #include "arrays.h"
 
 namespace kosumi {

@@ -1,6 +1,6 @@
 // The rollout and tree policies: using them, and fitting them.
-#include "../pattern_fit.h"
-#include "../rollout.h"
+#include "../rollouts/pattern_fit.h"
+#include "../rollouts/rollout.h"
 #include "arrays.h"
 
 namespace kosumi {

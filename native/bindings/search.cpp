@@ -1,7 +1,7 @@
 // The search, and what Python reads from its tree. Whatever frees nodes keeps the GIL, as do
 // the readers, so those two never meet.
-#include "../choice.h"
-#include "../search.h"
+#include "../search/choice.h"
+#include "../search/search.h"
 #include "arrays.h"
 
 namespace kosumi {

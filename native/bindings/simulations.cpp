@@ -1,5 +1,5 @@
 // Running simulations from Python, here or on a remote worker.
-#include "../batch.h"
+#include "../search/batch.h"
 #include "arrays.h"
 
 namespace kosumi {

@@ -7,7 +7,11 @@ Whatever starts with an underscore, modules included, is private and may change.
 from importlib import import_module
 from types import ModuleType
 
-__version__ = "0.1.0"
+from kosumi.support import VERSION as __version__  # noqa: F401
+from kosumi.support._providers import PROVIDERS
+
+# An environment may have an agent as its opponent, although agents are built on the environments.
+PROVIDERS["agent"] = lambda spec, board_size: import_module("kosumi.agents").load(spec, board_size)
 
 
 def __getattr__(name: str) -> ModuleType:

@@ -146,7 +146,7 @@ def survey_patterns(stored: Stored, games: NDArray[np.int64]) -> NDArray[np.uint
     move before it (0 if none)."""
 
 class Settings:
-    """native/search.h gives each one's meaning and scale."""
+    """native/search/search.h gives each one's meaning and scale."""
 
     policy_net: bool
     value_net: bool

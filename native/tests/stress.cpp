@@ -5,9 +5,9 @@
 #include <cstdlib>
 #include <thread>
 
-#include "../batch.h"
+#include "../search/batch.h"
 #include "../conv/program.h"
-#include "../pattern_fit.h"
+#include "../rollouts/pattern_fit.h"
 
 using namespace kosumi;
 

@@ -7,7 +7,6 @@ import numpy as np
 import torch
 from torch import Tensor, nn
 
-from kosumi.configs._errors import KosumiError
 from kosumi.nets._architecture import describe
 from kosumi.nets._graph import Node, needed
 from kosumi.nets._spec import NetSpec
@@ -15,6 +14,7 @@ from kosumi.nets._weights import Weights
 from kosumi.nets.backends._layers import Layer, trunk_layers
 from kosumi.nets.backends._winograd import suits
 from kosumi.nets.backends._winograd_trunk import LayerTensors, run_trunk
+from kosumi.support._errors import KosumiError
 
 _SCALARS = ("value", "score", "lead", "margin")
 _SHARED_PLANES = 47  # that the kinds `alphago` and `full` begin with

@@ -1,0 +1,1 @@
+"""The end of a game: dead stones, the count, and when to pass."""

@@ -1,0 +1,131 @@
+"""Seki, which rollouts cannot see: with nothing else left to play, they fill its liberties."""
+
+from collections.abc import Collection
+
+from kosumi._native import Game
+from kosumi.agents.counting._life import Chain, Position
+from kosumi.envs._coordinates import BLACK, WHITE
+
+_MAX_EMPTY_POINTS = 9
+_FEW_LIBERTIES = 4
+_MAX_POSITIONS = 2500
+# No eye space of more points than this can be killed, so capturing as much makes life.
+_LARGEST_NAKADE = 6
+
+
+class _TooDeep(Exception):
+    pass
+
+
+def survives(game: Game, position: Position, chain: Chain, doomed: Collection[Chain]) -> bool:
+    """Whether reading proves that `chain` cannot be captured, with its attacker moving first.
+
+    `doomed` are all the chains that rollouts lose. False if the fight is too wide to read.
+    """
+    zone = _zone(position, chain, doomed)
+    if zone is None:
+        return False
+    start = game.copy()
+    start.to_move = -chain.colour
+    try:
+        return not _Fight(position, chain, zone).captured(start)
+    except _TooDeep:
+        return False
+
+
+def _zone(position: Position, target: Chain, doomed: Collection[Chain]) -> set[int] | None:
+    """The points that matter to `target`: up to the walls of chains that are safe."""
+    regions = position.regions(lambda colour: not colour)
+    wide = {point for region in regions if len(region) > _MAX_EMPTY_POINTS for point in region}
+    zone, edge, empty = set(target.points), list(target.points), 0
+    for point in edge:
+        for near in position.neighbours[point]:
+            chain = position.chain_at.get(near)
+            if near in zone or chain in position.pass_alive:
+                continue
+            roomy = chain and (len(chain.liberties) > _FEW_LIBERTIES or chain.liberties & wide)
+            if roomy and chain not in doomed:
+                continue
+            empty += chain is None
+            if empty > _MAX_EMPTY_POINTS:
+                return None
+            added = chain.points if chain else [near]
+            zone.update(added)
+            edge.extend(added)
+    return zone
+
+
+class _Fight:
+    """Minimax inside a zone. The attacker wins every ko, so that only sure life is found."""
+
+    def __init__(self, position: Position, target: Chain, zone: set[int]) -> None:
+        self._neighbours = position.neighbours
+        self._colour, self._point = target.colour, min(target.points)
+        self._zone = sorted(zone)
+        self._known: dict[tuple[bytes, int], bool] = {}
+
+    def captured(self, game: Game) -> bool:
+        board = game.stones()
+        key = (board.tobytes(), game.to_move)
+        if key not in self._known:
+            if len(self._known) > _MAX_POSITIONS or game.move_count > 60:
+                raise _TooDeep
+            self._known[key] = self._read(game, board.ravel().tolist())
+        return self._known[key]
+
+    def _read(self, game: Game, stones: list[int]) -> bool:
+        if stones[self._point] != self._colour:
+            return True
+        attacking = game.to_move != self._colour
+        liberties = _liberties(stones, self._neighbours, self._point, len(self._zone))
+        if attacking and len(liberties) == 1:
+            return True
+        # The defender's best is usually to wait, and the attacker's to take a liberty.
+        points = sorted((p for p in self._zone if not stones[p]), key=lambda p: p not in liberties)
+        for action in points if attacking else [game.pass_action, *points]:
+            after = game.copy()
+            try:
+                after.play(action, allow_repeats=attacking)
+            except ValueError:
+                continue
+            if not attacking and action != game.pass_action:
+                taken = stones.count(-self._colour) - (after.stones() == -self._colour).sum()
+                if taken > _LARGEST_NAKADE:
+                    return False
+            if self.captured(after) == attacking:
+                return attacking
+        return not attacking
+
+
+def stones_in_seki(cleared: Game) -> set[int]:
+    """On a board without dead stones: the chains beside neutral points that nobody can fill."""
+    position = Position(cleared)
+    stones, owners = list(position.stones), cleared.owners().ravel().tolist()
+    neutral = [point for point, owner in enumerate(owners) if not owner]
+
+    def fill(point: int) -> bool:
+        for colour in (BLACK, WHITE):
+            stones[point] = colour
+            if len(_liberties(stones, position.neighbours, point, enough=2)) >= 2:
+                return True
+        stones[point] = 0
+        return False
+
+    shared = [point for point in neutral if not fill(point)]
+    chains = {position.chain_at.get(point) for point in position.around(shared)}
+    return {point for chain in chains - position.pass_alive if chain for point in chain.points}
+
+
+def _liberties(stones: list[int], neighbours: list[list[int]], start: int, enough: int) -> set[int]:
+    """Those of the chain at `start`, or at least `enough` of them."""
+    chain, seen, liberties = [start], {start}, set()
+    for point in chain:
+        for near in neighbours[point]:
+            if not stones[near]:
+                liberties.add(near)
+            elif stones[near] == stones[start] and near not in seen:
+                seen.add(near)
+                chain.append(near)
+        if len(liberties) >= enough:
+            break
+    return liberties

@@ -1,0 +1,1 @@
+"""Players from elsewhere: GTP engines and users' classes."""

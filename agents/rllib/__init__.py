@@ -1,0 +1,1 @@
+"""Agents as RLlib modules, and RLlib modules as agents."""

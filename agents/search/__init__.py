@@ -1,0 +1,1 @@
+"""The one tree search, and the agents that are made of it."""

@@ -1,0 +1,198 @@
+"""The agent that searches: how long it thinks, and what it then plays."""
+
+import math
+import time
+from collections.abc import Callable, Sequence
+from typing import Protocol
+
+import numpy as np
+from numpy.typing import NDArray
+
+from kosumi._native import Cache, Game, Patterns, Search, Settings
+from kosumi.agents._base import Agent, Analysis, Candidate, Turn
+from kosumi.agents._nets import evaluate, require_size
+from kosumi.agents.search._options import SearchOptions
+from kosumi.agents.search._ownership import Ownership
+from kosumi.agents.search._simulations import Nets
+from kosumi.envs._coordinates import RESIGN, WHITE
+from kosumi.envs._head_start import handicap_of, still_to_gain
+
+DEFAULT_SECONDS = 1.0
+_UNLIMITED = 1 << 30
+_EXTENSION = 1.5  # of the time, for an undecided search when the turn sets no limit of its own
+_CHECK_SECONDS = 0.01
+_EARLY_CHECK_SHARE = 0.05  # of the time, between looks at whether the move is settled
+_CONTENDER_SHARE = 0.1  # of the best move's visits, before another move's Q is believed
+_LEAST_VISITS_TO_RESIGN = 50
+_HOPE = 3  # times the points that a stronger White can still expect to win back
+
+
+class Runner(Protocol):
+    """`Simulator`, or its counterpart with remote workers."""
+
+    def seed(self, seed: int) -> None: ...
+    def run(self, search: Search, game: Game, enough: "_Thinking") -> None: ...
+    def close(self) -> None: ...
+
+
+def _ranked(search: Search, variations: bool) -> list[Candidate]:
+    moves = [Candidate(*move) for move in search.root_moves(variations)]
+    return sorted(moves, key=lambda m: (m.visits, m.q or 0, m.prior), reverse=True)
+
+
+def is_undecided(moves: Sequence[Candidate]) -> bool:
+    """Whether the most visited move, which comes first, is not the best valued."""
+    best = moves[0]
+    rivals = [m for m in moves[1:] if m.visits > _CONTENDER_SHARE * best.visits]
+    return any((m.q or 0) > (best.q or 0) for m in rivals)
+
+
+class _Thinking:
+    """Called between batches: shows progress, and says when the time is up."""
+
+    def __init__(
+        self,
+        search: Search,
+        turn: Turn,
+        show: Callable[[], None],
+        seconds: float,
+        longest: float,
+        stop_early: bool,
+    ) -> None:
+        self._search, self._turn, self._show = search, turn, show
+        self._start = start = time.monotonic()
+        self._early_check = start + seconds * _EARLY_CHECK_SHARE if stop_early else math.inf
+        self._early_interval = seconds * _EARLY_CHECK_SHARE
+        self._check, self._end = start + seconds, start + longest
+        self._next_show = start + turn.interval
+
+    def __call__(self) -> bool:
+        now, turn = time.monotonic(), self._turn
+        if turn.watch and now >= self._next_show:
+            self._show()
+            self._next_show = time.monotonic() + turn.interval
+        if now >= self._end or (turn.stop is not None and turn.stop.is_set()):
+            return True
+        if now < self._check:
+            if now < self._early_check:
+                return False
+            self._early_check = now + self._early_interval
+            if self._is_settled(now):
+                self._end = now
+            return now >= self._end
+        self._check = now + _CHECK_SECONDS
+        if not is_undecided(_ranked(self._search, False)):
+            self._end = now
+        return now >= self._end
+
+    def _is_settled(self, now: float) -> bool:
+        """Whether the best move would stay best if its rival got every simulation to come."""
+        second, first = np.partition(self._search.visits(), -2)[-2:]
+        to_come = self._search.simulations * (self._check - now) / (now - self._start)
+        return first - second > to_come and not is_undecided(_ranked(self._search, False))
+
+
+class SearchAgent(Agent):
+    def __init__(
+        self,
+        options: SearchOptions,
+        board_size: int,
+        settings: Settings,
+        nets: Nets,
+        patterns: Patterns | None,
+        runner: Runner,
+    ) -> None:
+        self.options, self.nets = options, nets
+        self._size, self._settings, self._patterns, self._runner = (
+            board_size,
+            settings,
+            patterns,
+            runner,
+        )
+        entries = int(options.cache_mb * 2**20) // (4 * board_size**2 + 24)
+        cached = entries and (nets.policy or nets.value)
+        self._cache = Cache(board_size, entries) if cached else None
+        self._valuer = nets.policy if settings.joint else nets.value
+        self.reset(options.seed)
+
+    def reset(self, seed: int | None = None) -> None:
+        self._runner.seed(int(np.random.default_rng(seed).integers(1 << 62)))
+        if self._cache:
+            self._cache.clear()
+        self.search = Search(self._settings, self._patterns, self._cache)
+
+    def _analysis(self, turn: Turn) -> Analysis:
+        search, owners = self.search, self._ownership if turn.ownership else None
+        candidates, ownership = tuple(_ranked(search, True)), owners.of(search) if owners else None
+        return Analysis(candidates, search.value, search.simulations, search.lead, ownership)
+
+    def _think(
+        self, game: Game, turn: Turn, sims: int, seconds: float, longest: float, hurry: bool = False
+    ) -> None:
+        def show() -> None:
+            if turn.watch:
+                turn.watch(self._analysis(turn))
+
+        require_size([game], self._size)
+        search, valuer = self.search, self._valuer
+        enough = _Thinking(search, turn, show, seconds, longest, hurry)
+        self._ownership = Ownership(valuer, game) if valuer and valuer.spec.territory else None
+        search.set_position(game, self.options.reuse)
+        search.begin(sims)
+        while True:
+            if search.full:
+                search.prune()
+            self._runner.run(search, game, enough)
+            if search.finished or (not search.full and search.simulations) or enough():
+                break
+        show()
+
+    def _think_for_move(self, game: Game, turn: Turn, hurry: bool = False) -> None:
+        own = self.options
+        sims = min(own.sims or _UNLIMITED, turn.sims or _UNLIMITED, _UNLIMITED)
+        limits = [(own.seconds, own.seconds * _EXTENSION)] if own.seconds is not None else []
+        if turn.seconds is not None:
+            limits.append((turn.seconds, max(turn.seconds, turn.max_seconds or 0)))
+        if not limits:
+            default = DEFAULT_SECONDS if own.sims is None and turn.sims is None else math.inf
+            limits.append((default, default * _EXTENSION))
+        seconds, longest = (min(column) for column in zip(*limits, strict=True))
+        hurry = hurry and sims == _UNLIMITED
+        self._think(game, turn, sims, seconds, longest if own.extend else seconds, hurry)
+
+    def move(self, game: Game, turn: Turn = Turn()) -> int:
+        if game.passes and game.score() * game.to_move > 0:
+            return game.pass_action
+        self._think_for_move(game, turn, self.options.stop_early)
+        return RESIGN if turn.may_resign and self._is_lost(game) else self.search.best_move
+
+    def _is_lost(self, game: Game) -> bool:
+        """White in a handicap game expects to be behind, and to catch up."""
+        search = self.search
+        if search.visits().sum() < _LEAST_VISITS_TO_RESIGN or search.value >= self.options.resign:
+            return False
+        stones = handicap_of(game) * (game.to_move == WHITE)
+        hope = _HOPE * still_to_gain(stones, game.komi, game.move_count, game.size)
+        return not hope or (search.lead is not None and search.lead < -hope)
+
+    def analyze(self, game: Game, turn: Turn = Turn()) -> Analysis:
+        self._think_for_move(game, turn)
+        return self._analysis(turn)
+
+    def ponder(self, game: Game, turn: Turn) -> None:
+        self._think(game, turn, turn.sims or _UNLIMITED, math.inf, math.inf)
+
+    def logits(self, games: Sequence[Game]) -> NDArray[np.float32]:
+        """The scores that the priors come from."""
+        if self.nets.policy:
+            return evaluate(self.nets.policy, games)[0]
+        assert self._patterns is not None
+        return np.stack([self._patterns.logits(game, True) for game in games])
+
+    def values(self, games: Sequence[Game]) -> list[float] | None:
+        if self._valuer is None:
+            return None
+        return evaluate(self._valuer, games)[1].tolist() if games else []
+
+    def close(self) -> None:
+        self._runner.close()

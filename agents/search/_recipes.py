@@ -1,0 +1,128 @@
+"""The `alphago` and `zero` agents: the one search, with different nets and settings."""
+
+import sys
+from dataclasses import dataclass
+from pathlib import Path
+
+from kosumi._native import Settings
+from kosumi.agents._base import Agent
+from kosumi.agents._spec import AgentSpec
+from kosumi.agents.search._agent import Runner, SearchAgent
+from kosumi.agents.search._options import AlphaGoOptions, SearchOptions, ZeroOptions
+from kosumi.agents.search._simulations import Nets, Simulator
+from kosumi.nets._best import BEST, BEST_VALUE
+from kosumi.nets._find import has_weights
+from kosumi.nets._network import BOTH, POLICY, VALUE
+from kosumi.nets._patterns import find_patterns, load_patterns
+from kosumi.nets._weights import Weights
+from kosumi.support._errors import KosumiError
+
+_ROLLOUT_BATCH = 32  # with no net to wait for, a batch only sets how often Python looks in
+
+
+@dataclass(frozen=True)
+class Recipe:
+    """The weights of a search, which can travel to a worker. A joint net is `policy` alone."""
+
+    options: SearchOptions
+    policy: Weights | None
+    value: Weights | None
+    joint: bool
+
+    @property
+    def score_weight(self) -> float:
+        valuer = self.policy if self.joint else self.value
+        return self.options.score_weight if valuer and valuer.spec.territory else 0
+
+    def nets(self) -> Nets:
+        network, policy, value = self.options.network, None, None
+        if self.policy:
+            policy = network(
+                self.policy, *((BOTH, self.score_weight) if self.joint else (POLICY, 0))
+            )
+        if self.value:
+            value = network(self.value, VALUE, self.score_weight)
+        return Nets(policy, value)
+
+    def settings(self) -> Settings:
+        settings, options = Settings(), self.options
+        settings.policy_net = self.policy is not None
+        settings.value_net = self.joint or self.value is not None
+        settings.joint = self.joint
+        settings.net_passes = self.policy is not None and self.policy.spec.passes
+        settings.c_puct = options.c_puct
+        settings.prior_temperature = options.beta
+        settings.first_play_reduction = options.first_play_reduction
+        settings.virtual_loss = options.virtual_loss
+        settings.score_weight = self.score_weight
+        settings.points_weight = options.points_weight
+        settings.max_bytes = int(options.tree_mb * 2**20)
+        settings.expand_after = 0
+        if isinstance(options, AlphaGoOptions):
+            settings.rollouts = "r" in options.variant
+            settings.rollout_weight = options.mixing
+            settings.placeholders = options.placeholders
+            settings.replay = options.replay
+            # Without rollouts, a second visit to an unexpanded leaf would learn nothing.
+            most = options.expand_after if settings.rollouts else 1
+            settings.expand_after = min(options.expand_after, most)
+            settings.policy_share = options.policy_share if settings.rollouts else 1
+        return settings
+
+
+def _alphago(spec: AgentSpec, size: int) -> Recipe:
+    options = spec.options(AlphaGoOptions)
+    asks_for_nets = options.model_fields_set & {"variant", "run", "policy", "value"}
+    if not asks_for_nets and not has_weights("sl", None, size):
+        notice = f"kosumi: no networks for {size}×{size}, so searching with rollouts alone"
+        print(notice, file=sys.stderr, flush=True)
+        options = options.model_copy(update={"variant": "r"})
+    priors, values = _net_names(options, size)
+    value = options.weights(values, size, VALUE) if "v" in options.variant else None
+    if "p" not in options.variant:
+        return Recipe(options, None, value, joint=False)
+    if value and value.spec.policy and options.policy in (None, values):
+        return Recipe(options, value, None, joint=True)
+    return Recipe(options, options.weights(priors, size, POLICY), value, joint=False)
+
+
+def _net_names(options: AlphaGoOptions, size: int) -> tuple[str, str]:
+    """The policy net, for when the value net does not give the priors; and the value net."""
+    if options.value or not has_weights(BEST, options.run, size):
+        return options.policy or options.net_or_best("sl", size), options.value or "value"
+    joint = options.weights(BEST, size, POLICY).spec.value
+    return options.policy or BEST, BEST if joint else BEST_VALUE
+
+
+def _zero(spec: AgentSpec, size: int) -> Recipe:
+    options = spec.options(ZeroOptions)
+    net = options.net_or_best(options.net, size)
+    policy = options.weights(net, size, POLICY)
+    if policy.spec.value:
+        return Recipe(options, policy, None, joint=True)
+    # Separate towers lie side by side, as zero and zero_value.
+    name = Path(net).name
+    if not name.startswith(("zero", BEST)):
+        raise KosumiError(f"'{net}' has no value head")
+    twin = Path(net).with_name(f"{name[:4]}_value{name[4:]}")
+    value = options.weights(str(twin), size, VALUE)
+    return Recipe(options, policy, value, joint=False)
+
+
+def build(spec: AgentSpec, board_size: int) -> Agent:
+    recipe = (_alphago if spec.kind == "alphago" else _zero)(spec, board_size)
+    options, settings, nets = recipe.options, recipe.settings(), recipe.nets()
+    path = None
+    if settings.rollouts or settings.placeholders or not settings.policy_net:
+        path = find_patterns(options.run, board_size)
+    runner: Runner
+    if options.workers:
+        from kosumi.agents.search._leaf_workers import RemoteSimulator
+
+        runner = RemoteSimulator(recipe, nets, path)
+    else:
+        batch = options.batch if nets.policy or nets.value else _ROLLOUT_BATCH
+        runner = Simulator(nets, options.threads, batch)
+    return SearchAgent(
+        options, board_size, settings, nets, load_patterns(path) if path else None, runner
+    )

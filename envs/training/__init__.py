@@ -1,0 +1,1 @@
+"""Games as arrays, and training samples from them."""

@@ -1,0 +1,1 @@
+"""What `kosumi bench` times."""

@@ -1,0 +1,146 @@
+"""Speeds on one thread of this machine, each beside the bare work that it rests on."""
+
+import time
+from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+import torch
+
+from kosumi._native import Game
+from kosumi.actors._episodes import PolicyGames, Pupil
+from kosumi.actors._games import Terms
+from kosumi.actors._player import Player, Version
+from kosumi.actors._self_play import SelfPlay
+from kosumi.agents import Turn, load
+from kosumi.agents.search._agent import SearchAgent
+from kosumi.configs._train import Resources, TrainConfig
+from kosumi.learners._trainer import Trainer, first_weights
+from kosumi.learners.data._hindsight import Lessons
+from kosumi.learners.stages._supervised import SupervisedLearner, supervised_spec
+from kosumi.nets._find import find_weights
+from kosumi.nets._network import BOTH, Network, TorchNetwork
+from kosumi.nets._prepare import sample_planes
+from kosumi.nets._weights import Weights
+from kosumi.nets.backends._device import mixed_precision
+from kosumi.nets.backends._torch import Net
+
+Work = Callable[[], int]
+"""Does a little, and says how much."""
+
+
+def rates(seconds: float, **works: Work) -> dict[str, float]:
+    """Each work's amount a second. They take turns, so that a noisy machine treats them alike."""
+    amounts, spent = dict.fromkeys(works, 0), dict.fromkeys(works, 0.0)
+    for work in works.values():
+        work()
+    while spent[name := min(spent, key=spent.__getitem__)] < seconds:
+        start = time.perf_counter()
+        amounts[name] += works[name]()
+        spent[name] += time.perf_counter() - start
+    return {name: amounts[name] / spent[name] for name in works}
+
+
+def _shipped(name: str, size: int = 9) -> Weights:
+    return Weights.load(find_weights(name, None, size))
+
+
+def _bare(network: Network, batch: int) -> Work:
+    planes = sample_planes(network.spec)[:batch]
+    return lambda: (network(planes), batch)[1]
+
+
+def actor(seconds: float) -> dict[str, float]:
+    """REINFORCE games on 9×9, with new weights for every batch of games."""
+    player, random, config = Player(Resources()), np.random.default_rng(0), TrainConfig().rl
+    first = Version("rl", 0, _shipped("value"))
+
+    def play() -> int:
+        seed = int(random.integers(1, 1 << 30))
+        pupil = Pupil(config, replace(first, step=seed), first)
+        job = PolicyGames(Terms(9, 7.5, config.parallel_games, seed), pupil, None)
+        return int(job.play(player).games.lengths.sum())
+
+    network = player.network(first, BOTH)
+    return rates(seconds, moves=play, bare_network=_bare(network, config.parallel_games))
+
+
+def self_play(seconds: float) -> dict[str, float]:
+    """Zero's self-play on 9×9. Simulations outnumber evaluations by the cache's hits."""
+    config, player = TrainConfig().zero, Player(Resources())
+    version = Version("zero", 0, _shipped("zero"))
+    job = SelfPlay(Terms(9, 7.5, config.parallel_games, 0), config, (version,), -1, 0.1)
+    return rates(
+        seconds,
+        simulations=lambda: job.play(player).simulations,
+        evaluations=lambda: job.play(player).evaluations,
+        bare_network=_bare(
+            player.network(version, BOTH, config.score_weight), config.parallel_games
+        ),
+    )
+
+
+def learner(seconds: float) -> dict[str, float]:
+    """Supervised steps on 9×9 with sampling and RLlib, beside AdamW steps on one fixed batch:
+    as the learner convolves, and as torch would."""
+    weights, random = _shipped("sl"), np.random.default_rng(0)
+    config = TrainConfig(net=weights.spec.shape)
+    version = Version("sl", 0, weights)
+    job = PolicyGames(Terms(9, 7.5, 16, 0), Pupil(config.rl, version, version), None)
+    games = job.play(Player(Resources())).games
+    spec = supervised_spec(config, 9)
+    lessons = Lessons(games, spec, config)
+    net = Net.of(first_weights(spec, 0), winograd=True)
+    resources = Resources(threads_per_learner=1, gpus_per_learner=0)
+    trainer = Trainer(SupervisedLearner, {"sl": net.weights()}, config.sl, resources)
+
+    def batch() -> dict[str, np.ndarray]:
+        return lessons.draw(config.sl.batch, random)
+
+    fixed = {name: torch.tensor(array) for name, array in batch().items()}
+    optimizer = torch.optim.AdamW(net.parameters(), 1e-4)
+
+    def bare_step(planes: torch.Tensor) -> int:
+        optimizer.zero_grad()
+        with mixed_precision(torch.device("cpu")):
+            outputs = net(planes)
+        loss = torch.nn.functional.cross_entropy(outputs["logits"], fixed["action"])
+        (loss + (outputs["value"] - fixed["outcome"]).square().mean()).backward()
+        optimizer.step()
+        return len(planes)
+
+    return rates(
+        seconds,
+        positions=lambda: (trainer.step(batch(), 0, 0), config.sl.batch)[1],
+        bare_step=partial(bare_step, fixed["planes"]),
+        bare_torch=partial(bare_step, fixed["planes"].float()),  # ours take bytes alone
+    )
+
+
+def searching(spec: str, size: int, sims: int) -> Work:
+    """A search from the empty board, with a fresh tree and cache each time."""
+    agent = load(spec, size)
+    assert isinstance(agent, SearchAgent)
+
+    def search() -> int:
+        agent.reset()
+        return agent.analyze(Game(size), Turn(sims=sims)).simulations
+
+    return search
+
+
+def search(size: int, seconds: float) -> dict[str, float]:
+    """Simulations from the empty board."""
+    torch.set_num_threads(1)
+    in_torch = _bare(TorchNetwork(_shipped("value", size), BOTH, gpu=False), 16)
+    sims = 100_000 // size**2
+    return rates(
+        seconds,
+        r=searching("alphago:variant=r", size, 4 * sims),
+        vp=searching("alphago:variant=vp", size, sims),
+        vp_in_int8=searching("alphago:variant=vp,backend=int8", size, sims),
+        same_nets_in_fp32_torch=in_torch,
+        rvp=searching("alphago:variant=rvp", size, 2 * sims),
+        rvp_two_threads=searching("alphago:variant=rvp,threads=2", size, 2 * sims),
+    )

@@ -1,0 +1,1 @@
+"""How people and other programs use one agent. All private."""

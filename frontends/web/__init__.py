@@ -1,0 +1,1 @@
+"""The browser board and the analysis page."""

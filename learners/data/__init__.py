@@ -1,0 +1,1 @@
+"""What stages learn from: records and replay windows."""

@@ -1,0 +1,1 @@
+"""A run: its folder, checkpoints, mirror, curves and closing lines."""

@@ -1,0 +1,111 @@
+"""The supervised stage: predict the moves of the records."""
+
+from typing import Any
+
+import numpy as np
+from torch.nn import functional
+
+from kosumi.configs._train import TrainConfig
+from kosumi.learners._learner import StageLearner, Tensors
+from kosumi.learners._losses import entropy, log_policy, squared_error, territory_loss
+from kosumi.learners._net_stage import NetStage
+from kosumi.learners._trainer import first_weights
+from kosumi.learners.data import _held_out
+from kosumi.learners.data._hindsight import Lessons
+from kosumi.learners.data._records import Records
+from kosumi.nets._spec import NetSpec
+from kosumi.nets._tensor_file import Arrays
+
+
+class SupervisedLearner(StageLearner):
+    def loss(self, outputs: Tensors, batch: Tensors) -> Tensors:
+        log_p = log_policy(outputs["logits"], batch["mask"])
+        policy_loss = -log_p.gather(1, batch["action"][:, None]).mean()
+        loss = self.stage.policy_weight * policy_loss
+        figures = {
+            "policy_loss": policy_loss,
+            "accuracy": (log_p.argmax(1) == batch["action"]).float().mean(),
+            "entropy": entropy(log_p),
+        }
+        if self.stage.value_weight:
+            figures["value_loss"] = squared_error(outputs["value"], batch["outcome"])
+            loss = loss + self.stage.value_weight * figures["value_loss"]
+        if "owners" in outputs:
+            figures["territory_loss"] = territory_loss(outputs, batch)
+            loss = loss + self.stage.territory_weight * figures["territory_loss"]
+        if self.stage.lookahead:
+            log_later = functional.pad(outputs["later"].log_softmax(2), (0, 1))  # a pass costs 0
+            figures["lookahead_loss"] = (
+                -log_later.gather(2, batch["later"][..., None]).mean(0).sum()
+            )
+            loss = loss + self.stage.lookahead_weight * figures["lookahead_loss"]
+        if self.stage.l2:
+            loss = loss + self.stage.l2 * self.squared_parameters()
+        return {"loss": loss, **figures}
+
+
+def supervised_spec(config: TrainConfig, size: int) -> NetSpec:
+    value = config.sl.value_weight > 0
+    return NetSpec.of(
+        config.net,
+        size,
+        policy=True,
+        passes=config.net.heads == "zero",
+        value=value,
+        territory=value and config.sl.territory_weight > 0,
+        lookahead=config.sl.lookahead,
+    )
+
+
+class _Course:
+    """The records of one board size."""
+
+    def __init__(self, records: Records, spec: NetSpec, config: TrainConfig) -> None:
+        self._lessons, self._config = Lessons(records.train, spec, config), config
+        self._epoch, self._order = -1, self._lessons.places
+        self.probe = _held_out.fixed_probe(records.held_out, spec, config)
+
+    def batch(self, number: int, random: np.random.Generator) -> Arrays:
+        """Each epoch has its own shuffle, so the number alone says where a run has got to."""
+        count = self._config.sl.batch
+        epoch, offset = divmod(number, max(1, len(self._order) // count))
+        if epoch != self._epoch:
+            shuffle = np.random.default_rng([self._config.seed, epoch])
+            self._epoch, self._order = epoch, shuffle.permutation(self._lessons.places)
+        places = self._order.take(range(offset * count, (offset + 1) * count), mode="wrap")
+        return self._lessons.batch(places, random)
+
+
+class SupervisedStage(NetStage):
+    name = "sl"
+    headline = ("held_out_accuracy", "strength")
+
+    def setup(self, arrays: Arrays, state: dict[str, Any]) -> None:
+        run, spec = self.run, supervised_spec(self.run.config, self.run.size)
+        assert run.records is not None
+        records = run.records.by_size()
+        self._turns = [size for size in run.turns(spec) if size in records]
+        self._courses = {size: _Course(each, spec, run.config) for size, each in records.items()}
+        self._showcase = _held_out.showcase(run.records.held_out or run.records.train)
+        self.rated_from_start = run.inherited("sl") is not None
+        start = first_weights(spec, run.config.seed, run.load(run.inherited("sl")))
+        self.start_trainer(SupervisedLearner, {"sl": start}, arrays)
+
+    def advance(self) -> None:
+        rounds, turn = divmod(self.step, len(self._turns))
+        size = self._turns[turn]
+        number = rounds * self._turns.count(size) + self._turns[:turn].count(size)
+        self.learn(self._courses[size].batch(number, self.random))
+        # The learner's threads wait for each other, so a game beside them would slow them all.
+        while self.judge.busy and not self.run.stop.is_set():
+            self.collect(regular_jobs=False, timeout=0.1)
+
+    def evaluate(self) -> None:
+        for size, course in self._courses.items():
+            if probe := course.probe:
+                outputs = self.trainer.predict("sl", probe["planes"])
+                figures = _held_out.policy_figures(outputs, probe)
+                figures |= _held_out.value_figures(outputs, probe)
+                board = "" if size == self.run.size else f"_{size}x{size}"
+                self.curves.add({name + board: figure for name, figure in figures.items()})
+        self.draw_policy("sl", self._showcase, self.run.config.net.planes)

@@ -1,0 +1,140 @@
+"""The value stage: regression on the results of the policies' games."""
+
+from typing import Any
+
+import numpy as np
+
+from kosumi.actors._games import ValueGames
+from kosumi.actors._player import Done
+from kosumi.envs.training._experience import Experience
+from kosumi.envs.training._samples import join_samples
+from kosumi.learners._learner import StageLearner, Tensors
+from kosumi.learners._losses import log_policy, squared_error, territory_loss
+from kosumi.learners._playing_stage import PlayingStage
+from kosumi.learners._trainer import first_weights
+from kosumi.learners.data import _held_out
+from kosumi.learners.data._hindsight import Lessons, value_targets
+from kosumi.learners.data._window import Window
+from kosumi.nets._tensor_file import Arrays
+from kosumi.nets._weights import Weights
+from kosumi.support._errors import KosumiError
+
+_LEAST_HELD_OUT_SHARE = 0.05
+_HELD_OUT_GAMES = 2000
+_BACKLOG_BATCHES = 100
+
+
+class ValueLearner(StageLearner):
+    def loss(self, outputs: Tensors, batch: Tensors) -> Tensors:
+        loss = squared_error(outputs["value"], batch["outcome"])
+        figures = {"mse": loss}
+        if self.stage.territory_weight:
+            figures["territory_loss"] = territory_loss(outputs, batch)
+            loss = loss + self.stage.territory_weight * figures["territory_loss"]
+        if "logits" in outputs:
+            log_p = log_policy(outputs["logits"], batch["mask"])
+            figures["policy_loss"] = -(batch["policy"][:, : log_p.shape[1]] * log_p).sum(1).mean()
+            loss = loss + self.stage.policy_weight * figures["policy_loss"]
+        return {"loss": loss, **figures}
+
+
+class ValueStage(PlayingStage):
+    name = "value"
+    headline = ("held_out_mse", "held_out_mse_of_constant", "games")
+    learns_moves = False
+
+    def setup(self, arrays: Arrays, state: dict[str, Any]) -> None:
+        run, config = self.run, self.run.config.value
+        self._config, self._territory = config, config.territory_weight > 0
+        opening = run.need("sl")
+        self._opening = self.publish("sl", opening)
+        finishing = run.load(run.find("rl")) or opening
+        self._finishing = self.publish("rl", finishing)
+        self._planes = opening.spec.planes
+        self._records = self._records_probe = None
+        if run.records and config.records_share:
+            taught = opening.spec.model_copy(update={"territory": self._territory, "lookahead": 0})
+            train, held_out = (
+                games.select(np.isfinite(value_targets(games, taught, run.config.komi)))
+                for games in (run.records.train, run.records.held_out)
+            )
+            lessons = Lessons(train, taught, run.config)
+            self._records = lessons if len(lessons.places) else None
+            self._records_probe = _held_out.fixed_probe(held_out, taught, run.config)
+        self._from_records = int(config.batch * config.records_share) if self._records else 0
+
+        joint = config.policy_weight > 0 and self._from_records > 0
+        source = run.load(run.inherited("value") or (None if joint else run.find("baseline")))
+        if source is None and finishing.spec.value:  # its value head has gone on learning
+            source = finishing
+        heads = {"policy": joint, "value": True, "territory": self._territory, "lookahead": 0}
+        spec = opening.spec.model_copy(update=heads | {"passes": joint and opening.spec.passes})
+        start = first_weights(
+            spec, run.config.seed, source or opening if config.warm_start else None
+        )
+        self.start_trainer(ValueLearner, {"value": start}, arrays)
+
+        self._window = Window(run.folder.path / "games" / "value", state.get("window"))
+        self._held_out = Window(run.folder.path / "games" / "held-out", state.get("held_out"))
+        self._ordered, self._made = self.games_by_host.total(), state.get("made", 0)
+
+    def next_job(self) -> ValueGames | None:
+        config, games = self._config, self._config.parallel_games
+        if config.games:
+            games = min(games, config.games - self._ordered)
+        elif self._made > (self.step + _BACKLOG_BATCHES) * (config.batch - self._from_records):
+            games = 0  # the learner would never come to more
+        if games <= 0:
+            return None
+        self._ordered += games
+        return ValueGames(self.terms(games), config, self._opening, self._finishing)
+
+    def receive(self, done: Done) -> None:
+        experience: Experience = done.result
+        # Whole games are held out, so that learning a game by heart shows as overfitting.
+        numbers = self.games_by_host.total() + np.arange(len(experience.games))
+        every = max(2, round(1 / max(self.run.config.held_out, _LEAST_HELD_OUT_SHARE)))
+        apart = (numbers % every == every - 1) & (self._held_out.games < _HELD_OUT_GAMES)
+        self.count_games(experience.games, done.host)
+        self._held_out.add(experience.select(apart))
+        self._window.add(trained := experience.select(~apart))
+        self._window.keep_latest(self._config.games or self._config.window_games)
+        self._made += len(trained)
+
+    def can_learn(self) -> bool:
+        if self._config.games:
+            if self.games_by_host.total() < self._config.games:
+                return False
+            if not self._window.rows:
+                raise KosumiError("value.games is too small: no game outlasted its random move")
+        return self._window.rows >= (1 if self._config.games else self._config.batch)
+
+    def next_batch(self) -> Arrays:
+        count, random = self._config.batch - self._from_records, self.random
+        parts = [self._window.sample(count, self._planes, random, self._territory)]
+        if self._records and self._from_records:
+            parts.append(self._records.draw(self._from_records, random))
+            # Only the records' moves are worth copying, and the loss is the mean over those.
+            parts[0]["policy"] *= 0
+            parts[1]["policy"] *= self._config.batch / self._from_records
+        return join_samples(parts)
+
+    def evaluate(self) -> None:
+        probes = {"records_": self._records_probe}
+        if rows := self._held_out.rows:
+            count = min(rows, _held_out.probe_size(self.run.size))
+            probes[""] = self._held_out.sample(count, self._planes, np.random.default_rng(0), False)
+        for prefix, probe in probes.items():
+            if probe is not None:
+                outputs = self.trainer.predict("value", probe["planes"])
+                figures = _held_out.value_figures(outputs, probe)
+                self.curves.add({prefix + name: figure for name, figure in figures.items()})
+
+    def search_nets(self) -> tuple[Weights, ...]:
+        net = self.playing_weights()["value"]
+        return (net,) if net.spec.policy else (self._opening.weights(), net)
+
+    def save(self) -> tuple[Arrays, dict[str, Any]]:
+        arrays, state = super().save()
+        windows = {"window": self._window.save(), "held_out": self._held_out.save()}
+        return arrays, state | windows | {"made": self._made}

@@ -1,0 +1,206 @@
+"""Measuring a stage as it goes, and deciding at its end whether its net is the run's best."""
+
+import itertools
+import math
+import time
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Literal
+
+from kosumi.actors._player import Done, Version
+from kosumi.actors._trials import How, Trial
+from kosumi.arena.ratings._sprt import Sprt, SprtConfig
+from kosumi.configs._stages import NET_STAGES
+from kosumi.learners.strength._curve import draw_strength
+from kosumi.learners.strength._record import ANCHOR, Gain, Point
+from kosumi.learners.strength._series import Score, Series
+from kosumi.nets._best import BEST, default_nets, save_best
+from kosumi.nets._find import find_weights, has_weights
+from kosumi.nets._weights import Weights
+
+if TYPE_CHECKING:
+    from kosumi.learners._net_stage import NetStage
+
+_ONE_SIDED = 0.45  # so far from a half, a win rate says little about the size of the gap
+_LEAST_POINT_SECONDS = 2.0
+_LEAST_CLOSING_SECONDS = 16.0
+_CLOSING_GAMES = 3  # times `rating.games`, for the figures that the run ends with
+
+Side = tuple[Version, ...]
+
+
+class Judge:
+    def __init__(self, stage: "NetStage") -> None:
+        self._stage, self._run, self._config = stage, stage.run, stage.run.config.rating
+        self._strength = stage.run.strength
+        self._strength.forget(stage.name, stage.step or -1)
+        self._playing: dict[int, tuple[Series, Callable[[Score], None]]] = {}
+        self._numbers = itertools.count()
+        self._passed = math.floor(stage.done * self._config.points)
+        self._closing = False
+        self._anchor: Side = ()
+        if has_weights(ANCHOR, None, self._run.size):
+            weights = Weights.load(find_weights(ANCHOR, None, self._run.size))
+            self._anchor = (stage.publish(ANCHOR, weights),)
+
+    @property
+    def busy(self) -> bool:
+        return bool(self._playing)
+
+    def begin(self) -> None:
+        """Keep the stage's first nets, and start the curve with them if nothing has started it."""
+        stage = self._stage
+        if stage.step == 0 and stage.rated_from_start:
+            name = self._keep()
+            if self._config.points and name and not self._strength.points:
+                self._rate(name, self._config.games)
+
+    def follow(self) -> None:
+        """After each step: add a point to the curve if the stage has come far enough."""
+        passed = math.floor(self._stage.done * self._config.points)
+        if self._passed < passed < self._config.points and self._stage.learns_moves:
+            self._passed = passed
+            if name := self._keep():
+                self._rate(name, self._config.games)
+                if self._stage.sampled_curve:
+                    self._compare("sampled", name, self._config.games // 2, self._draw_sampled)
+
+    def receive(self, done: Done) -> None:
+        series, then = self._playing[done.job.series]
+        series.add(done.result, done.busy)
+        if series.over:
+            del self._playing[done.job.series]
+            then(series.score)
+        self._deal()
+
+    def close(self) -> None:
+        """Measure the stage's last nets. They become the run's best if they beat it. Returns
+        with nothing decided if the run is stopped."""
+        stage, config, gain = self._stage, self._config, Gain()
+        self._closing, games = True, _CLOSING_GAMES * config.games
+        nets = stage.search_nets()
+        if (self._strength.best, self._strength.best_step) == (stage.name, stage.step):
+            return
+        test = self._challenge(nets)
+        if config.points and (name := self._keep()):
+            self._rate(name, games if self._is_last() else config.games)
+            self._compare("top", name, games, lambda score: setattr(gain, "top", score))
+            self._compare("sampled", name, games // 2, lambda s: setattr(gain, "sampled", s))
+        if not self._play_all():
+            return
+        if test:
+            gain.search, gain.rival = test.score, self._strength.best
+        gain.confirmed = test.confirmed if test else bool(nets)
+        if gain.confirmed:
+            save_best(self._run.folder.weights(BEST).parent, nets, **stage.about())
+            self._strength.best, self._strength.best_step = stage.name, stage.step
+        if gain.top and gain.sampled:
+            stage.curves.latest["elo"] = gain.top.elo
+            self._draw_sampled(gain.sampled)
+        self._strength.gains[stage.name] = gain
+        self._strength.save()
+
+    def _is_last(self) -> bool:
+        return self._stage.name == [n for n in NET_STAGES if n in self._run.config.stages][-1]
+
+    def _keep(self) -> str | None:
+        """Store the present nets. Returns the name of the one that chooses moves, if any."""
+        nets = self._stage.trainer.weights().items()
+        kept = [(self._stage.store_version(name, net), net) for name, net in nets]
+        return next((name for name, net in kept if net.spec.policy), None)
+
+    def _side(self, name: str) -> Side:
+        return self._anchor if name == ANCHOR else (self._stage.stored_version(name),)
+
+    def _start(
+        self,
+        how: How,
+        sides: tuple[Side, Side],
+        games: int,
+        then: Callable[[Score], None],
+        sprt: Sprt | None = None,
+    ) -> Series:
+        stage, config, seconds = self._stage, self._config, math.inf
+        if stage.budget.minutes and not self._closing:
+            seconds = 60 * stage.budget.minutes * config.time_share / config.points
+            seconds = max(seconds * stage.pool.working, _LEAST_POINT_SECONDS)
+        seed, number = int(stage.random.integers(1 << 62)), next(self._numbers)
+        size, komi = self._run.size, self._run.config.komi
+        terms = Trial(size, komi, (), sides, how, config.sims, seed, number)
+        self._playing[number] = (series := Series(terms, max(games, 2), seconds, sprt), then)
+        self._deal()
+        return series
+
+    def _deal(self) -> None:
+        """Beside a stage's own games, each match has one lot in play. Else they have the pool."""
+        alone = self._closing or not self._stage.beside_actors
+        playing = [series for series, _ in self._playing.values()]
+        while wanting := [series for series in playing if series.wants_more]:
+            series = min(wanting, key=lambda each: each.underway)
+            underway = sum(each.underway for each in playing)
+            if series.underway and not (alone and underway <= self._stage.pool.working):
+                return
+            self._stage.pool.submit(series.next_lot())
+
+    def _rate(self, name: str, games: int) -> None:
+        stage, points = self._stage, self._strength.points
+        points[:] = [point for point in points if point.name != name]
+        before = points[-1].name if points else None
+        seconds = self._strength.cpu_seconds
+        point = Point(
+            name=name, stage=stage.name, step=stage.step, cpu_seconds=seconds, time=time.time()
+        )
+        points.append(point)
+
+        def play(how: Literal["top", "sampled"], rival: str, games: int) -> None:
+            def then(score: Score) -> None:
+                point.scores.setdefault(how, {})[rival] = score
+                if before and rival == ANCHOR and abs(score.rate - 0.5) > _ONE_SIDED:
+                    play(how, before, games)
+                self._draw()
+
+            self._start(how, (self._side(name), self._side(rival)), games, then)
+
+        play("top", ANCHOR, games)
+        play("sampled", ANCHOR, games // 2)
+
+    def _compare(self, how: How, name: str, games: int, then: Callable[[Score], None]) -> None:
+        """With the stage's first net."""
+        first = f"{name.rpartition('-')[0]}-000000"
+        if self._run.folder.weights(first).exists():
+            self._start(how, (self._side(name), self._side(first)), games, then)
+
+    def _challenge(self, nets: tuple[Weights, ...]) -> Series | None:
+        """None if there is nothing to decide."""
+        if not (nets and self._strength.best and self._config.test_games):
+            return None
+        best = default_nets(str(self._run.folder.path), self._run.size)
+        own, rival = (
+            tuple(self._stage.publish(f"{role}{n}", net) for n, net in enumerate(side))
+            for role, side in (("challenger", nets), (BEST, best))
+        )
+        sprt = Sprt(SprtConfig(elo0=0, elo1=self._config.test_elo))
+        return self._start("search", (own, rival), self._config.test_games, lambda _: None, sprt)
+
+    def _play_all(self) -> bool:
+        """Returns whether every match has ended. The last stage's are the run's last chance to
+        show a gain, so their time is a share of the whole run's."""
+        stage, config, start = self._stage, self._run.config, time.monotonic()
+        stages = [n for n in NET_STAGES if n in config.stages] if self._is_last() else [stage.name]
+        minutes = sum(getattr(config, name).minutes or stage.seconds / 60 for name in stages)
+        seconds = max(_LEAST_CLOSING_SECONDS, 60 * minutes * self._config.time_share)
+        while self._playing and not self._run.stop.is_set():
+            if time.monotonic() - start > seconds:
+                for series, _ in self._playing.values():
+                    series.cut_short()
+            self._deal()
+            stage.collect(regular_jobs=False, timeout=0.1)
+        return not self._playing
+
+    def _draw_sampled(self, score: Score) -> None:
+        if curve := self._stage.sampled_curve:
+            self._stage.curves.add({curve: score.rate})
+
+    def _draw(self) -> None:
+        draw_strength(self._run.folder, self._strength, self._run.config)
+        if rated := self._strength.ratings("top"):
+            self._stage.curves.latest["strength"] = rated[-1][1].elo

@@ -1,0 +1,100 @@
+"""Reading files as people save them, and writing files so that a kill leaves no half."""
+
+import codecs
+import os
+import re
+import uuid
+from pathlib import Path
+from typing import Any
+
+import platformdirs
+import yaml
+
+from kosumi.support._errors import KosumiError
+
+MAX_YAML_BYTES = 1 << 20
+MAX_YAML_DEPTH = 32
+
+
+def cache_dir(name: str) -> Path:
+    """A folder for things that can be made again, under `KOSUMI_CACHE` if that is set."""
+    root = os.environ.get("KOSUMI_CACHE") or platformdirs.user_cache_dir("kosumi")
+    return Path(root).expanduser() / name
+
+
+def write_atomically(path: Path, data: bytes, *, sync: bool = True) -> None:
+    """After any crash, `path` holds either its old contents or all of `data`."""
+    path.parent.mkdir(parents=True, exist_ok=True)
+    partial = path.with_name(f".{path.name}.{uuid.uuid4().hex[:8]}.partial")
+    try:
+        with partial.open("wb") as file:
+            file.write(data)
+            if sync:
+                file.flush()
+                os.fsync(file.fileno())
+        partial.replace(path)
+    finally:
+        partial.unlink(missing_ok=True)
+
+
+class _Loader(yaml.SafeLoader):
+    """Reads `1e-3` as a number, and refuses repeated keys, deep nesting and alias bombs."""
+
+    _depth = 0
+    _aliases = 0
+
+    def compose_node(self, parent: Any, index: Any) -> Any:
+        self._depth += 1
+        self._aliases += self.check_event(yaml.AliasEvent)
+        if self._depth > MAX_YAML_DEPTH or self._aliases > MAX_YAML_DEPTH:
+            raise yaml.YAMLError(f"more than {MAX_YAML_DEPTH} levels of nesting or aliases")
+        node = super().compose_node(parent, index)
+        self._depth -= 1
+        if isinstance(node, yaml.MappingNode):
+            keys = [key.value for key, _ in node.value if isinstance(key, yaml.ScalarNode)]
+            if len(set(keys)) < len(keys):
+                twice = next(key for key in keys if keys.count(key) > 1)
+                raise yaml.YAMLError(f"the key '{twice}' is given twice")
+        return node
+
+
+_Loader.add_implicit_resolver(
+    "tag:yaml.org,2002:float", re.compile(r"^[-+]?\d+\.?\d*[eE][-+]?\d+$"), list("-+0123456789")
+)
+
+
+def parse_yaml(text: str, source: str) -> Any:
+    """The plain data in `text`. `source` names it in errors."""
+    try:
+        return yaml.load(text, _Loader)
+    except (yaml.YAMLError, ValueError) as error:
+        reason = " ".join(str(error).replace('in "<unicode string>",', "at").split())
+        raise KosumiError(f"{source} is not valid YAML: {reason}") from None
+
+
+def read_yaml(path: Path) -> dict[str, Any]:
+    """The mapping in a YAML file saved as UTF-8, UTF-16 or UTF-32, with any line ends."""
+    try:
+        with path.expanduser().open("rb") as file:
+            data = file.read(MAX_YAML_BYTES + 1)
+    except OSError as error:
+        raise KosumiError(f"cannot read {path}: {error.strerror}") from None
+    if len(data) > MAX_YAML_BYTES:
+        raise KosumiError(f"{path} is larger than 1 MB, the limit for a YAML file")
+    if data.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
+        encoding = "utf-32"
+    elif data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        encoding = "utf-16"
+    elif b"\0" in data[:2]:
+        encoding = "utf-16-be" if data[0] == 0 else "utf-16-le"
+    else:
+        encoding = "utf-8-sig"
+    try:
+        text = data.decode(encoding)
+    except UnicodeDecodeError as error:
+        line = data.count(b"\n", 0, error.start) + 1
+        raise KosumiError(f"{path}, line {line}, is not UTF-8: save the file as UTF-8") from None
+    values = parse_yaml(text.rstrip("\x1a"), str(path))
+    if values is not None and not isinstance(values, dict):
+        raise KosumiError(f"{path} must hold `key: value` lines")
+    return values or {}

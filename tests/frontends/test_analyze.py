@@ -1,0 +1,90 @@
+import json
+import re
+
+import pytest
+import thinkers
+from browsing import browser_page
+from thinkers import spec, spec_for_another_process
+
+from kosumi.agents import load
+from kosumi.envs.records import parse_game
+from kosumi.frontends.web._analysis_page import analysis_page
+from kosumi.support._errors import KosumiError
+
+ODD_NAME = r"</script><b>]\=1+1"
+# White's 2 takes the first point, 5 captures it, 7 is played there again, and 8 passes.
+RECORD = (
+    rb"(;SZ[5]KM[0.5]PB[</script><b>\]\\=1+1]PW[White]RE[B+R]"
+    rb";B[ba];W[aa];B[cc];W[dd];B[ab];W[de];B[aa];W[])"
+)
+
+
+def data(moves=(), graph_sims=10, agent=spec("Scanner"), record=RECORD):  # noqa: B008
+    thinkers.LOG.clear()
+    html = analysis_page(parse_game(record), load(agent, 5), moves, graph_sims).decode()
+    return json.loads(re.search(r'id="data">(.*?)</script>', html)[1])
+
+
+def test_the_graph_is_blacks_whoever_moves():
+    graph = data()["graph"]
+    assert [point["search"] for point in graph] == [0.75] * 9
+    assert [point["value"] for point in graph] == [0.5, 0.5, 0.1, 0.1, 0.1, 0.5, 0.5, 0.9, 0.9]
+    assert [turn.sims for _, _, turn in thinkers.LOG] == [10] * 9 + [None]
+
+
+def test_panels_are_the_movers():
+    black, white = data([2, 1, 2])["studies"]
+    assert (black["index"], white["index"]) == (0, 1)
+    for study, legal in ((black, 25), (white, 24)):
+        assert study["successors"][:2] == [
+            {"action": 0, "rate": 0.9},
+            {"action": 26 - legal, "rate": 0.5},
+        ]
+        assert len(study["successors"]) == legal
+    assert (black["candidates"][0]["rate"], white["candidates"][0]["rate"]) == (0.75, 0.25)
+
+
+def test_by_default_the_costliest_move_is_studied():
+    record = b"(;SZ[5];B[cc];W[ab];B[aa];W[dd];B[ee];W[ba];B[bd])"
+    assert [study["index"] for study in data(graph_sims=0, record=record)["studies"]] == [0]
+
+
+def test_a_record_without_moves_is_a_position_to_study():
+    (study,) = data(record=b"(;SZ[5]AB[aa]AW[ba]PL[W])")["studies"]
+    assert study["candidates"][0]["action"] == 2
+
+
+def test_what_cannot_be_analyzed_is_named():
+    with pytest.raises(KosumiError, match="no move 10: the game has 8"):
+        data([10])
+    with pytest.raises(KosumiError, match="'random' cannot analyze"):
+        data(agent="random")
+
+
+def test_the_record_is_never_overwritten(kosumi, tmp_path):
+    (tmp_path / "game.txt").write_bytes(RECORD)
+    assert "record" in kosumi("analyze", "game.txt", "--out", "./game.txt", fails=True).stderr
+    assert (tmp_path / "game.txt").read_bytes() == RECORD
+
+
+def test_the_page_in_chromium(kosumi, tmp_path):
+    (tmp_path / "game.sgf").write_bytes(RECORD)
+    agent = spec_for_another_process("Scanner")
+    kosumi("analyze", "game.sgf", "--agent", agent, "--move", 3, "--out", "new/game.html")
+    with browser_page() as page:
+        fetched = []
+        page.on("request", lambda sent: fetched.append(sent.url))
+        page.goto((tmp_path / "new" / "game.html").as_uri())
+        assert len(fetched) == 1
+        assert ODD_NAME in page.text_content("h1")
+        assert page.locator("#graph .curve").count() == 2
+        labels = [p.locator("text").all_text_contents() for p in page.locator(".panel").all()]
+        assert len(labels[0]) == 23
+        assert labels[1:] == [
+            ["85", "80", "75"], ["75", "75", "75"], ["50", "25", "13"], ["50", "33", "17"], ["1"],
+        ]  # fmt: skip
+        assert page.text_content("#notes").replace("\xa0", " ") == "7 at 2 · 8 pass"
+        assert page.text_content("#position") == "Move 3: Black played C3"
+        for _ in range(3):
+            page.keyboard.press("ArrowRight")
+        assert page.locator("#board .stone.white").count() == 1  # one of two was captured

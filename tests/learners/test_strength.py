@@ -1,0 +1,181 @@
+"""How a run measures itself, and that it hands back its best net."""
+
+import json
+import math
+import shutil
+
+import numpy as np
+import pytest
+from tensorboard.backend.event_processing.event_accumulator import EventAccumulator
+from tensorboard.plugins.hparams import metadata
+from training import curves, same_arrays, tiny, tiny_arguments
+
+from kosumi import agents, configs
+from kosumi._native import Game
+from kosumi.actors._player import Player, Version
+from kosumi.actors._trials import Trial
+from kosumi.arena.ratings._sprt import Sprt, SprtConfig
+from kosumi.configs._train import Resources
+from kosumi.learners import train
+from kosumi.learners._pipeline import free_folder
+from kosumi.learners._trainer import first_weights
+from kosumi.learners.run._curves import Curves
+from kosumi.learners.strength._curve import SAMPLED, TOP
+from kosumi.learners.strength._series import Series
+from kosumi.nets._best import default_nets, save_best
+from kosumi.nets._find import find_weights
+from kosumi.nets._weights import Weights
+
+OPENINGS = ((20, 60, 24, 56), (30, 50, 22, 58), (21, 59, 42, 38))
+
+
+def shipped(name):
+    return Version(name, 0, Weights.load(find_weights(name, None, 9)))
+
+
+def trial(sides, how="top", openings=OPENINGS):
+    return Trial(9, 7.5, openings, sides, how, 4, 0, 0)
+
+
+def net(run, name):
+    return Weights.load(run / "weights" / f"{name}.safetensors")
+
+
+def test_a_trial_at_the_top_move_plays_the_games_that_the_policy_agents_would():
+    results = trial(((shipped("rl"),), (shipped("anchor"),))).play(Player(Resources()))
+    own, other = (agents.load(f"policy:net={name},temperature=0") for name in ("rl", "anchor"))
+    expected = []
+    for opening in OPENINGS:
+        for colour in (1, -1):
+            game = Game(9, 7.5)
+            for action in opening:
+                game.play(action)
+            while not game.is_over:
+                game.play((own if game.to_move == colour else other).move(game))
+            expected.append(np.sign(game.score()) * colour)
+    assert results.ravel().tolist() == expected and len(set(expected)) == 2
+
+
+@pytest.mark.parametrize("how", ["top", "sampled", "search"])
+def test_a_trained_net_beats_an_untrained_one_from_either_seat(how):
+    good, player = shipped("value"), Player(Resources())
+    bad = Version("untrained", 0, first_weights(good.source.spec, 0))
+    assert (trial(((good,), (bad,)), how, OPENINGS[:1]).play(player) == 1).all()
+    assert (trial(((bad,), (good,)), how, OPENINGS[:1]).play(player) == -1).all()
+
+
+def decided(win_rate, seed):
+    series = Series(trial(((), ()), "search", ()), 400, math.inf, Sprt(SprtConfig(elo1=40)))
+    series._openings, random = iter(lambda: (), None), np.random.default_rng(seed)
+    while series.wants_more:
+        pairs = len(series.next_lot().openings)
+        series.add(np.where(random.random((pairs, 2)) < win_rate, 1, -1), 0)
+    return series
+
+
+def test_the_sequential_test_seldom_confirms_an_equal_net_and_is_quick_on_a_clear_one():
+    assert sum(decided(0.5, seed).confirmed for seed in range(200)) <= 20
+    for win_rate in (0.2, 0.8):
+        series = decided(win_rate, 0)
+        assert series.confirmed == (win_rate > 0.5) and series.score.games < 100
+
+
+def test_a_match_stops_when_its_time_is_spent():
+    series = Series(trial(((), ())), 10_000, 1.5)
+    for _ in range(2):
+        assert series.wants_more
+        series.add(np.ones((len(series.next_lot().openings), 2)), 1)
+    assert series.over
+
+
+def test_one_curve_crosses_the_stages_inside_its_interval(trained):
+    folder = trained / "tensorboard" / "strength"
+    runs = [EventAccumulator(str(folder / run)).Reload() for run in ("low", "", "high")]
+    stored = json.loads((trained / "strength.json").read_text())["points"]
+    assert [point["stage"] for point in stored] == ["sl", "rl", "value", "zero"]
+    for tag in (TOP, SAMPLED):
+        low, middle, high = (np.array([p.value for p in run.Scalars(tag)]) for run in runs)
+        assert len(middle) == 4 and (low < middle).all() and (middle < high).all()
+    assert runs[1].Scalars(TOP)[0].step == round(stored[0]["cpu_seconds"])
+    content = runs[1].PluginTagToContent("hparams")[metadata.SESSION_START_INFO_TAG]
+    assert (
+        metadata.parse_session_start_info_plugin_data(content).hparams["net.filters"].number_value
+        == 8
+    )
+
+
+def test_a_ruined_net_is_kept_but_the_run_hands_back_its_start(ray_cluster, tmp_path):
+    ruin = ["zero.steps=3", "zero.lr=0.3", "zero.schedule=stepped", "zero.min_games=2"]
+    small = ["zero.parallel_games=4", "zero.sims=2", "zero.batch=8", "resources.actors=1"]
+    rating = ["rating.points=0", "rating.sims=2", "rating.test_games=8"]
+    train(configs.load("improve", ["start_from=shipped", *ruin, *small, *rating]), tmp_path)
+    start = shipped("value").source.tensors
+    assert same_arrays(net(tmp_path, "zero-000000").tensors, start)
+    assert not same_arrays(net(tmp_path, "zero").tensors, start)
+    assert "still the starting one" in (tmp_path / "summary.txt").read_text("utf-8")
+    game = Game(9)
+    for spec in ("alphago", "policy"):
+        own = agents.load(f"{spec}:run={tmp_path}").logits([game])
+        assert np.array_equal(own, agents.load("alphago").logits([game]))
+
+
+def test_a_net_that_beats_the_start_becomes_the_default(trained, records, tmp_path):
+    (weak := tmp_path / "weak" / "weights").mkdir(parents=True)
+    first_weights(net(trained, "sl").spec, 1).save(weak / "sl.safetensors")
+    keys = ["stages=sl", "sl.steps=150", "sl.lr=0.02", "rating.test_games=200", "rating.points=0"]
+    train(tiny(f"data={records}", f"start_from={weak.parent}", *keys), run := tmp_path / "run")
+    assert same_arrays(net(run, "best").tensors, net(run, "sl").tensors)
+    assert "a confirmed gain" in " ".join((run / "summary.txt").read_text("utf-8").split())
+
+
+def test_improve_chains_from_its_own_result(trained, tmp_path):
+    source = trained
+    for name in ("first", "second"):
+        keys = tiny_arguments(f"start_from={source}", "net.filters=64", "rating.test_games=0")
+        train(configs.load("improve", [*keys, "rating.points=0"]), run := tmp_path / name)
+        before = net(source, "best").tensors
+        assert all(np.array_equal(t, before[k]) for k, t in net(run, "zero-000000").tensors.items())
+        assert same_arrays(net(run, "best").tensors, net(run, "zero").tensors)
+        source = run
+    patterns = [(run / "weights" / "patterns.safetensors").read_bytes() for run in (trained, run)]
+    assert patterns[0] == patterns[1]
+
+
+def test_improve_needs_a_start_and_never_writes_over_it(kosumi, trained, tmp_path):
+    assert "start_from=shipped" in kosumi("train", "improve", fails=True).stderr
+    assert not (tmp_path / "runs").exists()
+    taken = shutil.copytree(trained, tmp_path / "improve")
+    config = configs.load("improve", {"start_from": str(taken)})
+    assert free_folder(str(taken), config) == f"{taken}-2"
+    assert free_folder(str(taken), configs.load()) == str(taken)
+
+
+def test_a_best_pair_of_nets_plays_as_a_pair(trained, tmp_path):
+    policy, value = net(trained, "sl"), net(trained, "baseline")
+    save_best(tmp_path / "weights", (policy, value))
+    assert same_arrays(default_nets(str(tmp_path), 5)[1].tensors, value.tensors)
+    game = Game(5)
+    expected = agents.load(f"alphago:run={trained},policy=sl,value=baseline", 5)
+    for kind in ("alphago", "zero"):
+        agent = agents.load(f"{kind}:run={tmp_path}", 5)
+        assert agent.values([game]) == expected.values([game])
+        assert np.array_equal(agent.logits([game]), expected.logits([game]))
+
+
+def test_a_curve_is_drawn_whole_once_it_has_three_points_even_across_a_restart(tmp_path):
+    state = {}
+    for step in (1, 2, 3):
+        drawing = Curves(tmp_path / "tensorboard" / "rl", "rl", step - 1)
+        drawing.resume(state)
+        drawing.add({"loss": step} | ({"rare": 1} if step > 1 else {}))
+        drawing.write(step)
+        drawing.close()
+        state = json.loads(json.dumps(drawing.state()))
+    assert curves(tmp_path, "rl") == {"loss": [(1, 1), (2, 2), (3, 3)]}
+
+
+def test_the_closing_lines_leave_out_the_keys_in_a_stores_uri(records, caplog):
+    config = tiny(f"data={records}", "stages=patterns")
+    with caplog.at_level("INFO", "kosumi.results"):
+        train(config, "memory://name:hunter2@bucket/run")
+    assert "tensorboard --logdir" in caplog.text and "hunter2" not in caplog.text

@@ -1,0 +1,149 @@
+import numpy as np
+import pytest
+import safetensors.numpy
+import torch
+
+from kosumi import agents, configs
+from kosumi.envs.training._samples import symmetries
+from kosumi.nets import _architecture, _prepare, _tensor_file
+from kosumi.nets._architecture import tensor_shapes
+from kosumi.nets._find import find_weights
+from kosumi.nets._network import BOTH, Ensemble, TorchNetwork
+from kosumi.nets._prepare import Plan, calibrate, disagreement, make_plan, sample_planes
+from kosumi.nets._spec import NetSpec
+from kosumi.nets._weights import Weights
+from kosumi.nets.backends._torch import Net
+
+SHAPES = [
+    {"trunk": "plain", "stem": 5, "heads": "alphago"},
+    {"trunk": "plain", "batch_norm": True, "heads": "zero", "passes": True, "planes": "zero"},
+    {"batch_norm": True, "heads": "zero", "passes": True, "planes": "alphago12"},
+    {"pooling": True, "passes": True, "territory": True},
+    {"planes": "full", "heads": "score", "pooling": True, "territory": True},
+]
+
+
+def small(size=5, **changes):
+    """A net whose every tensor, the normalisation's statistics included, is off its default."""
+    torch.manual_seed(0)
+    spec = NetSpec(
+        **{"board_size": size, "filters": 16, "depth": 2, "policy": True, "value": True} | changes
+    )
+    net = Net(spec)
+    net(torch.tensor(sample_planes(spec)))
+    for parameter in net.parameters():
+        parameter.data += 0.02 * torch.randn_like(parameter)
+    return net.weights()
+
+
+@pytest.mark.parametrize("shape", SHAPES)
+def test_onnx_equals_torch_and_int8_is_close(shape):
+    weights = small(**shape)
+    planes, blend = sample_planes(weights.spec), 0.3 * weights.spec.territory
+    assert tensor_shapes(weights.spec) == {name: t.shape for name, t in weights.tensors.items()}
+    reference = TorchNetwork(weights, BOTH, blend, gpu=False)
+    for ours, theirs in zip(
+        Plan().build(weights, BOTH, blend)(planes), reference(planes), strict=True
+    ):
+        assert (ours is None) == (theirs is None)
+        if theirs is not None:
+            assert theirs.std() > 1e-3
+            np.testing.assert_allclose(ours, theirs, atol=1e-4)
+    int8 = Plan(calibrate(weights, planes), weight_bits=7).build(weights, BOTH, blend)
+    assert 0 < max(disagreement(int8, reference, planes)) < 0.02
+
+
+def test_a_new_block_needs_only_its_description(monkeypatch):
+    def gated(spec, x, index):  # no fast backend has such a layer
+        gate = x.mean().dense(f"layers.{index}.gate", spec.filters).tanh()
+        return x + x.conv(f"layers.{index}.mix", spec.filters, 3, False).relu() * gate
+
+    monkeypatch.setattr(_architecture, "_residual_block", gated)
+    weights = small(filters=32, depth=3, lookahead=11)  # a spec that nothing has described yet
+    planes = sample_planes(weights.spec)
+    assert tensor_shapes(weights.spec)["layers.2.gate.weight"] == (32, 32)
+    exact = TorchNetwork(weights, BOTH, gpu=False)
+    assert max(disagreement(Plan().build(weights, BOTH), exact, planes)) < 1e-4
+    assert max(disagreement(_prepare.prepare(weights, BOTH), exact, planes)) < 0.05
+
+
+def test_the_papers_nets_have_the_papers_parameters():
+    net = configs.load("paper-2016").net
+
+    def parameters(**heads):
+        return sum(np.prod(shape) for shape in tensor_shapes(NetSpec.of(net, 19, **heads)).values())
+
+    hidden = 11 * (3 * 3 * 192 * 192 + 192)
+    assert parameters(policy=True) == 5 * 5 * 48 * 192 + 192 + hidden + 192 + 361
+    assert parameters(value=True) == 5 * 5 * 49 * 192 + 192 + hidden + 193 + 362 * 256 + 257
+
+
+def test_int8_is_given_up_when_it_disagrees_or_is_slower(monkeypatch):
+    weights = Weights.load(find_weights("sl", None, 9))
+    planes = sample_planes(weights.spec)
+    monkeypatch.setattr(_prepare, "_seconds", lambda network, _: network.backend == "fp32")
+    assert make_plan(weights, BOTH, planes).ranges
+    with monkeypatch.context() as coarse:
+        wide = {
+            name: (60 * low, 60 * high) for name, (low, high) in calibrate(weights, planes).items()
+        }
+        coarse.setattr(_prepare, "calibrate", lambda *_: wide)
+        assert make_plan(weights, BOTH, planes).ranges is None
+    monkeypatch.setattr(_prepare, "_seconds", lambda network, _: network.backend == "int8")
+    assert make_plan(weights, BOTH, planes).ranges is None
+
+
+def test_the_ensemble_gives_the_same_answer_for_a_turned_board():
+    weights = small(passes=True, territory=True)
+    ensemble, planes = Ensemble(Plan().build(weights, BOTH)), sample_planes(weights.spec)[:3]
+    forward, backward = symmetries(5)
+    logits, values, _, owners = ensemble(planes)
+    for turn in range(8):
+        turned = planes.reshape(3, 25, -1)[:, backward[turn, :25]].reshape(planes.shape)
+        turned_logits, turned_values, _, turned_owners = ensemble(turned)
+        np.testing.assert_allclose(turned_owners[:, forward[turn, :25]], owners, atol=1e-4)
+        np.testing.assert_allclose(turned_logits[:, forward[turn]], logits, atol=1e-4)
+        np.testing.assert_allclose(turned_values, values, atol=1e-5)
+
+
+def test_a_value_net_takes_the_policys_trunk_and_copies_share_nothing():
+    policy = small(value=False)
+    value = Net(policy.spec.model_copy(update={"policy": False, "value": True}))
+    value.start_from(policy)
+    taken = value.weights()
+    value.stem.conv.weight.data.zero_()
+    stem = taken.tensors["stem.conv.weight"]
+    np.testing.assert_equal(stem[:, :48], policy.tensors["stem.conv.weight"])
+    assert not stem[:, 48].any()
+    with pytest.raises(ValueError, match="trunk differs"):
+        value.start_from(small(filters=8))
+
+
+def test_weights_that_cannot_be_used_say_why(tmp_path):
+    weights, path = small(), tmp_path / "my nets, v2" / "net.safetensors"
+
+    def refusal(size=5):
+        with pytest.raises(ValueError) as caught:
+            agents.load(f"policy:net={path},temperature=0", size)
+        return str(caught.value)
+
+    assert "no such file" in refusal()
+    weights.save(path)
+    np.testing.assert_equal(Weights.load(path).tensors, weights.tensors)
+    assert "is for the 5×5 board, not 9×9" in refusal(9)
+    whole = path.read_bytes()
+    for spoiled, reason in [
+        (whole[:-100], "cut off"),
+        (whole[:-1] + bytes([whole[-1] ^ 1]), "wrong checksum"),
+        (b"", "cut off"),
+        (whole.replace(b'"version":"2"', b'"version":"3"'), "newer"),
+        (safetensors.numpy.save(weights.tensors), "not a Kosumi weights file"),
+        (
+            _tensor_file.pack("weights", weights.tensors, net=small(depth=3).spec.model_dump()),
+            "do not fit",
+        ),
+    ]:
+        path.write_bytes(spoiled)
+        assert reason in refusal()
+    small(policy=False).save(path)
+    assert "no policy head" in refusal()
