@@ -1,12 +1,10 @@
-"""The actor that plays every stage's games. What it plays is up to the job that it is given."""
+"""The one kind of actor, for training and tournaments. What it plays is up to each job."""
 
 import time
 from collections import Counter, OrderedDict
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, Protocol
-
-import ray
 
 from kosumi.configs._train import Resources
 from kosumi.nets._network import Network, Planes, TorchNetwork
@@ -33,7 +31,11 @@ class Version:
     """An object reference; or the weights themselves, for a player in this process."""
 
     def weights(self) -> Weights:
-        return self.source if isinstance(self.source, Weights) else ray.get(self.source)
+        if isinstance(self.source, Weights):
+            return self.source
+        import ray
+
+        return ray.get(self.source)
 
 
 class Job(Protocol):
@@ -67,8 +69,15 @@ class Player:
     def ready(self) -> None:
         """Answers once the actor has started."""
 
+    def close(self) -> None:
+        """End what the jobs have left running, such as engines."""
+        for thing in self.ongoing.values():
+            getattr(thing, "close", lambda: None)()
+
     def run(self, job: Job) -> tuple[Any, str, float, float, float]:
         """The fields of `Done` after the first."""
+        import ray  # late, as a player in this process needs none
+
         start = time.monotonic()
         idle = start - (self._free_since or start)
         result = job.play(self)
@@ -91,8 +100,8 @@ class Player:
         """As `network`, but not kept. A `young` net may have started from random weights."""
         weights = version.weights()
         score_weight *= weights.spec.territory
-        if self._resources.gpus_per_actor:
-            return TorchNetwork(weights, outputs, score_weight)
+        if (gpu := self._resources.gpus_per_actor > 0) or weights.spec.factory:
+            return TorchNetwork(weights, outputs, score_weight, gpu)
         reduced, threads = self._resources.int8, self._resources.threads_per_actor
         if reduced and threads == 1 and _winograd.suits(weights.spec):
             return _winograd.WinogradNetwork(weights, outputs, score_weight)

@@ -21,6 +21,7 @@ from kosumi.support._ray_session import ONE_THREAD
 
 _QUEUE_DEPTH = 2  # one job in play and one waiting, so that an actor never waits for the driver
 _CHECK_SECONDS = 1.0
+_CLOSING_SECONDS = 5.0
 _WAITING_NOTICE_SECONDS = 60.0
 _MAX_DEATHS_IN_A_ROW = 10
 
@@ -47,10 +48,13 @@ class _Seat:
 
 
 class ActorPool:
-    def __init__(self, resources: Resources, player: type[Player] = Player) -> None:
+    def __init__(
+        self, resources: Resources, player: type[Player] = Player, cpus: float | None = None
+    ) -> None:
+        """An actor reserves `cpus`, or else one for each of its threads."""
         self._resources = resources
         self._class = ray.remote(player).options(
-            num_cpus=resources.threads_per_actor,
+            num_cpus=cpus or resources.threads_per_actor,
             num_gpus=resources.gpus_per_actor,
             runtime_env={"env_vars": ONE_THREAD},
             scheduling_strategy="SPREAD",
@@ -90,9 +94,13 @@ class ActorPool:
         return finished + lost
 
     def close(self) -> None:
-        for seat in self._seats:
-            ray.kill(seat.actor)
-        self._seats, self._calls = [], {}
+        closing = [s.actor.close.remote() for s in self._seats if s.started and not s.jobs]
+        try:
+            ray.wait(closing, num_returns=len(closing) or 1, timeout=_CLOSING_SECONDS)
+        finally:
+            for seat in self._seats:
+                ray.kill(seat.actor)
+            self._seats, self._calls = [], {}
 
     def _hand_out(self, next_job: Callable[[], Job | None]) -> None:
         for depth in range(_QUEUE_DEPTH):
@@ -146,6 +154,7 @@ class ActorPool:
         self._seats.remove(seat)
         self._calls = {call: use for call, use in self._calls.items() if use[0] is not seat}
         self.replaced += 1
+        self._checked = -float("inf")
 
     def _check(self) -> None:
         """Replace hung actors, and grow with the cluster."""

@@ -12,7 +12,7 @@ from kosumi.actors._player import Player, Version
 from kosumi.agents._load import load
 from kosumi.agents._nets import evaluate
 from kosumi.agents.search._options import ZeroOptions
-from kosumi.agents.search._recipes import Recipe
+from kosumi.agents.search._recipe import Recipe
 from kosumi.agents.search._simulations import Nets
 from kosumi.nets._network import BOTH, POLICY, VALUE
 

@@ -25,6 +25,8 @@ class NetOptions(Seeded):
     """8 averages each evaluation over all the board's symmetries."""
     backend: Backend = "auto"
     """`auto` takes the fastest way that agrees with fp32. `torch` uses a GPU if any."""
+    factory: str | None = None
+    """`MODULE:NAME` of [your own net](extending.md#a-net). Its weights are refused without it."""
 
     @field_validator("symmetries", mode="before")
     @classmethod
@@ -40,7 +42,7 @@ class NetOptions(Seeded):
 
     def weights(self, name: str, board_size: int, outputs: Sequence[str]) -> Weights:
         path = find_weights(name, self.run, board_size)
-        weights = Weights.load(path, board_size)
+        weights = Weights.load(path, board_size, self.factory)
         for output, head in (("logits", "policy"), ("values", "value")):
             if output in outputs and not getattr(weights.spec, head):
                 raise KosumiError(f"{path} has no {head} head")

@@ -17,10 +17,10 @@ from kosumi.agents._load import load
 from kosumi.agents._spec import KEYED_KINDS, AgentSpec
 from kosumi.agents.outside._gtp_engine import GtpEngine
 from kosumi.agents.outside._gtp_process import EngineError
-from kosumi.agents.outside._python import describe
 from kosumi.envs._coordinates import BLACK, RESIGN, WHITE, to_vertex
 from kosumi.envs._start import first_position
 from kosumi.support._errors import KosumiError
+from kosumi.support._users_code import describe
 
 LEAST_LOAD_SECONDS = 10.0
 """A short `timeout` is meant for moves: starting up is allowed at least this long."""

@@ -8,8 +8,9 @@ from pathlib import Path
 
 from kosumi.agents._clock import TimeControl
 from kosumi.agents.counting._count import count
+from kosumi.arena._checks import check_quickly
 from kosumi.arena._config import TournamentConfig
-from kosumi.arena._matches import LocalPool, RayPool, check_quickly
+from kosumi.arena._matches import Matches
 from kosumi.arena._referee import Fixture, Played, Terms
 from kosumi.arena._results import Results, SequentialTest, summarise
 from kosumi.arena._schedule import lots, missing
@@ -68,14 +69,11 @@ def _play(
     terms = Terms(count=count, clock=clock, **config.model_dump(include=shared))
     planned = len(games) + len(wanted)
     with ExitStack() as held:
-        pool: LocalPool | RayPool
-        if config.workers == 0:
-            pool = LocalPool(config.specs(), terms)
-        else:
+        if config.workers != 0:
             if config.address is None and "ray" not in sys.modules:
                 check_quickly(config.specs(), config.size)
             held.enter_context(ray_session(config.address))
-            pool = RayPool(config.specs(), terms, config.workers, len(wanted))
+        pool = Matches(config.specs(), terms, config.workers, len(wanted))
         held.enter_context(closing(pool))
         batched = pool.try_players()
         if store:

@@ -15,6 +15,7 @@ import tempfile
 import threading
 import time
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 from unittest import mock
@@ -59,18 +60,21 @@ def intake(seconds: float) -> None:
 
     from kosumi.actors._player import Player
     from kosumi.actors._pool import ActorPool
-    from kosumi.learners._stage import Run
+    from kosumi.learners._stage_work import StageWork
     from kosumi.learners.run._folder import RunFolder
+    from kosumi.learners.run._run import Run
     from kosumi.learners.stages._reinforce import ReinforceStage
     from kosumi.learners.stages._zero import ZeroStage
 
     keys = ["start_from=shipped", "rating.points=0", "zero.warm_start=sl", "resources.actors=1"]
     config = configs.load("19x19", [*keys, "zero.parallel_games=16", "zero.window_games=5000"])
-    for kind in (ReinforceStage, ZeroStage):
+    for name, kind in (("rl", ReinforceStage), ("zero", ZeroStage)):
         with tempfile.TemporaryDirectory() as out:
-            stage = kind(Run(config, 19, RunFolder(Path(out)), None, threading.Event()), {})
-            stage.setup({}, {})
-            job, real = stage.next_job(), Player(config.resources)
+            budgets = {name: getattr(config, name)}
+            run = Run(config, 19, RunFolder(Path(out)), None, threading.Event(), budgets)
+            (work := StageWork(kind, run, name, {})).setup({}, {})
+            stage: Any = work.stage
+            job, real = stage._next_job(), Player(config.resources)
             if kind is ZeroStage:  # as long as it is with 500 actors, and a game has time to end
                 job = replace(job, seconds=12.5)
                 while (result := job.play(real)).experience is None:
@@ -91,20 +95,20 @@ def intake(seconds: float) -> None:
                     self.result = getattr(self, "result", None) or ray.get(stored)
                     return self.result, "stand-in", 0.0, 0.0
 
-            stage.pool, calls = ActorPool(config.resources, StandIn), 0
-            while not stage.pool.poll(lambda job=job: job, 0.1):
+            work.pool, calls = ActorPool(config.resources, StandIn), 0
+            while not work.pool.poll(lambda job=job: job, 0.1):
                 pass
             start = time.monotonic()
             while time.monotonic() - start < seconds:
-                for done in stage.pool.poll(lambda job=job: job, 0.1):
-                    stage.receive(done)
+                for done in work.pool.poll(lambda job=job: job, 0.1):
+                    stage._receive(done)
                     calls += 1
                     if kind is ReinforceStage:  # in place of a learner that keeps up
                         list(stage._arrivals.take(stage._arrivals.games))
-            stage.close()
+            work.close()
         taken, per_job = calls * games / seconds, games / rate if kind is ReinforceStage else 12.5
         print(
-            f"{stage.name}: {taken:,.0f} games a second in {calls / seconds:,.0f} jobs; a real "
+            f"{name}: {taken:,.0f} games a second in {calls / seconds:,.0f} jobs; a real "
             f"actor makes {rate:.2f} games and {1 / per_job:.2f} jobs, so the driver feeds "
             f"{min(taken / rate, calls / seconds * per_job):,.0f} actors"
         )
@@ -148,7 +152,7 @@ def paper(seconds: float) -> None:
     from kosumi.envs.training._gameset import GameSet
     from kosumi.experiments.bench._learning import rates
     from kosumi.learners._trainer import Trainer, first_weights
-    from kosumi.learners.stages._supervised import SupervisedLearner
+    from kosumi.learners.stages._supervised import SupervisedStage
     from kosumi.nets._network import POLICY
     from kosumi.nets._prepare import prepare
     from kosumi.nets._spec import NetSpec
@@ -159,7 +163,10 @@ def paper(seconds: float) -> None:
     weights = first_weights(NetSpec.of(config.net, 19, policy=True), 0)
     network = prepare(weights, POLICY, backend="int8")
     trainer = Trainer(
-        SupervisedLearner, {"sl": weights}, config.sl, Resources(threads_per_learner=1)
+        partial(SupervisedStage.loss, config=config.sl),
+        {"sl": weights},
+        config.sl,
+        Resources(threads_per_learner=1),
     )
     found = rates(
         seconds / 2,

@@ -3,8 +3,8 @@
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from kosumi.configs._stages import TIMED_STAGES
-from kosumi.configs._train import TrainConfig
+from kosumi.configs._stages import TIMED_STAGES, StageConfig
+from kosumi.configs._train import TrainConfig, own_stages
 from kosumi.support._errors import KosumiError
 
 # For a preset that counts steps, and so does not say how its time is shared.
@@ -22,6 +22,9 @@ def share_minutes(config: TrainConfig, layers: Sequence[Mapping[str, Any]]) -> d
     first = max(number for number, layer in enumerate(layers) if "minutes" in layer)
     given = {key for layer in layers[first:] for key, value in layer.items() if value is not None}
     own = {name: getattr(config, name).minutes for name in TIMED_STAGES if name in config.stages}
+    for name in own_stages(config.stages):
+        minutes = config.own.get(name, {}).get("minutes", StageConfig().minutes)
+        own[f"own.{name}"] = minutes if isinstance(minutes, int | float) else None
     free = [name for name in own if not {f"{name}.minutes", f"{name}.steps"} & given]
     taken = sum(minutes or 0 for name, minutes in own.items() if name not in free)
     # The rest is for starting up, and for the matches that follow each stage.
@@ -32,5 +35,5 @@ def share_minutes(config: TrainConfig, layers: Sequence[Mapping[str, Any]]) -> d
             f"are given {taken:g}"
         )
     timed = all(own[name] for name in free)
-    weights = {name: own[name] if timed else _USUAL_SHARES[name] for name in free}
+    weights = {name: own[name] if timed else _USUAL_SHARES.get(name, 0.25) for name in free}
     return {f"{name}.minutes": left * w / sum(weights.values()) for name, w in weights.items()}

@@ -7,13 +7,19 @@ from typing import Any
 
 from kosumi.configs._budgets import share_minutes
 from kosumi.configs._model import Section, validate
-from kosumi.configs._train import TrainConfig
+from kosumi.configs._train import TrainConfig, own_stages
 from kosumi.configs._upgrade import upgrade
 from kosumi.support._errors import KosumiError, nearest
 from kosumi.support._files import MAX_YAML_DEPTH, parse_yaml, read_yaml
 
 _PRESETS = Path(__file__).parent / "presets"
-_TEXT_KEYS = ("data", "start_from", "rl.opponents", "sizes")  # which YAML would misread
+_TEXT_KEYS = (
+    "data",
+    "start_from",
+    "rl.opponents",
+    "sizes",
+    "net.factory",
+)  # which YAML would misread
 _MAX_KEYS = 1000
 
 
@@ -84,6 +90,18 @@ def _parse_override(text: str) -> tuple[str, Any]:
     return key, parse_yaml(value, f"the value of {key}")
 
 
+def _with_own_keys(layers: list[dict[str, Any]]) -> list[dict[str, Any]]:
+    """Those of a user's stage move under `own`. They are checked once its class is imported."""
+    stages: Any = next((layer["stages"] for layer in reversed(layers) if "stages" in layer), [])
+    named = own_stages(
+        str(stages).replace(",", " ").split()
+        if not isinstance(stages, list)
+        else list(map(str, stages))
+    )
+    own = tuple(f"{name}." for name in named if name not in TrainConfig.model_fields)
+    return [{"own." * k.startswith(own) + k: v for k, v in layer.items()} for layer in layers]
+
+
 def load(
     source: str | Path = "quick", overrides: Sequence[str] | Mapping[str, Any] = ()
 ) -> TrainConfig:
@@ -94,6 +112,7 @@ def load(
     """
     pairs = overrides if isinstance(overrides, Mapping) else dict(map(_parse_override, overrides))
     layers = [*_read(str(source)), flatten(pairs)]
+    layers = _with_own_keys(layers)
 
     def checked(values: dict[str, Any]) -> TrainConfig:
         return validate(TrainConfig, nest(values), f"config '{source}'")

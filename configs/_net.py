@@ -28,9 +28,12 @@ class NetConfig(Section):
     heads: Literal["alphago", "zero", "pooled", "score"] = "pooled"
     """The output layers: either paper's, or cheaper ones with a value from pooled features.
     `score` derives the value from a count of the board, and plays every board size."""
+    factory: str | None = None
+    """`MODULE:NAME` or `FILE.py:NAME` of [a net of your own](extending.md#a-net), in place of all
+    that the other keys describe but `planes`."""
 
     @model_validator(mode="after")
     def _has_the_komi(self) -> Self:
-        if self.heads == "score" and self.planes != "full":
+        if self.heads == "score" and self.planes != "full" and not self.factory:
             raise ValueError("heads=score needs the komi, which only planes=full has")
         return self

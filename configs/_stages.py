@@ -99,6 +99,17 @@ class Playing(Optimising):
     """Games that one actor plays at once."""
 
 
+class StageConfig(Playing):
+    """The keys that a user's own stage starts with."""
+
+    lr: float = Field(default=2e-4, gt=0)
+    weight_decay: float = Field(default=0, ge=0)
+    pool_every: int = Field(default=250, ge=1)
+    """Steps between additions to the pool of opponents."""
+    publish_every: int = Field(default=4, ge=1)
+    """Steps between sending the actors new weights."""
+
+
 class Varied(Playing):
     """A stage whose games start in many ways. Other komis, and so handicaps, are played only by a
     net that is told the komi."""

@@ -1,6 +1,8 @@
 """The config of a training run."""
 
-from typing import Annotated, Any, Literal, Self
+import re
+from collections.abc import Sequence
+from typing import Annotated, Any, Self
 
 from pydantic import Field, field_validator, model_validator
 
@@ -8,15 +10,25 @@ from kosumi.configs._filters import Filters
 from kosumi.configs._model import Section
 from kosumi.configs._net import NetConfig
 from kosumi.configs._stages import (
+    TIMED_STAGES,
     PatternConfig,
     ReinforceConfig,
     SupervisedConfig,
     ValueConfig,
     ZeroConfig,
 )
+from kosumi.support._errors import nearest
 
 CONFIG_VERSION = 2
-StageName = Literal["sl", "patterns", "rl", "value", "zero", "table"]
+_NET_NAMES = ("best", "best_value", "baseline", "zero_value", "anchor", "start", "strength")
+BUILT_IN = (*TIMED_STAGES, "table")
+"""In the order in which they run."""
+
+
+def own_stages(stages: Sequence[str]) -> dict[str, str]:
+    """The `MODULE:CLASS` of each of a user's stages, by its name."""
+    targets = [stage.removeprefix("python:") for stage in stages if stage.startswith("python:")]
+    return {re.split("[:.]", target)[-1].lower(): target for target in targets}
 
 
 class Resources(Section):
@@ -76,10 +88,10 @@ class TrainConfig(Section):
     """Of self-play games."""
     seed: int = Field(default=0, ge=0, lt=1 << 32)
     """Of the first weights and of all sampling."""
-    stages: list[StageName] = Field(
-        default=["sl", "patterns", "rl", "value", "table"], min_length=1
-    )
-    """What to run. They always run in the order sl, patterns, rl, value, zero, table."""
+    stages: list[str] = Field(default=["sl", "patterns", "rl", "value", "table"], min_length=1)
+    """What to run. They always run in the order sl, patterns, rl, value, zero, table.
+    `python:MODULE:CLASS` is [a stage of your own](extending.md#a-stage), which follows the one that
+    is named before it."""
     minutes: float | None = Field(default=None, gt=0)
     """The whole run's time, which replaces the preset's budgets. Stages share it as they shared
     the preset's, except those that are given a budget of their own."""
@@ -102,6 +114,8 @@ class TrainConfig(Section):
     rating: RatingConfig = RatingConfig()
     table: TableConfig = TableConfig()
     resources: Resources = Resources()
+    own: dict[str, dict[str, Any]] = Field(default_factory=dict)
+    """The keys of your own stages, by stage. `ppo.clip` is short for `own.ppo.clip`."""
 
     @model_validator(mode="before")
     @classmethod
@@ -117,6 +131,28 @@ class TrainConfig(Section):
         if not isinstance(value, str):
             return value
         return value.replace(",", " ").split() if info.field_name == "stages" else [value]
+
+    @field_validator("stages")
+    @classmethod
+    def _known(cls, stages: list[str]) -> list[str]:
+        for stage in stages:
+            if stage not in BUILT_IN and not re.fullmatch(r"python:.+:[A-Za-z_][\w.]*", stage):
+                hint = nearest(stage, BUILT_IN)
+                raise ValueError(f"unknown stage '{stage}'. {hint} Your own is python:MODULE:CLASS")
+        own = own_stages(stages)
+        if len(own) < len({stage for stage in stages if stage not in BUILT_IN}):
+            raise ValueError("two of your stages have classes of the same name")
+        if taken := own.keys() & {*cls.model_fields, *_NET_NAMES}:
+            raise ValueError(f"Kosumi uses the name '{min(taken)}': give your class another")
+        return stages
+
+    def _order(self) -> list[str]:
+        """The names of the stages that have a budget, as they run."""
+        places, place = {}, -1
+        for stage in self.stages:
+            place = BUILT_IN.index(stage) if stage in BUILT_IN else place
+            places[next(iter(own_stages([stage])), stage)] = place
+        return [name for name in sorted(places, key=places.__getitem__) if name != "table"]
 
     @field_validator("sizes", mode="before")
     @classmethod

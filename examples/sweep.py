@@ -1,10 +1,9 @@
-"""Sweep the supervised stage's learning rate with Ray Tune.
+"""Sweep a key of the PPO stage with Ray Tune, and compare the trials by their strength.
 
-    python examples/sweep.py [--out runs/sweep] [key=value ...]
+    python examples/sweep.py [--key ppo.lr --values 3e-5 1e-4] [--out runs/sweep] [key=value ...]
 
-Each trial is an ordinary run, with its own folder under --out. A trial reserves one CPU. For a
-stage with actors, also set `resources.actors`, and `max_concurrent_trials` low enough to leave
-the actors their CPUs.
+Each trial is an ordinary run, with its own folder under --out. It takes one CPU for its learner
+and one for its actor.
 """
 
 import argparse
@@ -14,40 +13,40 @@ from kosumi import configs
 from kosumi.actors import ray_session
 from kosumi.learners import train
 
+STAGE = Path(__file__).resolve().with_name("ppo_stage.py")
+
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("changes", nargs="*", metavar="key=value")
-    parser.add_argument("--rates", type=float, nargs="+", default=[3e-4, 1e-3, 3e-3, 1e-2])
+    parser.add_argument("--key", default="ppo.lr")
+    parser.add_argument("--values", nargs="+", default=["3e-5", "1e-4", "3e-4"])
     parser.add_argument("--out", type=Path, default=Path("runs/sweep"))
     parser.add_argument("--address", help="a Ray cluster")
     args = parser.parse_args()
-    out = args.out.expanduser().resolve()
-    base = ["stages=sl", "sl.steps=300", "resources.threads_per_learner=1", *args.changes]
-    try:
-        # Trials run in folders of their own, so they need absolute paths.
-        data = [str(Path(path).expanduser().resolve()) for path in configs.load("quick", base).data]
-    except ValueError as error:
-        parser.error(str(error))
+    out = args.out.expanduser().resolve()  # trials run in folders of their own
+    base = [f"stages=['python:{STAGE}:PPO']", "start_from=shipped", "resources.actors=1"]
 
-    def trial(choice: dict[str, float]) -> dict[str, float]:
-        config = configs.load("quick", [*base, f"sl.lr={choice['lr']}"])
-        return train(config.model_copy(update={"data": data}), out / f"lr={choice['lr']}")["sl"]
+    def trial(choice: dict[str, str]) -> dict[str, float]:
+        change = f"{args.key}={choice['value']}"
+        return train(configs.load("quick", [*base, *args.changes, change]), out / change)["ppo"]
 
     with ray_session(args.address):
+        import ray
         from ray import tune
 
+        at_once = max(int(ray.cluster_resources()["CPU"]) // 2, 1)
         results = tune.Tuner(
             trial,
-            param_space={"lr": tune.grid_search(args.rates)},
-            tune_config=tune.TuneConfig(metric="held_out_accuracy", mode="max"),
+            param_space={"value": tune.grid_search(args.values)},
+            tune_config=tune.TuneConfig(metric="elo", mode="max", max_concurrent_trials=at_once),
             run_config=tune.RunConfig(name="tune", storage_path=str(out), verbose=0),
         ).fit()
         if results.errors:
-            raise SystemExit(f"a trial failed: {results.errors[0]}")
+            raise SystemExit(f"a trial failed: {str(results.errors[0]).splitlines()[-1]}")
         for result in results:
-            print(f"lr={result.config['lr']}: {result.metrics['held_out_accuracy']:.3f}")
-        print(f"best: lr={results.get_best_result().config['lr']}")
+            print(f"{args.key}={result.config['value']}: {result.metrics['elo']:+.0f} Elo")
+        print(f"best: {args.key}={results.get_best_result().config['value']}")
 
 
 if __name__ == "__main__":

@@ -17,10 +17,12 @@ from kosumi.learners._muon import Muon
 from kosumi.nets._tensor_file import Arrays
 from kosumi.nets._weights import Weights
 from kosumi.nets.backends._device import best_device, mixed_precision
-from kosumi.nets.backends._torch import Net
+from kosumi.nets.backends._module import NetModule
+from kosumi.nets.backends._torch import net_of
 
 MODULE = DEFAULT_MODULE_ID
 FIGURES = "figures"
+_POLICY_HEAD = ".policy.points.weight"
 _PREDICTION_BATCH = 128
 _MAX_GRADIENT_NORM = 10.0
 _PIECE_ACTIVATIONS = (12_000_000, 500_000_000)  # on a CPU, and on a GPU
@@ -34,7 +36,7 @@ class NetsModule(TorchRLModule):
 
     def setup(self) -> None:
         nets, reduced = self.model_config["nets"], self.model_config["bf16"]
-        self.nets = nn.ModuleDict({name: Net.of(w, reduced) for name, w in nets.items()})
+        self.nets = nn.ModuleDict({name: net_of(w, reduced) for name, w in nets.items()})
 
     def _forward(self, batch: Tensors, **_: Any) -> Tensors:
         planes = batch["planes"]
@@ -48,12 +50,6 @@ class NetsModule(TorchRLModule):
 
 
 class StageLearner(TorchLearner):
-    """A stage gives `loss`."""
-
-    def loss(self, outputs: Tensors, batch: Tensors) -> Tensors:
-        """`loss`, which is minimised, and any other figures to plot."""
-        raise NotImplementedError
-
     @property
     def stage(self) -> Any:
         """The stage's section of the config."""
@@ -70,25 +66,22 @@ class StageLearner(TorchLearner):
             self._device = best_device()  # RLlib itself would not find MPS
         return super()._make_module()
 
-    def rate_factor(self, name: str) -> float:
-        """How many times the stage's learning rate this parameter gets, outside the trunk."""
-        return 1
-
     def _groups(self, named: Mapping[str, Tensor], decay: float) -> list[dict[str, Any]]:
         """For an optimiser. Biases do not decay."""
         alike: dict[tuple[float, float], list[Tensor]] = defaultdict(list)
         for name, parameter in named.items():
-            alike[decay * (parameter.ndim > 1), self.rate_factor(name)].append(parameter)
+            factor = getattr(self.stage, "head_rate", 1) if name.endswith(_POLICY_HEAD) else 1
+            alike[decay * (parameter.ndim > 1), factor].append(parameter)
         return [{"params": p, "weight_decay": d, "factor": f} for (d, f), p in alike.items()]
 
     def configure_optimizers_for_module(self, module_id: str, config: Any = None) -> None:
         stage, named = self.stage, dict(self.nets.named_parameters())
-        trunk = [p for name, p in named.items() if ".layers." in name and p.ndim > 1]
+        trunk = [p for name, p in named.items() if name.split(".")[1] == "layers" and p.ndim > 1]
         optimizers: dict[str, torch.optim.Optimizer] = {}
         if stage.optimizer == "sgd":
             optimizers["sgd"] = torch.optim.SGD(self._groups(named, 0), stage.lr, stage.momentum)
         else:
-            if stage.optimizer == "muon":
+            if stage.optimizer == "muon" and trunk:
                 bf16 = config.learner_config_dict["resources"].bf16
                 optimizers["muon"] = Muon(trunk, stage.lr, stage.weight_decay, bf16)
             taken = set(trunk) if optimizers else set()
@@ -110,14 +103,16 @@ class StageLearner(TorchLearner):
     def compute_loss_for_module(
         self, *, batch: Tensors, fwd_out: Tensors, share: float = 1, **_: Any
     ) -> Tensor:
-        figures = self.loss(fwd_out, batch)
+        figures = self.config.learner_config_dict["loss"](fwd_out, batch)
+        if l2 := getattr(self.stage, "l2", 0):
+            figures["loss"] = figures["loss"] + l2 * self.squared_parameters()
         for name, figure in figures.items():
             self._figures[name] += share * float(figure.detach())
         # Data-parallel learners wait for a gradient of every head, used by this loss or not.
         return share * figures["loss"] + sum(0 * output.sum() for output in fwd_out.values())
 
     def _piece_rows(self, size: int) -> int:
-        specs = [net.spec for net in self.nets.values() if isinstance(net, Net)]
+        specs = [net.spec for net in self.nets.values() if isinstance(net, NetModule)]
         numbers = sum(2 * spec.depth * spec.filters * size**2 for spec in specs)
         return max(_LEAST_PIECE_ROWS, _PIECE_ACTIVATIONS[self._device.type == "cuda"] // numbers)
 
@@ -154,7 +149,9 @@ class StageLearner(TorchLearner):
         return torch.stack([p.square().sum() for p in self.nets.parameters()]).sum()
 
     def net_weights(self) -> dict[str, Weights]:
-        return {name: net.weights() for name, net in self.nets.items() if isinstance(net, Net)}
+        return {
+            name: net.weights() for name, net in self.nets.items() if isinstance(net, NetModule)
+        }
 
     @torch.no_grad()
     def predict(self, name: str, planes: np.ndarray) -> Arrays:
@@ -178,10 +175,11 @@ class StageLearner(TorchLearner):
 
         self.nets.load_state_dict(under("net"))
         for name, optimizer in self._optimizers.items():
+            params = [p for group in optimizer.param_groups for p in group["params"]]
             slots: dict[int, Tensors] = {}
             for key, tensor in under(name).items():
                 index, _, slot = key.partition("/")
                 if tensor.ndim == 4:
-                    tensor = tensor.contiguous(memory_format=torch.channels_last)
+                    tensor = torch.empty_like(params[int(index)]).copy_(tensor)  # its layout
                 slots.setdefault(int(index), {})[slot] = tensor
             optimizer.load_state_dict({**optimizer.state_dict(), "state": slots})

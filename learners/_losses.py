@@ -26,7 +26,7 @@ def squared_error(value: Tensor, target: Tensor) -> Tensor:
 
 def blended_value(outputs: dict[str, Tensor], score_weight: float) -> Tensor:
     """As a search reads the net. The score has a target of its own, so it gets no gradient here."""
-    if not score_weight:
+    if not score_weight or "score" not in outputs:
         return outputs["value"]
     return (1 - score_weight) * outputs["value"] + score_weight * outputs["score"].detach()
 

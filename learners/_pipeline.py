@@ -8,11 +8,10 @@ import tempfile
 import threading
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
-from importlib import import_module
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from kosumi.arena._matches import check_guests
+from kosumi.arena._checks import check_guests
 from kosumi.configs._train import TrainConfig
 from kosumi.learners.data._records import needs_records, read_records
 from kosumi.learners.run._folder import RunFolder
@@ -21,21 +20,14 @@ from kosumi.nets._best import default_nets, save_best
 from kosumi.nets._find import weights_folder
 from kosumi.support._errors import KosumiError
 from kosumi.support._files import write_atomically
-from kosumi.support._ray_session import is_job, lasting_path, ray_session
+from kosumi.support._ray_session import is_job, lasting_path, ray_session, stay_on_loopback
+from kosumi.support._users_code import anchored
 
 if TYPE_CHECKING:
-    from kosumi.learners._stage import Run
+    from kosumi.learners._programme import Programme
+    from kosumi.learners.run._run import Run
 
 _LEARNER_ATTEMPTS = 20
-
-# In the order in which they run. They are imported once Ray is up: it reads settings on import.
-_STAGES = {
-    "sl": ("_supervised", "SupervisedStage"),
-    "patterns": ("_patterns", "PatternStage"),
-    "rl": ("_reinforce", "ReinforceStage"),
-    "value": ("_value", "ValueStage"),
-    "zero": ("_zero", "ZeroStage"),
-}
 
 log = logging.getLogger("kosumi")
 results = logging.getLogger("kosumi.results")
@@ -77,7 +69,13 @@ def _absolute(config: TrainConfig) -> TrainConfig:
         return path if is_job() or path == "shipped" else str(Path(path).expanduser().resolve())
 
     source = config.start_from and resolve(config.start_from)
-    return config.model_copy(update={"data": list(map(resolve, config.data)), "start_from": source})
+    changes: dict[str, Any] = {"data": list(map(resolve, config.data)), "start_from": source}
+    if not is_job():
+        own = {stage: stage.removeprefix("python:") for stage in config.stages if ":" in stage}
+        changes["stages"] = [f"python:{anchored(own[s])}" if s in own else s for s in config.stages]
+        if factory := config.net.factory:
+            changes["net"] = config.net.model_copy(update={"factory": anchored(factory)})
+    return config.model_copy(update=changes)
 
 
 def free_folder(name: str, config: TrainConfig) -> str:
@@ -106,8 +104,9 @@ def _take_first_best(run: "Run") -> None:
     if not run.strength.is_new:
         return
     own, source = run.folder.path / "weights", run.config.start_from
-    nets = default_nets(str(run.folder.path), run.size)
-    if nets := nets or (default_nets(source, run.size) if source else ()):
+    factory = run.config.net.factory
+    nets = default_nets(str(run.folder.path), run.size, factory)
+    if nets := nets or (default_nets(source, run.size, factory) if source else ()):
         save_best(own, nets, stage=START)
         run.strength.best = START
     if (patterns := run.inherited("patterns")) and not run.folder.weights("patterns").exists():
@@ -115,13 +114,13 @@ def _take_first_best(run: "Run") -> None:
     run.strength.save()
 
 
-def _run_stages(run: "Run") -> None:
-    from kosumi.learners._stage import LearnerLost, run_stage
+def _run_stages(run: "Run", programme: "Programme") -> None:
+    from kosumi.learners._work import LearnerLost, run_stage
 
-    for name, (module, kind) in _STAGES.items():
-        for attempts_left in reversed(range(_LEARNER_ATTEMPTS if name in run.config.stages else 0)):
+    for name in run.budgets:
+        for attempts_left in reversed(range(_LEARNER_ATTEMPTS)):
             try:
-                run_stage(getattr(import_module(f"kosumi.learners.stages.{module}"), kind), run)
+                run_stage(programme.work(name), run, name)
                 break
             except LearnerLost as error:
                 if not attempts_left:
@@ -143,19 +142,24 @@ def train(
         weights_folder(config.start_from, 9)
     elif config.zero.warm_start == "best" and set(config.stages) <= {"zero", "table"}:
         raise KosumiError("say which agent to improve: start_from=RUN, or start_from=shipped")
+    stay_on_loopback(address)  # the stages import Ray, which then reads its settings
+    from kosumi.learners._programme import Programme
+
+    programme = Programme.of(config)
     with ExitStack() as stack:
         folder = _open_folder(out, stack)
         size = _board_size(config, folder)
-        records = read_records(config) if needs_records(config) else None
+        records = read_records(config) if needs_records(config) or programme.uses_records else None
         size = records.train.size if records else size
-        config = config.model_copy(update={"board_size": size})
+        config = programme.config.model_copy(update={"board_size": size})
+        programme.check_net(size)
         if "rl" in config.stages:
             check_guests(config.rl.opponents, size)
         stack.enter_context(folder.locked())
-        config = folder.begin(config)
+        programme = Programme.of(config := folder.begin(config))
         where = shlex.quote(str(folder))
         log.info("run folder: %s\ncurves: tensorboard --logdir %s", folder, where)
-        needs_actors = bool({"rl", "value", "zero"} & set(config.stages))
+        needs_actors = programme.uses_actors
         if needs_actors or "table" in config.stages or config.resources.learners:
             stack.enter_context(ray_session(address))
             from kosumi.actors._capacity import require_capacity
@@ -163,12 +167,12 @@ def train(
             require_capacity(config.resources, needs_actors)
         stop = threading.Event()
         stack.enter_context(_stop_on_signals(stop))
-        from kosumi.learners._stage import Run
+        from kosumi.learners.run._run import Run
         from kosumi.learners.run._summary import summary
 
-        run = Run(config, size, folder, records, stop)
+        run = Run(config, size, folder, records, stop, programme.budgets)
         _take_first_best(run)
-        _run_stages(run)
+        _run_stages(run, programme)
         if "table" in config.stages:
             from kosumi.learners.stages._closing_table import play_table
 

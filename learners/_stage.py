@@ -1,252 +1,150 @@
-"""What every stage has in common: a budget, curves, checkpoints, and the loop that runs it."""
+"""The base class of the stages that train a net: ours, and a user's own."""
 
-import logging
-import threading
-import time
-from collections import Counter
-from dataclasses import dataclass, field
-from functools import cached_property
-from pathlib import Path
+from collections.abc import Callable, Mapping
+from functools import cached_property, partial
 from typing import Any, ClassVar
 
 import numpy as np
+from torch import Tensor
 
-from kosumi.configs._stages import Budget
-from kosumi.configs._train import TrainConfig
-from kosumi.learners.data._records import Records
-from kosumi.learners.run._curves import Curves
-from kosumi.learners.run._folder import RunFolder, config_text
-from kosumi.learners.strength._record import Strength
-from kosumi.nets._best import BEST, default_nets
-from kosumi.nets._find import find_weights, has_weights
-from kosumi.nets._spec import NetSpec
-from kosumi.nets._tensor_file import Arrays
+from kosumi.actors._own_games import Actor
+from kosumi.actors._player import Done, Job
+from kosumi.configs._stages import StageConfig
+from kosumi.learners._workshop import Workshop
+from kosumi.learners.data._hindsight import Lessons
 from kosumi.nets._weights import Weights
 from kosumi.support._errors import KosumiError
-from kosumi.support._progress import Report, progress
 
-_CURVE_SECONDS = 3
-_CURVE_SHARE = 0.2  # of a stage, at most, between two points of any curve
-_TRIAL_STEPS = 50  # so few only try the machinery, and then any point is worth seeing
-_EVALUATION_SHARE = 0.03  # of a stage's time, at most
-
-log = logging.getLogger("kosumi")
-
-
-class Stopped(KosumiError):
-    """The run was asked to stop, and has written its checkpoint."""
-
-
-class LearnerLost(KosumiError):
-    """A remote learner died. The stage can start again from its checkpoint."""
-
-
-@dataclass
-class Run:
-    """What the stages of one run share."""
-
-    config: TrainConfig
-    size: int
-    folder: RunFolder
-    records: Records | None
-    stop: threading.Event
-    figures: dict[str, dict[str, float]] = field(default_factory=dict)
-    """The last point of each finished stage's curves."""
-
-    @cached_property
-    def strength(self) -> Strength:
-        return Strength(self.folder.path / "strength.json")
-
-    def turns(self, spec: NetSpec) -> list[int]:
-        """The board sizes that a net trains on in turn."""
-        sizes = (
-            self.config.sizes if self.size in self.config.sizes else [self.size, *self.config.sizes]
-        )
-        if set(sizes) != {self.size} and not spec.any_size:
-            raise KosumiError("`sizes` needs a net for any board: net.planes=full net.heads=score")
-        return sizes
-
-    def best(self) -> tuple[Weights, ...]:
-        """The nets of the default agent, as it is now."""
-        if self.folder.weights(BEST).exists():
-            return default_nets(str(self.folder.path), self.size)
-        raise KosumiError("no 'sl' net yet: add its stage, or give start_from=RUN")
-
-    def inherited(self, name: str) -> Path | None:
-        """The weights called `name` in the run that this one starts from."""
-        source = self.config.start_from
-        if source is not None and has_weights(name, source, self.size):
-            return find_weights(name, source, self.size)
-        return None
-
-    def find(self, name: str) -> Path | None:
-        """This run's weights called `name`, or else the inherited ones."""
-        own = self.folder.weights(name)
-        return own if own.exists() else self.inherited(name)
-
-    def load(self, path: Path | None) -> Weights | None:
-        return Weights.load(path, self.size) if path else None
-
-    def need(self, name: str) -> Weights:
-        if weights := self.load(self.find(name)):
-            return weights
-        raise KosumiError(f"no '{name}' net yet: add its stage, or give start_from=RUN")
+Tensors = dict[str, Tensor]
+Batch = dict[str, Any]
 
 
 class Stage:
-    """Subclasses give `advance`, and say what a checkpoint holds."""
+    """A way to train the run's net: its games, its batches and its loss.
 
-    name: ClassVar[str]
-    headline: ClassVar[tuple[str, ...]]
+    Run a subclass as `stages=sl,python:FILE.py:CLASS`. Its name is its class's in lower case, and
+    names its section of the config, its curves and its net. It begins with the run's best net, and
+    Kosumi steps, checkpoints and rates that net, and keeps the actors and the pool of past selves.
+    """
+
+    Config: ClassVar[type[Any]] = StageConfig
+    """Subclass it to add keys, each with a type and a default, or to change a default."""
+    uses_records: ClassVar[bool] = False
+    """Whether the run must read its records, for `records`."""
+
+    config: Any
+    """The stage's `Config`, with the user's changes."""
+    state: dict[str, Any]
+    """Anything that JSON holds. It is kept in checkpoints."""
+
+    @staticmethod
+    def play(actor: Actor, config: Any) -> Any:
+        """On an actor: play some games, and return arrays, lists or dicts for `receive`. A stage
+        that leaves this out gets no actors."""
+        raise NotImplementedError
+
+    def setup(self) -> None:
+        """Called before the first step, and again whenever the run carries on."""
+
+    def wants_games(self) -> bool:
+        """Whether an actor should start on more. Say no while those in hand would go stale."""
+        return True
+
+    def receive(self, played: Any) -> None:
+        """Take in what one call of `play` returned."""
+        raise NotImplementedError
+
+    def batch(self) -> Batch | None:
+        """Arrays with a row for each position of the next step, or None to wait for games.
+        `planes` is the net's input, as environments give it."""
+        raise NotImplementedError
+
+    @staticmethod
+    def loss(outputs: Tensors, batch: Tensors, config: Any) -> Tensors:
+        """Scalars: `loss`, which is minimised, and any others to plot. `outputs` has the net's
+        `logits` and `value` for the batch."""
+        raise NotImplementedError
+
+    @property
+    def step(self) -> int:
+        """Gradient steps so far."""
+        return self._work.step
+
+    @property
+    def random(self) -> np.random.Generator:
+        return self._work.random
+
+    def plot(self, name: str, figure: float) -> None:
+        """Add to a curve, whose points are the means of a few seconds' figures."""
+        self._work.curves.add({name: figure})
+
+    def records(self, count: int) -> Batch:
+        """Random positions from the run's records: `planes`, `mask`, the `action` that was
+        played, and the `outcome` for the player to move, which is NaN if it is unknown."""
+        batch = self._lessons.draw(count, self.random)
+        return {key: batch[key] for key in ("planes", "mask", "action", "outcome")}
+
+    # The rest is private. The built-in stages override it, to choose their nets and their jobs.
+
+    _headline: ClassVar[tuple[str, ...]] = ("strength", "loss", "games")
     """The curves shown beside the progress bar."""
+    _uses_actors: ClassVar[bool] = True
+    _learns_moves: ClassVar[bool] = True
+    """Whether its top move is worth rating as it goes."""
+    _sampled_curve: ClassVar[str | None] = None
+    """The name of a curve of its sampled wins against its first net, if it draws one."""
+    _rated_from_start = True
+    """Whether its first weights are worth a point on the strength curve."""
 
-    def __init__(self, run: Run, state: dict[str, Any]) -> None:
-        """`state` is what `save` gave at the last checkpoint, and empty at the start."""
-        self.run = run
-        self.budget: Budget = getattr(run.config, self.name)
-        self.step: int = state.get("step", 0)
-        self.seconds: float = state.get("seconds", 0.0)
-        # The time is part of the seed so that a resumed stage never replays games it has.
-        seed = [run.config.seed, self.step, round(self.seconds * 1000), *self.name.encode()]
-        self.random = np.random.default_rng(seed)
-        self.curves = Curves(run.folder.curves(self.name), self.name, self.step)
-        self.curves.resume(state)
-        self.counts: Counter[str] = Counter()
-        """Things done since the curves were last written, which they show per second."""
+    def _attach(self, work: Workshop, stored: Mapping[str, Any]) -> None:
+        """`stored` holds what `_saved` gave at the last checkpoint."""
+        self._work, self._run, self._stored = work, work.run, stored
+        self.config, self.state = work.budget, dict(stored.get("own", {}))
 
-    def setup(self, arrays: Arrays, state: dict[str, Any]) -> None:
-        """Build everything, from a checkpoint unless both arguments are empty."""
+    @cached_property
+    def _lessons(self) -> Lessons:
+        if not self._run.records:
+            raise KosumiError("to learn from records, set uses_records = True in the class")
+        spec = self._work.trainer.weights()[self._work.name].spec
+        return Lessons(self._run.records.train, spec.having(territory=False), self._run.config)
+
+    def _first_nets(self) -> dict[str, Weights]:
+        """Each is saved in the run folder under its name. They are asked for before `setup`."""
         raise NotImplementedError
 
-    def begin(self) -> None:
-        """Called after `setup`."""
+    def _loss(self) -> Callable[[Tensors, Tensors], Tensors]:
+        """As it travels to the learners."""
+        return partial(self.loss, config=self.config)
 
-    def advance(self) -> None:
-        """Do a short piece of work, and count any gradient step in `self.step`."""
-        raise NotImplementedError
+    def _next_job(self) -> Job | None:
+        """None holds the actors back, which is what bounds every queue."""
+        return None
 
-    def evaluate(self) -> None:
+    def _receive(self, done: Done) -> None:
+        self.receive(done.result)
+
+    def _stepped(self) -> None:
+        """Called after each gradient step."""
+
+    def _evaluate(self) -> None:
         """Add the held-out curves and pictures."""
 
-    def gauges(self) -> dict[str, float]:
+    def _gauges(self) -> dict[str, float]:
         """Figures read each time that the curves are written."""
         return {}
 
-    def save(self) -> tuple[Arrays, dict[str, Any]]:
-        """Write the stage's weights, and return the arrays and JSON state of a checkpoint."""
-        raise NotImplementedError
+    def _finish(self) -> None:
+        """Called once the budget is spent, before the closing matches."""
 
-    def finish(self) -> None:
-        """Called once the budget is spent, before the last checkpoint. It may return early if
-        the run is stopped, and is then called again when the run carries on."""
+    def _playing_weights(self) -> dict[str, Weights]:
+        """What agents get from this run."""
+        return self._work.trainer.weights()
 
-    def close(self) -> None:
-        self.curves.close()
+    def _search_nets(self) -> tuple[Weights, ...]:
+        """What a search would play with: one net with both heads, a policy net and a value net,
+        or none."""
+        nets = tuple(self._playing_weights().values())
+        return nets[:1] if nets[0].spec.value else nets if nets[-1].spec.value else ()
 
-    @property
-    def done(self) -> float:
-        return share_done(self.budget, self.step, self.seconds)
-
-
-def share_done(budget: Budget, step: int, seconds: float) -> float:
-    by_steps = step / budget.steps if budget.steps else 0
-    by_clock = seconds / 60 / budget.minutes if budget.minutes and step else 0
-    return min(1.0, max(by_steps, by_clock))
-
-
-def run_stage(kind: type[Stage], run: Run) -> None:
-    """Run a stage from its last checkpoint to the end of its budget."""
-    arrays, state = run.folder.load_checkpoint(kind.name) or ({}, {})
-    budget = getattr(run.config, kind.name)
-    if state.get("finished") and share_done(budget, state["step"], state["seconds"]) >= 1:
-        log.info("%s: finished already, after %d steps", kind.name, state["step"])
-        run.figures[kind.name] = state["figures"]
-        return
-    if state:
-        log.info("%s: carrying on from step %d", kind.name, state["step"])
-    stage = kind(run, state)
-    try:
-        stage.curves.text("config", config_text(run.config), stage.step)
-        stage.setup(arrays, state)
-        stage.begin()
-        with progress(kind.name) as report:
-            _Loop(stage, report).run()
-        run.figures[kind.name] = stage.curves.latest
-    finally:
-        stage.close()
-
-
-class _Loop:
-    def __init__(self, stage: Stage, report: Report) -> None:
-        self._stage, self._report = stage, report
-        self._written = self._saved = time.monotonic()
-        self._written_step = stage.step
-        self._next_evaluation, self._evaluated = 0.0, stage.done
-
-    def run(self) -> None:
-        stage = self._stage
-        origin = time.monotonic() - stage.seconds
-        while stage.done < 1:
-            self._stop_if_asked()
-            stage.advance()
-            now = time.monotonic()
-            stage.seconds = now - origin
-            if stage.done >= 1:
-                break
-            overdue = stage.done - self._evaluated >= _CURVE_SHARE
-            if overdue or now - self._written > _CURVE_SECONDS:
-                self._write(evaluate=overdue or now > self._next_evaluation)
-            if now - self._saved > stage.run.config.checkpoint_seconds:
-                self._checkpoint(finished=False)
-        self._report(0.99, stage.seconds, f"step {stage.step}  measuring the result")
-        stage.curves.add(self._rates(time.monotonic()))
-        stage.finish()
-        self._stop_if_asked()
-        stage.counts.clear()
-        self._write(evaluate=True)
-        if stage.budget.steps and stage.step < _TRIAL_STEPS:
-            stage.curves.release()
-        self._checkpoint(finished=True)
-
-    def _stop_if_asked(self) -> None:
-        if (stage := self._stage).run.stop.is_set():
-            self._checkpoint(finished=False)
-            raise Stopped(f"stopped at {stage.name} step {stage.step}, with a checkpoint")
-
-    def _rates(self, now: float) -> dict[str, float]:
-        counts = self._stage.counts
-        return {f"{name}_per_second": n / (now - self._written) for name, n in counts.items()}
-
-    def _write(self, evaluate: bool) -> None:
-        stage, start = self._stage, time.monotonic()
-        if stage.step > self._written_step or stage.done >= 1:
-            stage.curves.add(self._rates(start))
-            stage.curves.add(stage.gauges())
-            stage.counts.clear()
-            if evaluate:
-                stage.evaluate()
-                cost = time.monotonic() - start
-                self._next_evaluation = start + max(10, cost / _EVALUATION_SHARE)
-                self._evaluated = stage.done
-            stage.curves.write(stage.step)
-            self._written, self._written_step = start, stage.step
-        latest = stage.curves.latest
-        figures = [(name, latest[name]) for name in stage.headline if name in latest]
-        shown = [f"{name} {x:.3f}" if abs(x) < 50 else f"{name} {x:.0f}" for name, x in figures]
-        self._report(stage.done, stage.seconds, "  ".join([f"step {stage.step}", *shown]))
-
-    def _checkpoint(self, finished: bool) -> None:
-        stage = self._stage
-        stage.curves.write(stage.step)
-        try:
-            arrays, state = stage.save()
-            state |= {"step": stage.step, "seconds": stage.seconds, "finished": finished}
-            state |= stage.curves.state()
-            stage.run.strength.save()
-            stage.run.folder.save_checkpoint(stage.name, arrays, state)
-        except OSError as error:
-            raise KosumiError(
-                f"cannot write a checkpoint in {stage.run.folder}: {error.strerror}. The "
-                "one before it is whole, and the same command carries on from there"
-            ) from None
-        self._saved = time.monotonic()
+    def _saved(self) -> dict[str, Any]:
+        return {"own": self.state}

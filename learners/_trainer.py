@@ -17,12 +17,13 @@ from ray.rllib.policy.sample_batch import MultiAgentBatch, SampleBatch
 
 from kosumi.configs._stages import Optimising
 from kosumi.configs._train import Resources
-from kosumi.learners._learner import FIGURES, MODULE, NetsModule, StageLearner
-from kosumi.learners._stage import LearnerLost
+from kosumi.learners._learner import FIGURES, MODULE, NetsModule, StageLearner, Tensors
+from kosumi.learners._work import LearnerLost
 from kosumi.nets._spec import NetSpec
 from kosumi.nets._tensor_file import Arrays
 from kosumi.nets._weights import Weights
-from kosumi.nets.backends._torch import Net
+from kosumi.nets.backends._own import has_value
+from kosumi.nets.backends._torch import new_net
 from kosumi.support._errors import KosumiError
 
 _WARM_UP_STEPS = 30
@@ -34,8 +35,10 @@ logging.getLogger("ray._common.deprecation").setLevel(logging.ERROR)
 
 def first_weights(spec: NetSpec, seed: int, source: Weights | None = None) -> Weights:
     """Random weights, or as much of `source` as fits."""
+    if spec.factory:  # it has those heads that it has
+        spec = spec.having(territory=False, lookahead=0, value=spec.value and has_value(spec))
     torch.manual_seed(seed)
-    net = Net(spec)
+    net = new_net(spec)
     if source is not None:
         net.start_from(source)
     return net.weights()
@@ -54,11 +57,11 @@ def own_cores() -> int:
 
 
 class Trainer:
-    """Trains some named nets with one learner class."""
+    """Trains some named nets on one loss."""
 
     def __init__(
         self,
-        learner: type[StageLearner],
+        loss: Callable[[Tensors, Tensors], Tensors],
         nets: Mapping[str, Weights],
         config: Optimising,
         resources: Resources,
@@ -70,7 +73,7 @@ class Trainer:
         alone = not beside_actors and not resources.learners
         threads = resources.threads_per_learner or (own_cores() if alone else 1)
         torch.set_num_threads(1 if resources.learners else threads)
-        settings = {"stage": config, "resources": resources, "threads": threads}
+        settings = {"loss": loss, "stage": config, "resources": resources, "threads": threads}
         module = RLModuleSpec(
             module_class=NetsModule,
             observation_space=gym.spaces.Discrete(1),  # unused: batches are built by the stage
@@ -81,7 +84,7 @@ class Trainer:
             num_learners=resources.learners,
             num_cpus_per_learner=threads,
             num_gpus_per_learner=(resources.gpus_per_learner or 0) if resources.learners else 0,
-            learner_class=learner,
+            learner_class=StageLearner,
             learner_config_dict=settings,
             add_default_connectors_to_learner_pipeline=False,
         )
@@ -99,6 +102,8 @@ class Trainer:
         except Exception as error:
             if self._group.is_local:
                 raise
+            if isinstance(cause := getattr(error, "cause", None), KosumiError):
+                raise cause from None
             raise LearnerLost(f"a learner was lost ({type(error).__name__})") from error
         if len(results) < len(self._group):
             raise LearnerLost("a learner was lost")

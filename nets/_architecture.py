@@ -2,8 +2,9 @@
 
 from functools import lru_cache
 
+from kosumi.envs._planes import FIRST_FACT
 from kosumi.nets._graph import Node, Shapes, concat, constant, fact, needed, parameter, planes
-from kosumi.nets._spec import FIRST_FACT, NetSpec
+from kosumi.nets._spec import NetSpec
 
 _POOLED_FILTERS = 32
 _POOLED_UNITS = 64

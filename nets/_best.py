@@ -10,7 +10,9 @@ from kosumi.nets._weights import Weights
 BEST, BEST_VALUE = "best", "best_value"
 
 
-def default_nets(run: str | None, board_size: int) -> tuple[Weights, ...]:
+def default_nets(
+    run: str | None, board_size: int, factory: str | None = None
+) -> tuple[Weights, ...]:
     """The best confirmed nets. The shipped nets and runs of format 1 have no such file, and
     give those that `alphago` or else `zero` plays with. Empty if the run has none to search with.
     """
@@ -18,7 +20,7 @@ def default_nets(run: str | None, board_size: int) -> tuple[Weights, ...]:
     def load(name: str) -> Weights | None:
         if not has_weights(name, run, board_size):
             return None
-        return Weights.load(find_weights(name, run, board_size), board_size)
+        return Weights.load(find_weights(name, run, board_size), board_size, factory)
 
     for joint, policy, value in (
         (BEST, BEST, BEST_VALUE),

@@ -75,10 +75,10 @@ class TorchNetwork(Network):
         import torch
 
         from kosumi.nets.backends._device import best_device
-        from kosumi.nets.backends._torch import Net
+        from kosumi.nets.backends._torch import net_of
 
         self._device = best_device() if gpu else torch.device("cpu")
-        self._net = Net.of(weights).to(self._device).eval()
+        self._net = net_of(weights).to(self._device).eval()
         self._outputs, self._score_weight = outputs, score_weight
         self.spec, self.backend = weights.spec, f"torch {self._device.type}"
 

@@ -130,8 +130,8 @@ def prepare(
 ) -> Network:
     """A network for one machine's agents. The choice is cached, so that engines start fast."""
     score_weight *= weights.spec.territory
-    if backend == "torch":
-        return TorchNetwork(weights, outputs, score_weight)
+    if backend == "torch" or weights.spec.factory:
+        return TorchNetwork(weights, outputs, score_weight, gpu=backend == "torch")
     if backend == "auto" and _winograd.suits(weights.spec):
         return _winograd.WinogradNetwork(weights, outputs, score_weight)
     path = _cache_path(weights, tuple(outputs), score_weight, backend)

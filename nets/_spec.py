@@ -6,9 +6,7 @@ from pydantic import Field
 
 from kosumi._native import plane_count
 from kosumi.configs._net import NetConfig
-
-FIRST_FACT = 48
-"""From this one on, the `full` planes hold one number each: see native/rules/planes.cpp."""
+from kosumi.envs._planes import FIRST_FACT
 
 
 class NetSpec(NetConfig):
@@ -44,7 +42,10 @@ class NetSpec(NetConfig):
 
     @property
     def any_size(self) -> bool:
-        return self.heads == "score"
+        return self.heads == "score" and not self.factory
+
+    def having(self, **heads: Any) -> "NetSpec":
+        return self.model_copy(update=heads)
 
     def on(self, board_size: int) -> "NetSpec":
         """The same net, set up for another board."""

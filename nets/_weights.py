@@ -34,10 +34,14 @@ class Weights:
         if head == "policy":
             dropped = {"value": False, "territory": False, "reads_colour": self.spec.inputs == 49}
         spec = self.spec.model_copy(update=dropped | {"lookahead": 0})
-        return Weights(spec, {name: self.tensors[name] for name in tensor_shapes(spec)})
+        names = self.tensors if spec.factory else tensor_shapes(spec)
+        return Weights(spec, {name: self.tensors[name] for name in names})
 
     @classmethod
-    def load(cls, path: Path, board_size: int | None = None) -> "Weights":
+    def load(
+        cls, path: Path, board_size: int | None = None, factory: str | None = None
+    ) -> "Weights":
+        """The factory that a file names is never imported: it gives way to the caller's."""
         tensors, fields = _tensor_file.read("weights", path)
         spec = validate(NetSpec, fields.get("net", {}), str(path))
         if board_size not in (None, spec.board_size) and not spec.any_size:
@@ -45,10 +49,17 @@ class Weights:
                 f"{path} is for the {spec.board_size}×{spec.board_size} board, "
                 f"not {board_size}×{board_size}"
             )
+        if spec.factory and not factory:
+            raise KosumiError(
+                f"{path} is for a user's own net, {spec.factory!r:.200}. Weights import nothing by "
+                "themselves: give the agent factory=MODULE:NAME, or a run net.factory=MODULE:NAME"
+            )
+        spec = spec.having(factory=factory) if spec.factory else spec
         shapes = {name: tensor.shape for name, tensor in tensors.items()}
         types = {tensor.dtype for tensor in tensors.values() if tensor.ndim}
-        if shapes != tensor_shapes(spec) or types != {np.dtype(np.float32)}:
+        if not spec.factory and (shapes, types) != (tensor_shapes(spec), {np.dtype(np.float32)}):
             raise KosumiError(f"{path} holds tensors that do not fit the net that it describes")
-        if not all(np.isfinite(tensor).all() for tensor in tensors.values()):
+        sound = (lambda t: ~np.isnan(t)) if spec.factory else np.isfinite  # masks may be infinite
+        if not all(sound(tensor).all() for tensor in tensors.values()):
             raise KosumiError(f"{path} holds weights that are not finite numbers")
         return cls(spec, tensors).on(board_size or spec.board_size)

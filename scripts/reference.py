@@ -12,7 +12,7 @@ from pydantic import BaseModel
 from kosumi.agents._policy import PolicyOptions
 from kosumi.agents._rollout import RolloutOptions
 from kosumi.agents.search._options import AlphaGoOptions, SearchOptions, ZeroOptions
-from kosumi.configs._stages import Optimising
+from kosumi.configs._stages import Optimising, StageConfig
 from kosumi.configs._train import TrainConfig
 
 PAGE = Path(__file__).resolve().parent.parent / "docs" / "keys.md"
@@ -24,7 +24,7 @@ default before any preset. `scripts/reference.py` writes this page from the sche
 
 
 def _shown(value: Any) -> str:
-    return "" if value in (None, []) else "`" + json.dumps(value).replace('"', "") + "`"
+    return "" if value in (None, [], {}) else "`" + json.dumps(value).replace('"', "") + "`"
 
 
 def _table(title: str, model: type[BaseModel], shared: type[BaseModel] | None = None) -> str:
@@ -55,6 +55,7 @@ def page() -> str:
             shared = Optimising if isinstance(field.default, Optimising) else None
             parts.append(_table(f"### `{name}`", type(field.default), shared))
     parts += [
+        _table("### A stage of your own", StageConfig, Optimising),
         "\n## Agents\n",
         _table("### `rollout`", RolloutOptions),
         _table("### `policy`", PolicyOptions),

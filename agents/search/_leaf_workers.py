@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from kosumi._native import Batch, Game, Search, observe_lines, roll_out_lines
-from kosumi.agents.search._recipes import Recipe
+from kosumi.agents.search._recipe import Recipe
 from kosumi.agents.search._simulations import Nets
 from kosumi.nets._patterns import build_patterns, read_patterns
 from kosumi.nets._tensor_file import Arrays

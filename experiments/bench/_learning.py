@@ -18,13 +18,13 @@ from kosumi.agents.search._agent import SearchAgent
 from kosumi.configs._train import Resources, TrainConfig
 from kosumi.learners._trainer import Trainer, first_weights
 from kosumi.learners.data._hindsight import Lessons
-from kosumi.learners.stages._supervised import SupervisedLearner, supervised_spec
+from kosumi.learners.stages._supervised import SupervisedStage, supervised_spec
 from kosumi.nets._find import find_weights
 from kosumi.nets._network import BOTH, Network, TorchNetwork
 from kosumi.nets._prepare import sample_planes
 from kosumi.nets._weights import Weights
 from kosumi.nets.backends._device import mixed_precision
-from kosumi.nets.backends._torch import Net
+from kosumi.nets.backends._torch import net_of
 
 Work = Callable[[], int]
 """Does a little, and says how much."""
@@ -91,9 +91,11 @@ def learner(seconds: float) -> dict[str, float]:
     games = job.play(Player(Resources())).games
     spec = supervised_spec(config, 9)
     lessons = Lessons(games, spec, config)
-    net = Net.of(first_weights(spec, 0), winograd=True)
+    net = net_of(first_weights(spec, 0), winograd=True)
     resources = Resources(threads_per_learner=1, gpus_per_learner=0)
-    trainer = Trainer(SupervisedLearner, {"sl": net.weights()}, config.sl, resources)
+    trainer = Trainer(
+        partial(SupervisedStage.loss, config=config.sl), {"sl": net.weights()}, config.sl, resources
+    )
 
     def batch() -> dict[str, np.ndarray]:
         return lessons.draw(config.sl.batch, random)

@@ -1,5 +1,7 @@
 """Experiments on judging positions."""
 
+from functools import partial
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -13,7 +15,7 @@ from kosumi.envs.training._experience import Experience
 from kosumi.experiments.papers._findings import Claim, Estimate, Finding, Row, Table
 from kosumi.experiments.papers._lab import KOMI, Lab, Probe
 from kosumi.learners._trainer import Trainer, first_weights
-from kosumi.learners.stages._value import ValueLearner
+from kosumi.learners.stages._value import ValueStage
 from kosumi.nets._spec import NetSpec
 from kosumi.nets._weights import Weights
 from kosumi.support._progress import counted
@@ -97,7 +99,12 @@ def _fit_value(lab: Lab, data: Experience, steps: int) -> Trainer:
     config = ValueConfig(steps=steps, minutes=None, territory_weight=0, lr=3e-3)
     spec = NetSpec(board_size=lab.size, filters=32, depth=4, value=True)
     resources = Resources(threads_per_learner=None if lab.workers is None else max(1, lab.workers))
-    trainer = Trainer(ValueLearner, {"value": first_weights(spec, 0)}, config, resources)
+    trainer = Trainer(
+        partial(ValueStage.loss, config=config),
+        {"value": first_weights(spec, 0)},
+        config,
+        resources,
+    )
     random = np.random.default_rng(0)
     with counted("value", "steps") as report:
         for step in range(steps):

@@ -8,9 +8,9 @@ import numpy as np
 from kosumi.envs.training._experience import Experience
 from kosumi.envs.training._gameset import GameSet
 from kosumi.envs.training._samples import Samples, join_samples
-from kosumi.learners._stage import Run
 from kosumi.learners.data._hindsight import Lessons
 from kosumi.learners.data._window import Window
+from kosumi.learners.run._run import Run
 from kosumi.nets._spec import NetSpec
 
 _STARTS_IN_A_JOB = 16

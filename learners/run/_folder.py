@@ -105,14 +105,15 @@ class RunFolder:
     def _reconcile(
         self, stored: TrainConfig, config: TrainConfig, retuned: tuple[str, ...]
     ) -> TrainConfig:
+        config = config.model_copy(update={"own": stored.own | config.own})
         begun = {path.name.partition("-")[0] for path in self._checkpoints("*")}
         before, after = (flatten(c.model_dump(mode="json")) for c in (stored, config))
         kept = {}
         for key, old in before.items():
-            section, leaf = key.partition(".")[0], key.rpartition(".")[2]
-            unbegun = section in TIMED_STAGES and section not in begun
+            section, leaf = key.removeprefix("own.").partition(".")[0], key.rpartition(".")[2]
+            unbegun = section in (*TIMED_STAGES, *stored.own) and section not in begun
             free = not begun or unbegun or section in _FREE_SECTIONS or leaf in _FREE_LEAVES
-            if free or after[key] == old:
+            if free or after.get(key, old) == old:
                 continue
             if not key.startswith(retuned):
                 raise KosumiError(

@@ -4,9 +4,8 @@ import shlex
 import textwrap
 from pathlib import Path
 
-from kosumi.configs._stages import NET_STAGES
-from kosumi.learners._stage import Run
 from kosumi.learners.run._mirror import is_uri
+from kosumi.learners.run._run import Run
 from kosumi.learners.strength._record import ANCHOR, START, Gain
 from kosumi.learners.strength._series import Score
 from kosumi.nets._find import has_weights
@@ -59,9 +58,11 @@ def _default_agent(run: Run) -> str:
 
 def _next_steps(run: Run, out: str | Path) -> list[str]:
     size = "" if run.size == 9 else f" --size {run.size}"
-    agent, steps = shlex.quote(f"alphago:run={out}"), []
+    agent, steps = shlex.quote(f"alphago:{run.agent_keys(out)}"), []
     if run.strength.best and not is_uri(out):
         longer = " minutes=60" if run.strength.best == START else ""
+        if factory := run.config.net.factory:
+            longer += f" {shlex.quote(f'net.factory={factory}')}"
         steps += [
             (f"kosumi play {agent}{size}", "play it"),
             (
@@ -79,8 +80,8 @@ def _next_steps(run: Run, out: str | Path) -> list[str]:
 
 def summary(run: Run, out: str | Path) -> str:
     strength, lines = run.strength, []
-    for stage in NET_STAGES:
-        if stage in strength.gains and (said := _sentences(run, stage, strength.gains[stage])):
+    for stage, gain in strength.gains.items():
+        if said := _sentences(run, stage, gain):
             label = f"  {stage:<6} "
             lines += textwrap.wrap(
                 " ".join(said), _WIDTH, initial_indent=label, subsequent_indent=" " * len(label)

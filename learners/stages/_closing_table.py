@@ -4,24 +4,25 @@ import hashlib
 
 from kosumi.arena._config import TournamentConfig
 from kosumi.arena._tournament import TournamentResults, run_tournament
-from kosumi.learners._stage import Run, Stopped
+from kosumi.learners._work import Stopped
+from kosumi.learners.run._run import Run
 from kosumi.nets._best import BEST
 from kosumi.support._errors import KosumiError
 from kosumi.support._progress import counted
 
 
 def _players(run: Run) -> dict[str, str]:
-    found = {name: run.find(name) for name in ("sl", "rl", "zero")}
-    sims, own = run.config.table.sims, f"run={run.folder.path}"
+    found = {name: run.find(name) for name in ("sl", "rl", "zero", *run.config.own)}
+    sims, own = run.config.table.sims, run.agent_keys(run.folder.path)
     players = {"random": "random"}
     if run.folder.weights("patterns").exists():
-        players["rollout"] = f"rollout:{own}"
-    top = "policy:temperature=0"
-    players |= {name: f"{top},net={found[name]}" for name in ("sl", "rl") if found[name]}
+        players["rollout"] = f"rollout:run={run.folder.path}"
+    top = f"policy:temperature=0,{own}"
+    players |= {name: f"{top},net={net}" for name, net in found.items() if net and name != "zero"}
     if run.folder.weights(BEST).exists():
         players["alphago"] = f"alphago:sims={sims},{own}"
     if found["zero"]:
-        players["zero"] = f"zero:sims={sims},net={found['zero']}"
+        players["zero"] = f"zero:sims={sims},{own},net={found['zero']}"
     return players
 
 

@@ -1,17 +1,10 @@
 """REINFORCE's games against a guest: any agent that is not one of the learner's past selves."""
 
-import contextlib
 import faulthandler
-import os
 import sys
-import tempfile
-from collections.abc import Callable
 from dataclasses import dataclass
-from pathlib import Path
-from typing import Any
 
 import numpy as np
-import ray
 
 from kosumi._native import Game
 from kosumi.actors._episodes import Diary, Episodes, Pupil
@@ -20,22 +13,19 @@ from kosumi.actors._player import Player
 from kosumi.actors._starts import varied_start
 from kosumi.agents._base import Agent, Turn
 from kosumi.agents._spec import AgentSpec
-from kosumi.arena._carried_weights import unpack
-from kosumi.arena._referee import LEAST_LOAD_SECONDS, Fixture, Played, Referee
+from kosumi.agents.counting._count import count
+from kosumi.arena._matches import Cast, Room
+from kosumi.arena._referee import LEAST_LOAD_SECONDS, Fixture, Played
 from kosumi.arena._referee import Terms as MatchTerms
 from kosumi.envs.training._gameset import GameSet
 
-_LEARNER, _GUEST = "learner", "guest"
+_LEARNER, GUEST = "learner", "guest"
 
 
 @dataclass(frozen=True)
 class Guest:
     spec: AgentSpec
-    folder: str
-    """The driver's, from which the guest's relative paths start."""
-    weights: Any
-    """A reference to its packed weights, where the actors may not share the driver's disk."""
-    count: Callable[[Game], Any]
+    cast: Cast
 
 
 @dataclass(frozen=True)
@@ -61,23 +51,13 @@ class _Learner(Agent):
         return int(self.diary.choose([self.place], [game])[0])
 
 
-class _Room:
-    """A guest that stays loaded from one job to the next."""
-
+class _Room(Room):
     def __init__(self, job: "GuestGames") -> None:
-        guest, terms, seconds = job.guest, job.terms, job.pupil.config.opponent_seconds
-        with contextlib.suppress(OSError):
-            os.chdir(guest.folder)
-        players = {_GUEST: guest.spec}
-        if guest.weights is not None:
-            self._copies = tempfile.TemporaryDirectory(prefix="kosumi-")
-            name, copies = guest.spec.name, Path(self._copies.name)
-            players = {_GUEST: unpack({name: guest.spec}, ray.get(guest.weights), copies)[name]}
+        terms, seconds = job.terms, job.pupil.config.opponent_seconds
         self.learner = _Learner()
         self.learner.patience = 3 * max(seconds, LEAST_LOAD_SECONDS)
-        players[_LEARNER] = AgentSpec(_LEARNER, "policy", "")
-        rules = MatchTerms(terms.size, terms.komi, guest.count, timeout=seconds, seed=terms.seed)
-        self.referee = Referee(players, rules, {_LEARNER: self.learner})
+        rules = MatchTerms(terms.size, terms.komi, count, timeout=seconds, seed=terms.seed)
+        super().__init__(job.guest.cast, rules, {_LEARNER: self.learner})
 
 
 @dataclass(frozen=True)
@@ -108,7 +88,7 @@ class GuestGames:
         return Visit(self._episodes(diary, played), None)
 
     def _fixture(self, colour: int, random: np.random.Generator) -> Fixture:
-        terms, seats = self.terms, (_LEARNER, _GUEST) if colour > 0 else (_GUEST, _LEARNER)
+        terms, seats = self.terms, (_LEARNER, GUEST) if colour > 0 else (GUEST, _LEARNER)
         start = varied_start(terms.size, terms.komi, self.pupil.config._for_net(False), random)
         opening = tuple(abs(code) - 1 for code in start.move_codes)
         return Fixture(*seats, int(random.integers(1 << 62)), opening)

@@ -1,17 +1,13 @@
 """The agents of `rl.opponents`: when each is played, and how it has fared."""
 
 import logging
-import os
 from collections.abc import Iterable
 from dataclasses import dataclass
 
-import ray
-
 from kosumi.agents._spec import parse
-from kosumi.agents.counting._count import count
-from kosumi.arena._carried_weights import pack
+from kosumi.arena._matches import Cast
 from kosumi.configs._stages import ReinforceConfig
-from kosumi.learners.stages._guest_games import Guest, Visit
+from kosumi.learners.stages._guest_games import GUEST, Guest, Visit
 
 _JOB_SECONDS = 1.0
 _FAULTS_IN_A_ROW = 5
@@ -45,10 +41,9 @@ class Guests:
     def __init__(self, config: ReinforceConfig, size: int) -> None:
         self._config = config
         self._seats: dict[str, _Seat] = {}
-        spread = sum(node["Alive"] for node in ray.nodes()) > 1
         for spec in map(parse, config.opponents):
-            weights = ray.put(pack({spec.name: spec}, size)) if spread else None
-            self._seats[spec.name] = _Seat(Guest(spec, os.getcwd(), weights, count))
+            cast = Cast.of({GUEST: spec}, size, on_ray=True)
+            self._seats[spec.name] = _Seat(Guest(spec, cast))
 
     def _welcome(self) -> Iterable[_Seat]:
         return (seat for seat in self._seats.values() if seat.faults < _FAULTS_IN_A_ROW)

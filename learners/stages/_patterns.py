@@ -1,4 +1,4 @@
-"""The stage that fits the rollout and tree policies. Their loss is in native/rollouts/pattern_fit.cpp."""
+"""Fitting the rollout and tree policies. Their loss is in native/rollouts/pattern_fit.cpp."""
 
 from typing import Any
 
@@ -6,7 +6,7 @@ import numpy as np
 
 from kosumi._native import PatternFit, Vocabulary, survey_patterns
 from kosumi.envs.training._gameset import GameSet
-from kosumi.learners._stage import Stage
+from kosumi.learners._work import Work
 from kosumi.nets._patterns import PATTERN_KINDS, read_patterns, save_patterns
 from kosumi.nets._tensor_file import Arrays
 
@@ -24,8 +24,9 @@ def _commonest(patterns: np.ndarray, most: int) -> np.ndarray:
     return distinct[order[counts[order] > 1]]
 
 
-class PatternStage(Stage):
-    name = "patterns"
+class PatternWork(Work):
+    """It trains no net, so it needs the loop alone, and nothing of `Stage`."""
+
     headline = ("held_out_rollout_accuracy", "held_out_tree_accuracy")
 
     def setup(self, arrays: Arrays, state: dict[str, Any]) -> None:

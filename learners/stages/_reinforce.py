@@ -6,11 +6,10 @@ import numpy as np
 import torch
 
 from kosumi.actors._episodes import Episodes, PolicyGames, Pupil
-from kosumi.actors._opponents import Opponents
 from kosumi.actors._player import Done
+from kosumi.configs._stages import ReinforceConfig
 from kosumi.envs.training._gameset import GameSet
 from kosumi.envs.training._samples import join_samples, samples, territory_targets
-from kosumi.learners._learner import StageLearner, Tensors
 from kosumi.learners._losses import (
     blended_value,
     entropy,
@@ -18,84 +17,81 @@ from kosumi.learners._losses import (
     squared_error,
     territory_loss,
 )
-from kosumi.learners._playing_stage import PlayingStage
+from kosumi.learners._stage import Stage, Tensors
 from kosumi.learners._trainer import first_weights
 from kosumi.learners.data import _held_out
 from kosumi.learners.stages._arrivals import Arrivals
 from kosumi.learners.stages._guest_games import GuestGames
 from kosumi.learners.stages._guests import Guests
+from kosumi.learners.stages._past_selves import PastSelves
 from kosumi.nets._tensor_file import Arrays
 from kosumi.nets._weights import Weights
 
 _POLICY_WEIGHT = 10  # advantages are small, and the policy must hold its own in a shared trunk
 
 
-class ReinforceLearner(StageLearner):
-    def rate_factor(self, name: str) -> float:
-        return self.stage.head_rate if name == "rl.policy.points.weight" else 1
-
-    def loss(self, outputs: Tensors, batch: Tensors) -> Tensors:
-        """-(reward - baseline) log p(move) + KL from the first policy, and the value's error."""
-        stage, log_p = self.stage._in_force(), log_policy(outputs["logits"], batch["mask"])
-        value, target = blended_value(outputs, stage.score_weight), batch["target"]
-        baseline = batch.get("expected", value.detach()) if stage.baseline == "value" else 0
-        played = log_p.gather(1, batch["action"][:, None])[:, 0]
-        advantage = batch["reward"] - baseline
-        gain = advantage * played
-        if stage.clip:  # the same gradient for fresh games, and a bounded one for stale ones
-            ratio = (played - batch["log_chance"]).exp()
-            gain = torch.min(
-                advantage * ratio, advantage * ratio.clamp(1 - stage.clip, 1 + stage.clip)
-            )
-        variance = target.var(correction=0)
-        explained = 1 - (target - value).var(correction=0) / variance
-        figures = {
-            "policy_loss": -gain.mean(),
-            "value_loss": squared_error(value, target),
-            "entropy": entropy(log_p),
-            "baseline_variance_explained": torch.where(variance > 0, explained, 0),
-        }
-        loss = figures["policy_loss"] - stage.entropy_weight * figures["entropy"]
-        if stage.kl_weight:
-            # Both directions, since one alone stops pulling once a move has become certain.
-            first = log_policy(batch["reference"] / stage.kl_temperature, batch["mask"])
-            figures["kl"] = ((log_p.exp() - first.exp()) * (log_p - first)).sum(1).mean() / 2
-            loss = loss + stage.kl_weight * figures["kl"]
-        if stage.form == "tuned":
-            loss = _POLICY_WEIGHT * loss
-        if stage.territory_weight:
-            figures["territory_loss"] = territory_loss(outputs, batch)
-            loss = loss + stage.territory_weight * figures["territory_loss"]
-        return {"loss": loss + figures["value_loss"], **figures}
+def loss(outputs: Tensors, batch: Tensors, config: ReinforceConfig) -> Tensors:
+    """-(reward - baseline) log p(move) + KL from the first policy, and the value's error."""
+    log_p = log_policy(outputs["logits"], batch["mask"])
+    value, target = blended_value(outputs, config.score_weight), batch["target"]
+    baseline = batch.get("expected", value.detach()) if config.baseline == "value" else 0
+    played = log_p.gather(1, batch["action"][:, None])[:, 0]
+    advantage = batch["reward"] - baseline
+    gain = advantage * played
+    if config.clip:  # the same gradient for fresh games, and a bounded one for stale ones
+        ratio = (played - batch["log_chance"]).exp()
+        gain = torch.min(
+            advantage * ratio, advantage * ratio.clamp(1 - config.clip, 1 + config.clip)
+        )
+    variance = target.var(correction=0)
+    explained = 1 - (target - value).var(correction=0) / variance
+    figures = {
+        "policy_loss": -gain.mean(),
+        "value_loss": squared_error(value, target),
+        "entropy": entropy(log_p),
+        "baseline_variance_explained": torch.where(variance > 0, explained, 0),
+    }
+    loss = figures["policy_loss"] - config.entropy_weight * figures["entropy"]
+    if config.kl_weight:
+        # Both directions, since one alone stops pulling once a move has become certain.
+        first = log_policy(batch["reference"] / config.kl_temperature, batch["mask"])
+        figures["kl"] = ((log_p.exp() - first.exp()) * (log_p - first)).sum(1).mean() / 2
+        loss = loss + config.kl_weight * figures["kl"]
+    if config.form == "tuned":
+        loss = _POLICY_WEIGHT * loss
+    if config.territory_weight and "owners" in outputs:
+        figures["territory_loss"] = territory_loss(outputs, batch)
+        loss = loss + config.territory_weight * figures["territory_loss"]
+    return {"loss": loss + figures["value_loss"], **figures}
 
 
-class ReinforceStage(PlayingStage):
-    name = "rl"
-    headline = ("strength", "entropy", "games")
-    sampled_curve = "win_rate_against_sl"
+class ReinforceStage(Stage):
+    config: ReinforceConfig
+    loss = staticmethod(loss)
+    _headline = ("strength", "entropy", "games")
+    _sampled_curve = "win_rate_against_sl"
 
-    def setup(self, arrays: Arrays, state: dict[str, Any]) -> None:
-        self._config = self.run.config.rl._in_force()
-        nets = self._first_nets()
-        self._config = self._config._for_net(nets["rl"].spec.reads_komi)
+    def setup(self) -> None:
+        nets = self._work.trainer.weights()
+        self.config = self.config._for_net(nets["rl"].spec.reads_komi)
         self._planes = nets["rl"].spec.planes
         self._valuer = "baseline" if "baseline" in nets else "rl"
-        self.start_trainer(ReinforceLearner, nets, arrays)
-        self._opponents = Opponents(state.get("opponents"))
-        self._guests = Guests(self._config, self.run.size)
-        self.curves.show(f"win_rate_against_pool/{name}" for name in self._guests.win_rates())
+        self._selves = PastSelves(self._work, self._stored.get("opponents"))
+        self._opponents = self._selves.opponents
+        self._guests = Guests(self.config, self._run.size)
+        self._work.curves.show(f"win_rate_against_pool/{name}" for name in self._guests.win_rates())
         self._arrivals = Arrivals()
         self._ordered = 0  # games asked for, of past selves, that have yet to arrive
         self._pool_seconds = self._self_credit = 0.0
         self._showcase: list[Any] = []
-        self.stepped()
 
     def _first_nets(self) -> dict[str, Weights]:
-        run, start, seed = self.run, self._config.warm_start, self.run.config.seed
+        self.config = self.config._in_force()
+        run, start, seed = self._run, self.config.warm_start, self._run.config.seed
         found = (run.inherited("rl") or run.find("sl")) if start == "rl" else None
         source = run.need("sl") if start == "sl" else run.load(found) or run.best()[0]
         valuer = run.load(run.inherited("value") or run.find("sl")) or source
-        if self._config.form == "paper":
+        if self.config.form == "paper":
             heads = {"policy": False, "passes": False, "value": True, "territory": False}
             baseline = first_weights(valuer.spec.model_copy(update=heads), seed, valuer)
             return {"rl": source.keeping("policy"), "baseline": baseline}
@@ -105,21 +101,15 @@ class ReinforceStage(PlayingStage):
             source = Weights(source.spec, head | source.tensors)
         return {"rl": first_weights(spec, seed, source)}
 
-    def stepped(self) -> None:
-        config = self._config
-        joins = self.step % config.pool_every == 0
-        if joins or self.step % config.publish_every == 0 or not hasattr(self, "_pupil"):
-            weights = self.trainer.weights()["rl"]
-            if joins:
-                self._opponents.add(self.store_version("rl", weights))
-            first = self.stored_version(next(iter(self._opponents.win_rates)))
-            self._pupil = Pupil(config, self.publish("rl", weights), first)
+    def _stepped(self) -> None:
+        self._selves.follow()
         self._drop_stale()
 
-    def next_job(self) -> PolicyGames | GuestGames | None:
-        config = self._config
+    def _next_job(self) -> PolicyGames | GuestGames | None:
+        config = self.config
+        pupil = Pupil(config, self._selves.latest, self._selves.first)
         if invited := self._guests.invite(self._pool_seconds):
-            return GuestGames(self.terms(invited[1]), self._pupil, invited[0])
+            return GuestGames(self._work.terms(invited[1]), pupil, invited[0])
         # More games than these would be stale before the learner came to them.
         waiting = self._ordered + self._arrivals.games
         room = config.games * (config.max_staleness - config.publish_every + 2) - waiting
@@ -131,56 +121,55 @@ class ReinforceStage(PlayingStage):
         if self._self_credit >= 1:
             self._self_credit -= 1
         else:
-            opponent = self.stored_version(
-                self._opponents.sample(config.pool_sampling, self.random)
-            )
+            opponent = self._selves.sample(config.pool_sampling)
         self._self_credit += config.self_share
-        return PolicyGames(self.terms(games), self._pupil, opponent)
+        return PolicyGames(self._work.terms(games), pupil, opponent)
 
-    def receive(self, done: Done) -> None:
+    def _receive(self, done: Done) -> None:
         if isinstance(done.job, GuestGames):
             self._guests.record(done.job.guest, done.result, done.busy)
             if episodes := done.result and done.result.episodes:
-                self.count_games(episodes.games, done.host)
+                self._work.count_games(episodes.games, done.host)
                 self._arrivals.add(episodes, None)
             return
         episodes, games = done.result, done.result.games
-        self.count_games(games, done.host)
+        self._work.count_games(games, done.host)
         self._ordered -= len(games)
         self._pool_seconds += done.busy
         if opponent := done.job.opponent:
             win_rate = episodes.win_rate
             self._opponents.record(opponent.name, win_rate, len(games))
-            self.curves.add({f"win_rate_against_pool/{opponent.name}": win_rate}, len(games))
+            self._work.curves.add({f"win_rate_against_pool/{opponent.name}": win_rate}, len(games))
         self._showcase = self._showcase or _held_out.showcase(games)
         self._arrivals.add(episodes, done.job.pupil.latest.step)
         self._drop_stale()
 
     def _drop_stale(self) -> None:
-        self.counts["stale_games"] += self._arrivals.drop(self.step - self._config.max_staleness)
+        self._work.counts["stale_games"] += self._arrivals.drop(
+            self.step - self.config.max_staleness
+        )
 
-    def can_learn(self) -> bool:
-        return self._arrivals.games >= self._config.games
-
-    def next_batch(self) -> Arrays:
+    def batch(self) -> Arrays | None:
+        if self._arrivals.games < self.config.games:
+            return None
         parts = []
-        for episodes, rows, version in self._arrivals.take(self._config.games):
+        for episodes, rows, version in self._arrivals.take(self.config.games):
             parts.append(self._samples(episodes, {k: v[rows] for k, v in episodes.rows.items()}))
             if version is not None:
-                self.curves.add({"staleness": self.step - version})
+                self._work.curves.add({"staleness": self.step - version})
         batch = join_samples(parts)
-        count = max(len(batch["planes"]), self.run.config.resources.learners)  # one for each
+        count = max(len(batch["planes"]), self._run.config.resources.learners)  # one for each
         return {key: array.take(range(count), 0, mode="wrap") for key, array in batch.items()}
 
     def _samples(self, episodes: Episodes, rows: Arrays) -> Arrays:
         games, index, moves = episodes.games, rows.pop("index"), rows.pop("moves")
         batch = samples(games, index, moves, self._planes, rows["turn"], sensible=True) | rows
         batch["mask"][:, -1] = 0
-        if self._config.territory_weight:
+        if self.config.territory_weight:
             batch |= territory_targets(games, index, batch, episodes.played_out[index])
-        if self._config.horizon:
-            batch["reward"] = self._foresee(games, index, moves + self._config.horizon, batch)
-        if self._config.horizon or self._config.form == "paper":
+        if self.config.horizon:
+            batch["reward"] = self._foresee(games, index, moves + self.config.horizon, batch)
+        if self.config.horizon or self.config.form == "paper":
             del batch["expected"]  # the learner's own value is the baseline
         return batch
 
@@ -192,31 +181,27 @@ class ReinforceStage(PlayingStage):
         going = later < games.lengths[index]
         later = np.where(going, later, 0)
         planes, _ = games.observe(index, later, self._planes, batch["turn"])
-        outputs, weight = self.trainer.predict(self._valuer, planes), self._config.score_weight
-        values = (1 - weight) * outputs["value"] + weight * outputs.get("score", 0)
+        outputs, weight = self._work.trainer.predict(self._valuer, planes), self.config.score_weight
+        values = (1 - weight) * outputs["value"] + weight * outputs.get("score", outputs["value"])
         same_side = games.played(index, later)[0] == batch["colour"]
         return np.where(going, np.where(same_side, values, -values), batch["outcome"])
 
-    def gauges(self) -> dict[str, float]:
+    def _gauges(self) -> dict[str, float]:
         rates = self._guests.win_rates()
         guests = {f"win_rate_against_pool/{name}": rate for name, rate in rates.items()}
-        return (
-            super().gauges() | guests | {"pool_size": len(self._opponents.win_rates) + len(rates)}
-        )
+        return guests | {"pool_size": len(self._opponents.win_rates) + len(rates)}
 
-    def evaluate(self) -> None:
+    def _evaluate(self) -> None:
         if self._showcase:
-            self.draw_policy("rl", self._showcase, self._planes)
+            self._work.draw_policy("rl", self._showcase, self._planes)
 
-    def finish(self) -> None:
-        while self._guests.unheard and not self.run.stop.is_set():
-            self.collect(regular_jobs=True, timeout=0.1)
-        super().finish()
+    def _finish(self) -> None:
+        while self._guests.unheard and not self._run.stop.is_set():
+            self._work.collect(regular_jobs=True, timeout=0.1)
 
-    def playing_weights(self) -> dict[str, Weights]:
-        nets = super().playing_weights()
+    def _playing_weights(self) -> dict[str, Weights]:
+        nets = super()._playing_weights()
         return nets if "baseline" in nets else nets | {"baseline": nets["rl"].keeping("value")}
 
-    def save(self) -> tuple[Arrays, dict[str, Any]]:
-        arrays, state = super().save()
-        return arrays, state | {"opponents": self._opponents.win_rates}
+    def _saved(self) -> dict[str, Any]:
+        return {"opponents": self._opponents.win_rates}

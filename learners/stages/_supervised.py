@@ -1,47 +1,41 @@
 """The supervised stage: predict the moves of the records."""
 
-from typing import Any
-
 import numpy as np
 from torch.nn import functional
 
+from kosumi.configs._stages import SupervisedConfig
 from kosumi.configs._train import TrainConfig
-from kosumi.learners._learner import StageLearner, Tensors
 from kosumi.learners._losses import entropy, log_policy, squared_error, territory_loss
-from kosumi.learners._net_stage import NetStage
+from kosumi.learners._stage import Stage, Tensors
 from kosumi.learners._trainer import first_weights
 from kosumi.learners.data import _held_out
 from kosumi.learners.data._hindsight import Lessons
 from kosumi.learners.data._records import Records
 from kosumi.nets._spec import NetSpec
 from kosumi.nets._tensor_file import Arrays
+from kosumi.nets._weights import Weights
 
 
-class SupervisedLearner(StageLearner):
-    def loss(self, outputs: Tensors, batch: Tensors) -> Tensors:
-        log_p = log_policy(outputs["logits"], batch["mask"])
-        policy_loss = -log_p.gather(1, batch["action"][:, None]).mean()
-        loss = self.stage.policy_weight * policy_loss
-        figures = {
-            "policy_loss": policy_loss,
-            "accuracy": (log_p.argmax(1) == batch["action"]).float().mean(),
-            "entropy": entropy(log_p),
-        }
-        if self.stage.value_weight:
-            figures["value_loss"] = squared_error(outputs["value"], batch["outcome"])
-            loss = loss + self.stage.value_weight * figures["value_loss"]
-        if "owners" in outputs:
-            figures["territory_loss"] = territory_loss(outputs, batch)
-            loss = loss + self.stage.territory_weight * figures["territory_loss"]
-        if self.stage.lookahead:
-            log_later = functional.pad(outputs["later"].log_softmax(2), (0, 1))  # a pass costs 0
-            figures["lookahead_loss"] = (
-                -log_later.gather(2, batch["later"][..., None]).mean(0).sum()
-            )
-            loss = loss + self.stage.lookahead_weight * figures["lookahead_loss"]
-        if self.stage.l2:
-            loss = loss + self.stage.l2 * self.squared_parameters()
-        return {"loss": loss, **figures}
+def loss(outputs: Tensors, batch: Tensors, config: SupervisedConfig) -> Tensors:
+    log_p = log_policy(outputs["logits"], batch["mask"])
+    policy_loss = -log_p.gather(1, batch["action"][:, None]).mean()
+    loss = config.policy_weight * policy_loss
+    figures = {
+        "policy_loss": policy_loss,
+        "accuracy": (log_p.argmax(1) == batch["action"]).float().mean(),
+        "entropy": entropy(log_p),
+    }
+    if "value" in outputs:
+        figures["value_loss"] = squared_error(outputs["value"], batch["outcome"])
+        loss = loss + config.value_weight * figures["value_loss"]
+    if "owners" in outputs:
+        figures["territory_loss"] = territory_loss(outputs, batch)
+        loss = loss + config.territory_weight * figures["territory_loss"]
+    if "later" in outputs:
+        log_later = functional.pad(outputs["later"].log_softmax(2), (0, 1))  # a pass costs 0
+        figures["lookahead_loss"] = -log_later.gather(2, batch["later"][..., None]).mean(0).sum()
+        loss = loss + config.lookahead_weight * figures["lookahead_loss"]
+    return {"loss": loss, **figures}
 
 
 def supervised_spec(config: TrainConfig, size: int) -> NetSpec:
@@ -76,36 +70,34 @@ class _Course:
         return self._lessons.batch(places, random)
 
 
-class SupervisedStage(NetStage):
-    name = "sl"
-    headline = ("held_out_accuracy", "strength")
+class SupervisedStage(Stage):
+    config: SupervisedConfig
+    loss = staticmethod(loss)
+    _headline = ("held_out_accuracy", "strength")
+    _uses_actors = False
 
-    def setup(self, arrays: Arrays, state: dict[str, Any]) -> None:
-        run, spec = self.run, supervised_spec(self.run.config, self.run.size)
+    def _first_nets(self) -> dict[str, Weights]:
+        run, spec = self._run, supervised_spec(self._run.config, self._run.size)
         assert run.records is not None
         records = run.records.by_size()
         self._turns = [size for size in run.turns(spec) if size in records]
         self._courses = {size: _Course(each, spec, run.config) for size, each in records.items()}
         self._showcase = _held_out.showcase(run.records.held_out or run.records.train)
-        self.rated_from_start = run.inherited("sl") is not None
-        start = first_weights(spec, run.config.seed, run.load(run.inherited("sl")))
-        self.start_trainer(SupervisedLearner, {"sl": start}, arrays)
+        self._rated_from_start = run.inherited("sl") is not None
+        return {"sl": first_weights(spec, run.config.seed, run.load(run.inherited("sl")))}
 
-    def advance(self) -> None:
+    def batch(self) -> Arrays:
         rounds, turn = divmod(self.step, len(self._turns))
         size = self._turns[turn]
         number = rounds * self._turns.count(size) + self._turns[:turn].count(size)
-        self.learn(self._courses[size].batch(number, self.random))
-        # The learner's threads wait for each other, so a game beside them would slow them all.
-        while self.judge.busy and not self.run.stop.is_set():
-            self.collect(regular_jobs=False, timeout=0.1)
+        return self._courses[size].batch(number, self.random)
 
-    def evaluate(self) -> None:
+    def _evaluate(self) -> None:
         for size, course in self._courses.items():
             if probe := course.probe:
-                outputs = self.trainer.predict("sl", probe["planes"])
+                outputs = self._work.trainer.predict("sl", probe["planes"])
                 figures = _held_out.policy_figures(outputs, probe)
                 figures |= _held_out.value_figures(outputs, probe)
-                board = "" if size == self.run.size else f"_{size}x{size}"
-                self.curves.add({name + board: figure for name, figure in figures.items()})
-        self.draw_policy("sl", self._showcase, self.run.config.net.planes)
+                board = "" if size == self._run.size else f"_{size}x{size}"
+                self._work.curves.add({name + board: figure for name, figure in figures.items()})
+        self._work.draw_policy("sl", self._showcase, self._run.config.net.planes)

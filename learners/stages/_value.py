@@ -6,11 +6,11 @@ import numpy as np
 
 from kosumi.actors._games import ValueGames
 from kosumi.actors._player import Done
+from kosumi.configs._stages import ValueConfig
 from kosumi.envs.training._experience import Experience
 from kosumi.envs.training._samples import join_samples
-from kosumi.learners._learner import StageLearner, Tensors
 from kosumi.learners._losses import log_policy, squared_error, territory_loss
-from kosumi.learners._playing_stage import PlayingStage
+from kosumi.learners._stage import Stage, Tensors
 from kosumi.learners._trainer import first_weights
 from kosumi.learners.data import _held_out
 from kosumi.learners.data._hindsight import Lessons, value_targets
@@ -24,32 +24,32 @@ _HELD_OUT_GAMES = 2000
 _BACKLOG_BATCHES = 100
 
 
-class ValueLearner(StageLearner):
-    def loss(self, outputs: Tensors, batch: Tensors) -> Tensors:
-        loss = squared_error(outputs["value"], batch["outcome"])
-        figures = {"mse": loss}
-        if self.stage.territory_weight:
-            figures["territory_loss"] = territory_loss(outputs, batch)
-            loss = loss + self.stage.territory_weight * figures["territory_loss"]
-        if "logits" in outputs:
-            log_p = log_policy(outputs["logits"], batch["mask"])
-            figures["policy_loss"] = -(batch["policy"][:, : log_p.shape[1]] * log_p).sum(1).mean()
-            loss = loss + self.stage.policy_weight * figures["policy_loss"]
-        return {"loss": loss, **figures}
+def loss(outputs: Tensors, batch: Tensors, config: ValueConfig) -> Tensors:
+    loss = squared_error(outputs["value"], batch["outcome"])
+    figures = {"mse": loss}
+    if config.territory_weight and "owners" in outputs:
+        figures["territory_loss"] = territory_loss(outputs, batch)
+        loss = loss + config.territory_weight * figures["territory_loss"]
+    if "logits" in outputs:
+        log_p = log_policy(outputs["logits"], batch["mask"])
+        figures["policy_loss"] = -(batch["policy"][:, : log_p.shape[1]] * log_p).sum(1).mean()
+        loss = loss + config.policy_weight * figures["policy_loss"]
+    return {"loss": loss, **figures}
 
 
-class ValueStage(PlayingStage):
-    name = "value"
-    headline = ("held_out_mse", "held_out_mse_of_constant", "games")
-    learns_moves = False
+class ValueStage(Stage):
+    config: ValueConfig
+    loss = staticmethod(loss)
+    _headline = ("held_out_mse", "held_out_mse_of_constant", "games")
+    _learns_moves = False
 
-    def setup(self, arrays: Arrays, state: dict[str, Any]) -> None:
-        run, config = self.run, self.run.config.value
-        self._config, self._territory = config, config.territory_weight > 0
+    def _first_nets(self) -> dict[str, Weights]:
+        run, config = self._run, self.config
+        self._territory = config.territory_weight > 0
         opening = run.need("sl")
-        self._opening = self.publish("sl", opening)
+        self._opening = self._work.publish("sl", opening)
         finishing = run.load(run.find("rl")) or opening
-        self._finishing = self.publish("rl", finishing)
+        self._finishing = self._work.publish("rl", finishing)
         self._planes = opening.spec.planes
         self._records = self._records_probe = None
         if run.records and config.records_share:
@@ -72,14 +72,18 @@ class ValueStage(PlayingStage):
         start = first_weights(
             spec, run.config.seed, source or opening if config.warm_start else None
         )
-        self.start_trainer(ValueLearner, {"value": start}, arrays)
+        return {"value": start}
 
-        self._window = Window(run.folder.path / "games" / "value", state.get("window"))
-        self._held_out = Window(run.folder.path / "games" / "held-out", state.get("held_out"))
-        self._ordered, self._made = self.games_by_host.total(), state.get("made", 0)
+    def setup(self) -> None:
+        run = self._run
+        self._window = Window(run.folder.path / "games" / "value", self._stored.get("window"))
+        self._held_out = Window(
+            run.folder.path / "games" / "held-out", self._stored.get("held_out")
+        )
+        self._ordered, self._made = self._work.games_by_host.total(), self._stored.get("made", 0)
 
-    def next_job(self) -> ValueGames | None:
-        config, games = self._config, self._config.parallel_games
+    def _next_job(self) -> ValueGames | None:
+        config, games = self.config, self.config.parallel_games
         if config.games:
             games = min(games, config.games - self._ordered)
         elif self._made > (self.step + _BACKLOG_BATCHES) * (config.batch - self._from_records):
@@ -87,54 +91,55 @@ class ValueStage(PlayingStage):
         if games <= 0:
             return None
         self._ordered += games
-        return ValueGames(self.terms(games), config, self._opening, self._finishing)
+        return ValueGames(self._work.terms(games), config, self._opening, self._finishing)
 
-    def receive(self, done: Done) -> None:
+    def _receive(self, done: Done) -> None:
         experience: Experience = done.result
         # Whole games are held out, so that learning a game by heart shows as overfitting.
-        numbers = self.games_by_host.total() + np.arange(len(experience.games))
-        every = max(2, round(1 / max(self.run.config.held_out, _LEAST_HELD_OUT_SHARE)))
+        numbers = self._work.games_by_host.total() + np.arange(len(experience.games))
+        every = max(2, round(1 / max(self._run.config.held_out, _LEAST_HELD_OUT_SHARE)))
         apart = (numbers % every == every - 1) & (self._held_out.games < _HELD_OUT_GAMES)
-        self.count_games(experience.games, done.host)
+        self._work.count_games(experience.games, done.host)
         self._held_out.add(experience.select(apart))
         self._window.add(trained := experience.select(~apart))
-        self._window.keep_latest(self._config.games or self._config.window_games)
+        self._window.keep_latest(self.config.games or self.config.window_games)
         self._made += len(trained)
 
-    def can_learn(self) -> bool:
-        if self._config.games:
-            if self.games_by_host.total() < self._config.games:
+    def _can_learn(self) -> bool:
+        if self.config.games:
+            if self._work.games_by_host.total() < self.config.games:
                 return False
             if not self._window.rows:
                 raise KosumiError("value.games is too small: no game outlasted its random move")
-        return self._window.rows >= (1 if self._config.games else self._config.batch)
+        return self._window.rows >= (1 if self.config.games else self.config.batch)
 
-    def next_batch(self) -> Arrays:
-        count, random = self._config.batch - self._from_records, self.random
+    def batch(self) -> Arrays | None:
+        if not self._can_learn():
+            return None
+        count, random = self.config.batch - self._from_records, self.random
         parts = [self._window.sample(count, self._planes, random, self._territory)]
         if self._records and self._from_records:
             parts.append(self._records.draw(self._from_records, random))
             # Only the records' moves are worth copying, and the loss is the mean over those.
             parts[0]["policy"] *= 0
-            parts[1]["policy"] *= self._config.batch / self._from_records
+            parts[1]["policy"] *= self.config.batch / self._from_records
         return join_samples(parts)
 
-    def evaluate(self) -> None:
+    def _evaluate(self) -> None:
         probes = {"records_": self._records_probe}
         if rows := self._held_out.rows:
-            count = min(rows, _held_out.probe_size(self.run.size))
+            count = min(rows, _held_out.probe_size(self._run.size))
             probes[""] = self._held_out.sample(count, self._planes, np.random.default_rng(0), False)
         for prefix, probe in probes.items():
             if probe is not None:
-                outputs = self.trainer.predict("value", probe["planes"])
+                outputs = self._work.trainer.predict("value", probe["planes"])
                 figures = _held_out.value_figures(outputs, probe)
-                self.curves.add({prefix + name: figure for name, figure in figures.items()})
+                self._work.curves.add({prefix + name: figure for name, figure in figures.items()})
 
-    def search_nets(self) -> tuple[Weights, ...]:
-        net = self.playing_weights()["value"]
+    def _search_nets(self) -> tuple[Weights, ...]:
+        net = self._playing_weights()["value"]
         return (net,) if net.spec.policy else (self._opening.weights(), net)
 
-    def save(self) -> tuple[Arrays, dict[str, Any]]:
-        arrays, state = super().save()
+    def _saved(self) -> dict[str, Any]:
         windows = {"window": self._window.save(), "held_out": self._held_out.save()}
-        return arrays, state | windows | {"made": self._made}
+        return windows | {"made": self._made}

@@ -10,7 +10,6 @@ from kosumi.actors._games import Duel, Side
 from kosumi.actors._player import Done, Version
 from kosumi.actors._self_play import SelfPlay, SelfPlayed
 from kosumi.configs._stages import ZeroConfig
-from kosumi.learners._learner import StageLearner, Tensors
 from kosumi.learners._losses import (
     blended_value,
     entropy,
@@ -18,7 +17,7 @@ from kosumi.learners._losses import (
     squared_error,
     territory_loss,
 )
-from kosumi.learners._playing_stage import PlayingStage
+from kosumi.learners._stage import Stage, Tensors
 from kosumi.learners._trainer import first_weights
 from kosumi.learners.data import _held_out
 from kosumi.learners.data._replay import Replay
@@ -33,54 +32,50 @@ _LEAST_JOB_SECONDS = 0.5
 _JOBS_PER_SECOND = 40  # with more actors each plays for longer, so the driver hears no more often
 
 
-class ZeroLearner(StageLearner):
-    def loss(self, outputs: Tensors, batch: Tensors) -> Tensors:
-        """(z - v)² - πᵀ log p + c‖θ‖², and the territory targets if they are on."""
-        stage, log_p = self.stage, log_policy(outputs["logits"], batch["mask"])
-        blends = "score" in outputs and stage.value_trace < 1  # as the search's values do
-        value = blended_value(outputs, stage.score_weight if blends else 0)
-        figures = {
-            "policy_loss": -(batch["policy"][:, : log_p.shape[1]] * log_p).sum(1).mean(),
-            "value_loss": squared_error(value, batch["outcome"]),
-            "entropy": entropy(log_p),
-        }
-        loss = figures["policy_loss"] + stage.value_weight * figures["value_loss"]
-        if stage.l2:
-            loss = loss + stage.l2 * self.squared_parameters()
-        if stage.territory_weight:
-            figures["territory_loss"] = territory_loss(outputs, batch)
-            loss = loss + stage.territory_weight * figures["territory_loss"]
-        return {"loss": loss, **figures}
+def loss(outputs: Tensors, batch: Tensors, config: ZeroConfig) -> Tensors:
+    """(z - v)² - πᵀ log p + c‖θ‖², and the territory targets if they are on."""
+    log_p = log_policy(outputs["logits"], batch["mask"])
+    blends = "score" in outputs and config.value_trace < 1  # as the search's values do
+    value = blended_value(outputs, config.score_weight if blends else 0)
+    figures = {
+        "policy_loss": -(batch["policy"][:, : log_p.shape[1]] * log_p).sum(1).mean(),
+        "value_loss": squared_error(value, batch["outcome"]),
+        "entropy": entropy(log_p),
+    }
+    loss = figures["policy_loss"] + config.value_weight * figures["value_loss"]
+    if config.territory_weight and "owners" in outputs:
+        figures["territory_loss"] = territory_loss(outputs, batch)
+        loss = loss + config.territory_weight * figures["territory_loss"]
+    return {"loss": loss, **figures}
 
 
-class ZeroStage(PlayingStage):
-    name = "zero"
-    headline = ("strength", "policy_loss", "value_loss", "games")
+class ZeroStage(Stage):
+    config: ZeroConfig
+    loss = staticmethod(loss)
+    _headline = ("strength", "policy_loss", "value_loss", "games")
 
-    def setup(self, arrays: Arrays, state: dict[str, Any]) -> None:
-        run, config = self.run, self.run.config.zero
-        nets = self._first_nets(config)
-        spec = nets["zero"].spec.model_copy(update={"territory": config.territory_weight > 0})
-        self._config, self._planes = config._for_net(spec.reads_komi), spec.planes
-        self._replay = Replay(run, spec, state)
+    def setup(self) -> None:
+        config, spec = self.config, self._work.trainer.weights()["zero"].spec
+        self.config, self._planes = config._for_net(spec.reads_komi), spec.planes
+        taught = spec.having(territory=config.territory_weight > 0)
+        self._replay = Replay(self._run, taught, dict(self._stored))
         self._turns = itertools.cycle(self._replay.turns)
-        self.start_trainer(ZeroLearner, nets, arrays)
-        self._resignation = Resignation(config.false_resignations, state.get("lows", ()))
-        self._gate = Gate(self, state.get("champion")) if config.gate_games else None
+        self._resignation = Resignation(config.false_resignations, self._stored.get("lows", ()))
+        self._gate = Gate(self._work, self._stored.get("champion")) if config.gate_games else None
         self._latest = self._publish()
         self._showcase: list[Any] = []
 
     def _whole_source(self, config: ZeroConfig) -> tuple[Weights, ...]:
         """The nets to go on from just as they are, with their shape and their heads."""
-        run = self.run
+        run = self._run
         if config.warm_start == "previous":
             own = [run.folder.weights(name) for name in ("value", "rl", "sl")]
-            nets = [Weights.load(path) for path in own if path.exists()]
+            nets = [run.need(path.stem) for path in own if path.exists()]
             return tuple(net for net in nets if net.spec.policy and net.spec.value)[:1]
         return run.best() if config.warm_start == "best" else ()
 
-    def _first_nets(self, config: ZeroConfig) -> dict[str, Weights]:
-        run, nets = self.run, {}
+    def _first_nets(self) -> dict[str, Weights]:
+        run, config, nets = self._run, self.config, {}
         best = self._whole_source(config)
         policy = {"policy": True, "passes": best[0].spec.passes if best else True}
         value = {"value": True, "territory": config.territory_weight > 0}
@@ -98,80 +93,78 @@ class ZeroStage(PlayingStage):
         return nets
 
     def _publish(self) -> tuple[Version, ...]:
-        return tuple(self.publish(*named) for named in self.trainer.weights().items())
+        return tuple(self._work.publish(*named) for named in self._work.trainer.weights().items())
 
     def _steps_owed(self) -> float:
-        return self._replay.made * self._config.reuse / self._replay.own_per_step - self.step
+        return self._replay.made * self.config.reuse / self._replay.own_per_step - self.step
 
-    def next_job(self) -> SelfPlay | None:
-        if self.can_learn() and self._steps_owed() > _BACKLOG_STEPS:
+    def _next_job(self) -> SelfPlay | None:
+        if self._can_learn() and self._steps_owed() > _BACKLOG_STEPS:
             return None
         nets = self._gate.champion if self._gate else self._latest
-        size, most = next(self._turns), self._config.parallel_games
+        size, most = next(self._turns), self.config.parallel_games
         # Fewer at once on a larger board, whose games would otherwise take very long to end.
-        games = min(most, max(most * self.run.size**2 // size**2, 1))
+        games = min(most, max(most * self._run.size**2 // size**2, 1))
         terms, starts = (
-            replace(self.terms(games), size=size),
+            replace(self._work.terms(games), size=size),
             self._replay.starts(size, self.random),
         )
-        seconds = max(_LEAST_JOB_SECONDS, self.pool.working / _JOBS_PER_SECOND)
-        return SelfPlay(terms, self._config, nets, self._resignation.threshold, seconds, starts)
+        seconds = max(_LEAST_JOB_SECONDS, self._work.pool.working / _JOBS_PER_SECOND)
+        return SelfPlay(terms, self.config, nets, self._resignation.threshold, seconds, starts)
 
-    def receive(self, done: Done) -> None:
+    def _receive(self, done: Done) -> None:
         if self._gate and isinstance(done.job, Duel):
             return self._gate.receive(done)
         played: SelfPlayed = done.result
-        self.counts["simulations"] += played.simulations
-        self.counts["evaluations"] += played.evaluations
+        self._work.counts["simulations"] += played.simulations
+        self._work.counts["evaluations"] += played.evaluations
         if played.experience is None:
             return
-        self.count_games(played.experience.games, done.host)
-        self.curves.add({"staleness": self.step - float(np.mean(played.versions))})
+        self._work.count_games(played.experience.games, done.host)
+        self._work.curves.add({"staleness": self.step - float(np.mean(played.versions))})
         self._resignation.observe(played.lows)
         self._replay.add(played.experience)
-        if played.experience.games.size == self.run.size:
+        if played.experience.games.size == self._run.size:
             self._showcase = _held_out.showcase(played.experience.games)
 
-    def can_learn(self) -> bool:
-        enough = self._replay.games >= min(self._config.min_games, self._config.window_games)
+    def _can_learn(self) -> bool:
+        enough = self._replay.games >= min(self.config.min_games, self.config.window_games)
         return enough and self._steps_owed() >= 1 and self._replay.rows > 0
 
-    def next_batch(self) -> Arrays:
-        return self._replay.batch(self.random)
+    def batch(self) -> Arrays | None:
+        return self._replay.batch(self.random) if self._can_learn() else None
 
-    def stepped(self) -> None:
-        if self.step % self._config.publish_every == 0:
+    def _stepped(self) -> None:
+        if self.step % self.config.publish_every == 0:
             self._latest = self._publish()
             if self._gate:
-                self._gate.challenge(Side("challenger", self._latest, self._config.sims))
+                self._gate.challenge(Side("challenger", self._latest, self.config.sims))
 
-    def gauges(self) -> dict[str, float]:
+    def _gauges(self) -> dict[str, float]:
         used = self.step * self._replay.own_per_step
-        return super().gauges() | {
+        return {
             "window_games": self._replay.games,
-            "window_fill": self._replay.games / self._config.window_games,
+            "window_fill": self._replay.games / self.config.window_games,
             "samples_used_per_sample_made": used / max(self._replay.made, 1),
             "resignation_threshold": self._resignation.threshold,
             "false_resignation_rate": self._resignation.false_rate,
         }
 
-    def evaluate(self) -> None:
+    def _evaluate(self) -> None:
         if self._showcase:
-            self.draw_policy("zero", self._showcase, self._planes)
+            self._work.draw_policy("zero", self._showcase, self._planes)
 
-    def finish(self) -> None:
+    def _finish(self) -> None:
         if self._gate:
-            self._gate.finish(Side("challenger", self._publish(), self._config.sims))
-        super().finish()
+            self._gate.finish(Side("challenger", self._publish(), self.config.sims))
 
-    def playing_weights(self) -> dict[str, Weights]:
+    def _playing_weights(self) -> dict[str, Weights]:
         if self._gate:
             return {net.name.rpartition("-")[0]: net.weights() for net in self._gate.champion}
-        return super().playing_weights()
+        return super()._playing_weights()
 
-    def save(self) -> tuple[Arrays, dict[str, Any]]:
-        arrays, state = super().save()
-        return arrays, state | self._replay.save() | {
+    def _saved(self) -> dict[str, Any]:
+        return self._replay.save() | {
             "lows": list(self._resignation.games),
             "champion": [net.name for net in self._gate.champion] if self._gate else None,
         }

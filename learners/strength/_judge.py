@@ -4,21 +4,19 @@ import itertools
 import math
 import time
 from collections.abc import Callable
-from typing import TYPE_CHECKING, Literal
+from typing import Literal
 
 from kosumi.actors._player import Done, Version
 from kosumi.actors._trials import How, Trial
 from kosumi.arena.ratings._sprt import Sprt, SprtConfig
-from kosumi.configs._stages import NET_STAGES
+from kosumi.learners._stage import Stage
+from kosumi.learners._workshop import Workshop
 from kosumi.learners.strength._curve import draw_strength
 from kosumi.learners.strength._record import ANCHOR, Gain, Point
 from kosumi.learners.strength._series import Score, Series
-from kosumi.nets._best import BEST, default_nets, save_best
+from kosumi.nets._best import BEST, save_best
 from kosumi.nets._find import find_weights, has_weights
 from kosumi.nets._weights import Weights
-
-if TYPE_CHECKING:
-    from kosumi.learners._net_stage import NetStage
 
 _ONE_SIDED = 0.45  # so far from a half, a win rate says little about the size of the gap
 _LEAST_POINT_SECONDS = 2.0
@@ -29,18 +27,19 @@ Side = tuple[Version, ...]
 
 
 class Judge:
-    def __init__(self, stage: "NetStage") -> None:
-        self._stage, self._run, self._config = stage, stage.run, stage.run.config.rating
-        self._strength = stage.run.strength
-        self._strength.forget(stage.name, stage.step or -1)
+    def __init__(self, work: Workshop, stage: Stage) -> None:
+        self._stage = stage
+        self._work, self._run, self._config = work, work.run, work.run.config.rating
+        self._strength = work.run.strength
+        self._strength.forget(work.name, work.step or -1)
         self._playing: dict[int, tuple[Series, Callable[[Score], None]]] = {}
         self._numbers = itertools.count()
-        self._passed = math.floor(stage.done * self._config.points)
+        self._passed = math.floor(work.done * self._config.points)
         self._closing = False
         self._anchor: Side = ()
         if has_weights(ANCHOR, None, self._run.size):
             weights = Weights.load(find_weights(ANCHOR, None, self._run.size))
-            self._anchor = (stage.publish(ANCHOR, weights),)
+            self._anchor = (work.publish(ANCHOR, weights),)
 
     @property
     def busy(self) -> bool:
@@ -48,20 +47,20 @@ class Judge:
 
     def begin(self) -> None:
         """Keep the stage's first nets, and start the curve with them if nothing has started it."""
-        stage = self._stage
-        if stage.step == 0 and stage.rated_from_start:
+        work = self._work
+        if work.step == 0 and self._stage._rated_from_start:
             name = self._keep()
             if self._config.points and name and not self._strength.points:
                 self._rate(name, self._config.games)
 
     def follow(self) -> None:
         """After each step: add a point to the curve if the stage has come far enough."""
-        passed = math.floor(self._stage.done * self._config.points)
-        if self._passed < passed < self._config.points and self._stage.learns_moves:
+        passed = math.floor(self._work.done * self._config.points)
+        if self._passed < passed < self._config.points and self._stage._learns_moves:
             self._passed = passed
             if name := self._keep():
                 self._rate(name, self._config.games)
-                if self._stage.sampled_curve:
+                if self._stage._sampled_curve:
                     self._compare("sampled", name, self._config.games // 2, self._draw_sampled)
 
     def receive(self, done: Done) -> None:
@@ -75,10 +74,10 @@ class Judge:
     def close(self) -> None:
         """Measure the stage's last nets. They become the run's best if they beat it. Returns
         with nothing decided if the run is stopped."""
-        stage, config, gain = self._stage, self._config, Gain()
+        work, config, gain = self._work, self._config, Gain()
         self._closing, games = True, _CLOSING_GAMES * config.games
-        nets = stage.search_nets()
-        if (self._strength.best, self._strength.best_step) == (stage.name, stage.step):
+        nets = self._stage._search_nets()
+        if (self._strength.best, self._strength.best_step) == (work.name, work.step):
             return
         test = self._challenge(nets)
         if config.points and (name := self._keep()):
@@ -91,25 +90,25 @@ class Judge:
             gain.search, gain.rival = test.score, self._strength.best
         gain.confirmed = test.confirmed if test else bool(nets)
         if gain.confirmed:
-            save_best(self._run.folder.weights(BEST).parent, nets, **stage.about())
-            self._strength.best, self._strength.best_step = stage.name, stage.step
+            save_best(self._run.folder.weights(BEST).parent, nets, **work.about())
+            self._strength.best, self._strength.best_step = work.name, work.step
         if gain.top and gain.sampled:
-            stage.curves.latest["elo"] = gain.top.elo
+            work.curves.latest["elo"] = gain.top.elo
             self._draw_sampled(gain.sampled)
-        self._strength.gains[stage.name] = gain
+        self._strength.gains[work.name] = gain
         self._strength.save()
 
     def _is_last(self) -> bool:
-        return self._stage.name == [n for n in NET_STAGES if n in self._run.config.stages][-1]
+        return self._work.name == self._run.net_stages[-1]
 
     def _keep(self) -> str | None:
         """Store the present nets. Returns the name of the one that chooses moves, if any."""
-        nets = self._stage.trainer.weights().items()
-        kept = [(self._stage.store_version(name, net), net) for name, net in nets]
+        nets = self._work.trainer.weights().items()
+        kept = [(self._work.store_version(name, net), net) for name, net in nets]
         return next((name for name, net in kept if net.spec.policy), None)
 
     def _side(self, name: str) -> Side:
-        return self._anchor if name == ANCHOR else (self._stage.stored_version(name),)
+        return self._anchor if name == ANCHOR else (self._work.stored_version(name),)
 
     def _start(
         self,
@@ -119,11 +118,11 @@ class Judge:
         then: Callable[[Score], None],
         sprt: Sprt | None = None,
     ) -> Series:
-        stage, config, seconds = self._stage, self._config, math.inf
-        if stage.budget.minutes and not self._closing:
-            seconds = 60 * stage.budget.minutes * config.time_share / config.points
-            seconds = max(seconds * stage.pool.working, _LEAST_POINT_SECONDS)
-        seed, number = int(stage.random.integers(1 << 62)), next(self._numbers)
+        work, config, seconds = self._work, self._config, math.inf
+        if work.budget.minutes and not self._closing:
+            seconds = 60 * work.budget.minutes * config.time_share / config.points
+            seconds = max(seconds * work.pool.working, _LEAST_POINT_SECONDS)
+        seed, number = int(work.random.integers(1 << 62)), next(self._numbers)
         size, komi = self._run.size, self._run.config.komi
         terms = Trial(size, komi, (), sides, how, config.sims, seed, number)
         self._playing[number] = (series := Series(terms, max(games, 2), seconds, sprt), then)
@@ -132,22 +131,22 @@ class Judge:
 
     def _deal(self) -> None:
         """Beside a stage's own games, each match has one lot in play. Else they have the pool."""
-        alone = self._closing or not self._stage.beside_actors
+        alone = self._closing or not self._work.uses_actors
         playing = [series for series, _ in self._playing.values()]
         while wanting := [series for series in playing if series.wants_more]:
             series = min(wanting, key=lambda each: each.underway)
             underway = sum(each.underway for each in playing)
-            if series.underway and not (alone and underway <= self._stage.pool.working):
+            if series.underway and not (alone and underway <= self._work.pool.working):
                 return
-            self._stage.pool.submit(series.next_lot())
+            self._work.pool.submit(series.next_lot())
 
     def _rate(self, name: str, games: int) -> None:
-        stage, points = self._stage, self._strength.points
+        work, points = self._work, self._strength.points
         points[:] = [point for point in points if point.name != name]
         before = points[-1].name if points else None
         seconds = self._strength.cpu_seconds
         point = Point(
-            name=name, stage=stage.name, step=stage.step, cpu_seconds=seconds, time=time.time()
+            name=name, stage=work.name, step=work.step, cpu_seconds=seconds, time=time.time()
         )
         points.append(point)
 
@@ -173,9 +172,9 @@ class Judge:
         """None if there is nothing to decide."""
         if not (nets and self._strength.best and self._config.test_games):
             return None
-        best = default_nets(str(self._run.folder.path), self._run.size)
+        best = self._run.best()
         own, rival = (
-            tuple(self._stage.publish(f"{role}{n}", net) for n, net in enumerate(side))
+            tuple(self._work.publish(f"{role}{n}", net) for n, net in enumerate(side))
             for role, side in (("challenger", nets), (BEST, best))
         )
         sprt = Sprt(SprtConfig(elo0=0, elo1=self._config.test_elo))
@@ -184,23 +183,23 @@ class Judge:
     def _play_all(self) -> bool:
         """Returns whether every match has ended. The last stage's are the run's last chance to
         show a gain, so their time is a share of the whole run's."""
-        stage, config, start = self._stage, self._run.config, time.monotonic()
-        stages = [n for n in NET_STAGES if n in config.stages] if self._is_last() else [stage.name]
-        minutes = sum(getattr(config, name).minutes or stage.seconds / 60 for name in stages)
+        work, start = self._work, time.monotonic()
+        stages = self._run.net_stages if self._is_last() else [work.name]
+        minutes = sum(self._run.budgets[name].minutes or work.seconds / 60 for name in stages)
         seconds = max(_LEAST_CLOSING_SECONDS, 60 * minutes * self._config.time_share)
         while self._playing and not self._run.stop.is_set():
             if time.monotonic() - start > seconds:
                 for series, _ in self._playing.values():
                     series.cut_short()
             self._deal()
-            stage.collect(regular_jobs=False, timeout=0.1)
+            work.collect(regular_jobs=False, timeout=0.1)
         return not self._playing
 
     def _draw_sampled(self, score: Score) -> None:
-        if curve := self._stage.sampled_curve:
-            self._stage.curves.add({curve: score.rate})
+        if curve := self._stage._sampled_curve:
+            self._work.curves.add({curve: score.rate})
 
     def _draw(self) -> None:
         draw_strength(self._run.folder, self._strength, self._run.config)
         if rated := self._strength.ratings("top"):
-            self._stage.curves.latest["strength"] = rated[-1][1].elo
+            self._work.curves.latest["strength"] = rated[-1][1].elo

@@ -12,6 +12,8 @@ from kosumi.nets._graph import Node, needed
 from kosumi.nets._spec import NetSpec
 from kosumi.nets._weights import Weights
 from kosumi.nets.backends._layers import Layer, trunk_layers
+from kosumi.nets.backends._module import NetModule
+from kosumi.nets.backends._own import OwnNet
 from kosumi.nets.backends._winograd import suits
 from kosumi.nets.backends._winograd_trunk import LayerTensors, run_trunk
 from kosumi.support._errors import KosumiError
@@ -61,15 +63,12 @@ def _fast_layers(spec: NetSpec) -> list[Layer]:
     return layers if plain and suits(spec) and not any(n.spatial for n in needed(shifts)) else []
 
 
-class Net(nn.Module):
+class Net(NetModule):
     """Maps planes (n, size, size, planes) to the outputs that `describe` lists. `later` is
     (n, lookahead, area), and is given in training only."""
 
     def __init__(self, spec: NetSpec) -> None:
-        super().__init__()
-        self.spec = spec
-        self.winograd = False
-        """Whether the trunk may trade a little precision for speed on a CPU."""
+        super().__init__(spec)
         self._parts: dict[str, tuple[nn.Module, str]] = {}
         for node in needed(describe(spec).values()):
             if node.name:
@@ -149,20 +148,6 @@ class Net(nn.Module):
             outputs["later"] = outputs["later"].flatten(1, 2).float().mT
         return {name: x[:, 0] if name in _SCALARS else x for name, x in outputs.items()}
 
-    @classmethod
-    def of(cls, weights: Weights, winograd: bool = False) -> "Net":
-        net = cls(weights.spec)
-        net.winograd = winograd
-        net.load_state_dict({name: torch.tensor(t) for name, t in weights.tensors.items()})
-        return net
-
-    def weights(self) -> Weights:
-        """A copy that shares nothing with this net."""
-        state = self.state_dict()
-        return Weights(
-            self.spec, {k: np.array(t.cpu().numpy(), order="C") for k, t in state.items()}
-        )
-
     def start_from(self, weights: Weights) -> None:
         """Take the trunk of another net, and whichever of its heads fit. A plane that it does not
         read starts with no effect."""
@@ -180,3 +165,14 @@ class Net(nn.Module):
                 own.copy_(torch.tensor(theirs))
             elif name.startswith(("stem", "layers")):
                 raise KosumiError("cannot start from weights whose trunk differs from `net`")
+
+
+def new_net(spec: NetSpec) -> NetModule:
+    return OwnNet(spec) if spec.factory else Net(spec)
+
+
+def net_of(weights: Weights, winograd: bool = False) -> NetModule:
+    net = new_net(weights.spec)
+    net.winograd = winograd
+    net.take(weights)
+    return net

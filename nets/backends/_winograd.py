@@ -22,6 +22,8 @@ _NOTHING = np.zeros(0, np.float32)
 @lru_cache(maxsize=256)
 def suits(spec: NetSpec) -> bool:
     """Whether the trunk's layers hold all the wide convolutions, and we have kernels for them."""
+    if spec.factory:
+        return False
     outputs = describe(spec).values()
     wide = [node for node in needed(outputs) if node.op == "conv" and node.kernel > 1]
     fit = (c.kernel == 3 and c.width % LANES == 0 and c.width <= _MOST_FILTERS for c in wide)

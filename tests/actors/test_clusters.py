@@ -1,5 +1,6 @@
 """Ray's Jobs API, object stores, Tune, and the files for cluster managers."""
 
+import inspect
 import json
 import os
 import shutil
@@ -74,10 +75,19 @@ def jobs(tmp_path):
         shutil.rmtree(short, ignore_errors=True)
 
 
-def test_a_job_is_stopped_and_resubmitted_and_its_results_outlive_it(jobs, records, tmp_path):
+def test_a_job_with_a_users_net_is_stopped_and_resubmitted_and_its_results_outlive_it(
+    jobs, records, tmp_path
+):
     assert jobs("list", token="wrong").returncode != 0
-    upload, run = ["--working-dir", records.parent], tmp_path / "run"
-    keys = tiny_arguments("stages=sl,rl", "rating.points=0", "checkpoint_seconds=999")
+    (folder := tmp_path / "upload").mkdir()
+    for path in (records, ROOT / "examples" / "attention_net.py"):
+        shutil.copy(path, folder)
+    upload, run, own = (
+        ["--working-dir", folder],
+        tmp_path / "run",
+        "factory=attention_net:Attention",
+    )
+    keys = tiny_arguments("stages=sl,rl", f"net.{own}", "rating.points=0", "checkpoint_seconds=999")
     command = ["kosumi", "train", *keys, "--data", records.name, "--out", "run"]
     first = jobs(
         "submit", *upload, "--submission-id=a", "--no-wait", "--", *command, "rl.steps=9999"
@@ -93,7 +103,7 @@ def test_a_job_is_stopped_and_resubmitted_and_its_results_outlive_it(jobs, recor
     assert again.returncode == 0 and f"carrying on from step {step}" in again.stdout, again.stdout
     assert checkpoint(run, "rl")[1]["finished"]
 
-    cup = ["kosumi", "tournament", "random", f"policy:run={run}", "--size=5", "--games=2"]
+    cup = ["kosumi", "tournament", "random", f"policy:run={run},{own}", "--size=5", "--games=2"]
     played = jobs("submit", *upload, "--", *cup, "--out=cup")
     assert len(list(tmp_path.glob("cup/games/*.sgf"))) == 2, played.stdout
 
@@ -134,12 +144,23 @@ def test_a_run_in_an_object_store_carries_on_and_tensorboard_reads_it(records, m
         server.stop()
 
 
-def test_the_tune_example_picks_the_rate_that_learns(records, tmp_path):
-    keys = tiny_arguments(f"data={records}", "sl.steps=100")
-    script = [sys.executable, ROOT / "examples" / "sweep.py", *keys, "--rates", "1e-9", "0.02"]
+def test_the_tune_example_rejects_the_rate_that_ruins_the_net(tmp_path):
+    keys = ["ppo.steps=8", "ppo.parallel_games=4", "ppo.batch=32", "rating.points=1"]
+    keys += ["rating.games=8", "rating.test_games=0", "--values", "1e-9", "0.3"]
+    script = [sys.executable, ROOT / "examples" / "sweep.py", *keys]
     done = subprocess.run(script, cwd=tmp_path, capture_output=True, text=True, timeout=240)
-    assert "best: lr=0.02" in done.stdout, done.stdout + done.stderr
-    assert checkpoint(tmp_path / "runs" / "sweep" / "lr=1e-09", "sl")[1]["step"] == 100
+    assert "best: ppo.lr=1e-9" in done.stdout, done.stdout + done.stderr
+    assert checkpoint(tmp_path / "runs" / "sweep" / "ppo.lr=0.3", "ppo")[1]["step"] == 8
+
+
+def test_a_private_ray_starts_no_api_server(ray_cluster):
+    """That server would ask the cloud's metadata addresses. If this fails, the patch in
+    support/_ray_session.py has stopped applying."""
+    from ray._private import node, worker
+
+    assert "self.start_api_server(" in inspect.getsource(node.Node.start_head_processes)
+    started = worker.global_worker.node.all_processes
+    assert "raylet" in started and "dashboard" not in started
 
 
 def test_the_launcher_file_fits_rays_schema():

@@ -82,7 +82,9 @@ def test_one_net_counts_any_board_with_its_komi(counter, size, backend):
 
 
 @pytest.mark.parametrize("colour", [1, -1])
-@pytest.mark.parametrize("keys", ["variant=vp", "variant=v", "symmetries=8", "threads=2"])
+@pytest.mark.parametrize(
+    "keys", ["variant=vp", "variant=v", "symmetries=8", "variant=vp,threads=2"]
+)
 def test_the_search_sees_a_capture_in_its_score_and_ownership(counter, colour, keys):
     game = Game(5, 0.5 * colour)
     game.set_up(

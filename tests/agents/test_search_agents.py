@@ -10,7 +10,8 @@ from scipy import ndimage
 
 from kosumi import agents
 from kosumi._native import Game
-from kosumi.agents import RESIGN, Candidate, Turn, _search
+from kosumi.agents import RESIGN, Candidate, Turn
+from kosumi.agents.search import _agent as _search
 from kosumi.agents.search._agent import is_undecided
 
 # X is to play at an a.

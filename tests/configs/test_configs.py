@@ -38,7 +38,7 @@ def test_a_new_budget_replaces_the_presets():
         ("quick", "resource.actors=1", "Did you mean 'resources.actors'"),
         ("quick", "sl.lr=-1", "sl.lr=-1: it should be greater than 0"),
         ("quick", "sl.lr=.nan", "finite"),
-        ("quick", "stages=sl,rll", "stages.1=rll"),
+        ("quick", "stages=sl,rll", "unknown stage 'rll'. Did you mean 'rl'"),
         ("quick", "version=3", "newer"),
         ("quick", "sl.minutes=null", "give `steps` or `minutes`"),
         ("quick", "sl.lr", "key=value"),

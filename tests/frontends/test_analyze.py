@@ -9,6 +9,7 @@ from thinkers import spec, spec_for_another_process
 from kosumi.agents import load
 from kosumi.envs.records import parse_game
 from kosumi.frontends.web._analysis_page import analysis_page
+from kosumi.frontends.web._shown import costliest
 from kosumi.support._errors import KosumiError
 
 ODD_NAME = r"</script><b>]\=1+1"
@@ -45,8 +46,21 @@ def test_panels_are_the_movers():
 
 
 def test_by_default_the_costliest_move_is_studied():
-    record = b"(;SZ[5];B[cc];W[ab];B[aa];W[dd];B[ee];W[ba];B[bd])"
-    assert [study["index"] for study in data(graph_sims=0, record=record)["studies"]] == [0]
+    class Doubter(thinkers.Scanner):
+        def values(self, games):
+            return [game.to_move * (-0.8 if game.move_count > 2 else 0.2) for game in games]
+
+    html = analysis_page(parse_game(RECORD), Doubter(), (), 0).decode()
+    assert re.search(r'"studies":\[\{"index":(\d+)', html)[1] == "2"
+
+
+def test_points_are_lost_by_whoever_moved_last():
+    codes = [1, -2, 3, -4, 5]
+    assert costliest({0: 1, 1: -2, 2: 5, 3: 6, 4: 6.5}, codes, 2) == [
+        {"index": 1, "loss": 7},
+        {"index": 0, "loss": 3},
+    ]
+    assert costliest({1: 4, 3: -1, 5: 0}, codes, 3) == [{"index": 2, "loss": 5}]
 
 
 def test_a_record_without_moves_is_a_position_to_study():

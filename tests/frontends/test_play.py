@@ -175,7 +175,7 @@ def test_a_whole_game_in_chromium():
         click_point(page, 4, 4)
         reach(2)
         expect(page.locator("#black-rate")).to_have_text("75%")
-        expect(page.locator("#candidates tr").nth(1)).to_have_text("A525.0%350.0%")
+        expect(page.locator("#candidates tr").nth(1)).to_have_text("A525.0%–350.0%")
         click_point(page, 4, 4)
         expect(page.locator("#error")).to_contain_text("occupied")
         page.click("#undo")

@@ -19,8 +19,8 @@ from kosumi import configs
 from kosumi.actors._pool import ActorPool
 from kosumi.configs._train import Resources
 from kosumi.learners import train
+from kosumi.learners._stage_work import StageWork
 from kosumi.learners.run import _folder as _run_folder
-from kosumi.learners.stages._supervised import SupervisedStage
 
 
 def wait_for(condition, process):
@@ -69,7 +69,7 @@ def test_a_run_carries_on_after_a_kill_and_after_a_stop(kosumi, trained, tmp_pat
 
 def test_a_second_ctrl_c_leaves_the_last_checkpoint_whole(records, tmp_path, monkeypatch):
     train(tiny(f"data={records}", "stages=sl", "sl.steps=3"), tmp_path)
-    advance, fsync = SupervisedStage.advance, os.fsync
+    advance, fsync = StageWork.advance, os.fsync
 
     def first_press(stage):
         advance(stage)
@@ -80,7 +80,7 @@ def test_a_second_ctrl_c_leaves_the_last_checkpoint_whole(records, tmp_path, mon
         signal.raise_signal(signal.SIGINT)
         fsync(file)
 
-    monkeypatch.setattr(SupervisedStage, "advance", first_press)
+    monkeypatch.setattr(StageWork, "advance", first_press)
     with pytest.raises(KeyboardInterrupt):
         train(tiny(f"data={records}", "stages=sl"), tmp_path)
     assert checkpoint(tmp_path, "sl")[1]["step"] == 3 and not list(tmp_path.glob("**/*.partial"))
@@ -152,7 +152,7 @@ def test_two_learners_equal_one_and_a_lost_one_is_replaced(
     keys = [f"data={records}", "stages=sl", "sl.steps=3", "resources.bf16=false", "sl.lr=0.5"]
     keys += ["sl.optimizer=sgd", "sl.schedule=stepped"]
     train(tiny(*keys), tmp_path / "one")
-    advance, victims = SupervisedStage.advance, []
+    advance, victims = StageWork.advance, []
 
     def advance_and_kill_once(stage):
         advance(stage)
@@ -160,10 +160,10 @@ def test_two_learners_equal_one_and_a_lost_one_is_replaced(
             victims.append(stage.trainer._call(lambda _: os.getpid()))
             psutil.Process(victims[0]).kill()
 
-    monkeypatch.setattr(SupervisedStage, "advance", advance_and_kill_once)
+    monkeypatch.setattr(StageWork, "advance", advance_and_kill_once)
     train(tiny(*keys, "resources.learners=2"), tmp_path / "two")
     assert "a learner was lost" in caplog.text
     one, two = (checkpoint(tmp_path / name, "sl")[0] for name in ("one", "two"))
-    assert np.abs(one["net/sl.policy.bias"]).max() > 0.01  # it starts at 0
+    assert np.abs(one["net/sl.value.correction.weight"]).max() > 0.01  # it starts at 0
     for name in one:
         np.testing.assert_allclose(two[name], one[name], atol=1e-5)

@@ -1,5 +1,4 @@
 from dataclasses import replace
-from types import SimpleNamespace
 
 import numpy as np
 import torch
@@ -11,7 +10,7 @@ from kosumi.configs._train import TrainConfig
 from kosumi.envs._start import first_position
 from kosumi.envs.training._gameset import GameSet
 from kosumi.learners.data._hindsight import Lessons
-from kosumi.learners.stages._supervised import SupervisedLearner, supervised_spec
+from kosumi.learners.stages._supervised import loss, supervised_spec
 
 PASS = 25
 
@@ -91,7 +90,7 @@ def test_the_papers_policy_has_none_of_these_outputs():
 def test_a_later_pass_teaches_nothing():
     later = torch.zeros(1, 2, 4, requires_grad=True)
     batch = {"mask": torch.ones(1, 5), "action": torch.tensor([0]), "later": torch.tensor([[3, 4]])}
-    learner = SimpleNamespace(stage=SupervisedConfig(value_weight=0, lookahead_weight=1))
+    config = SupervisedConfig(value_weight=0, lookahead_weight=1)
     outputs = {"logits": torch.zeros(1, 4), "later": later}
-    SupervisedLearner.loss(learner, outputs, batch)["loss"].backward()
+    loss(outputs, batch, config)["loss"].backward()
     assert later.grad[0].tolist() == [[0.25, 0.25, 0.25, -0.75], [0, 0, 0, 0]]

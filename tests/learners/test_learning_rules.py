@@ -24,10 +24,10 @@ from kosumi.learners._trainer import first_weights
 from kosumi.learners.data._window import Window
 from kosumi.learners.stages._arrivals import Arrivals
 from kosumi.learners.stages._gate import Gate
-from kosumi.learners.stages._reinforce import ReinforceLearner, ReinforceStage
+from kosumi.learners.stages._reinforce import ReinforceStage
 from kosumi.learners.stages._resignation import NEVER, Resignation
 from kosumi.nets._spec import NetSpec
-from kosumi.nets.backends._torch import Net
+from kosumi.nets.backends._torch import net_of
 
 SPEC = NetSpec.of(NetConfig(filters=4, depth=1), 5, policy=True, value=True, passes=True)
 NET = Version("net", 0, first_weights(SPEC, 0))
@@ -81,8 +81,8 @@ def test_reinforce_pushes_the_move_played_by_its_advantage(baseline, outcome, va
         tensor.requires_grad_()
     batch = {"mask": torch.tensor([[1, 1, 0, 0]]), "action": torch.tensor([0])}
     batch["reward"] = batch["target"] = torch.tensor([float(outcome)])
-    learner = SimpleNamespace(stage=ReinforceConfig(form="paper", baseline=baseline))
-    ReinforceLearner.loss(learner, outputs, batch)["loss"].backward()
+    config = ReinforceConfig(form="paper", baseline=baseline)
+    ReinforceStage.loss(outputs, batch, config._in_force())["loss"].backward()
     assert (-outputs["logits"].grad[0]).tolist() == pytest.approx([push / 2, -push / 2, 0, 0])
     assert outputs["value"].grad.item() == pytest.approx(2 * (value - outcome))
 
@@ -93,8 +93,10 @@ def test_a_horizon_rewards_each_player_with_its_own_later_value(horizon, expecte
         return {"value": np.where(planes[:, 0, 0, 48], 0.5, -0.5)}
 
     games, index, moves = games_of([12, 7, 6], results=[1]), np.zeros(3, np.int64), np.arange(3)
-    stage = SimpleNamespace(_planes="alphago", trainer=SimpleNamespace(predict=black_leads))
-    stage._valuer, stage._config = "baseline", ReinforceConfig(score_weight=0)
+    stage = SimpleNamespace(
+        _planes="alphago", _work=SimpleNamespace(trainer=SimpleNamespace(predict=black_leads))
+    )
+    stage._valuer, stage.config = "baseline", ReinforceConfig(score_weight=0)
     batch = samples(games, index, moves, "alphago", np.random.default_rng(0))
     foreseen = ReinforceStage._foresee(stage, games, index, moves + horizon, batch)
     assert foreseen.tolist() == expected
@@ -213,8 +215,8 @@ def test_the_kl_term_pulls_the_policy_back_to_its_first():
     outputs = {"logits": torch.tensor([[1.0, 0.0]], requires_grad=True), "value": torch.zeros(1)}
     batch = {name: torch.zeros(1) for name in ("reward", "target", "expected", "log_chance")}
     batch |= {"mask": torch.ones(1, 2), "action": torch.tensor([0]), "reference": torch.zeros(1, 2)}
-    learner = SimpleNamespace(stage=ReinforceConfig(score_weight=0, territory_weight=0))
-    ReinforceLearner.loss(learner, outputs, batch)["loss"].backward()
+    config = ReinforceConfig(score_weight=0, territory_weight=0)
+    ReinforceStage.loss(outputs, batch, config._in_force())["loss"].backward()
     assert outputs["logits"].grad[0, 0] > 0 > outputs["logits"].grad[0, 1]
 
 
@@ -254,9 +256,9 @@ def test_zeros_value_targets_follow_the_search_and_survive_the_window(tmp_path):
 def test_the_learner_finds_the_chance_that_the_actor_gave_each_move():
     job = PolicyGames(Terms(5, 0.5, 4, 0), Pupil(ReinforceConfig(), NET, NET), NET)
     episodes = job.play(player())
-    stage = SimpleNamespace(_planes="alphago", _config=ReinforceConfig())
+    stage = SimpleNamespace(_planes="alphago", config=ReinforceConfig())
     batch = ReinforceStage._samples(stage, episodes, dict(episodes.rows))
-    logits = Net.of(NET.source)(torch.tensor(batch["planes"]))["logits"].detach()
+    logits = net_of(NET.source)(torch.tensor(batch["planes"]))["logits"].detach()
     log_p = log_policy(logits, torch.tensor(batch["mask"])).numpy()
     chosen = log_p[np.arange(len(log_p)), batch["action"]]
     np.testing.assert_allclose(chosen, batch["log_chance"], atol=1e-3)

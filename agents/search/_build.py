@@ -1,73 +1,21 @@
 """The `alphago` and `zero` agents: the one search, with different nets and settings."""
 
 import sys
-from dataclasses import dataclass
 from pathlib import Path
 
-from kosumi._native import Settings
 from kosumi.agents._base import Agent
 from kosumi.agents._spec import AgentSpec
 from kosumi.agents.search._agent import Runner, SearchAgent
-from kosumi.agents.search._options import AlphaGoOptions, SearchOptions, ZeroOptions
-from kosumi.agents.search._simulations import Nets, Simulator
+from kosumi.agents.search._options import AlphaGoOptions, ZeroOptions
+from kosumi.agents.search._recipe import Recipe
+from kosumi.agents.search._simulations import Simulator
 from kosumi.nets._best import BEST, BEST_VALUE
 from kosumi.nets._find import has_weights
-from kosumi.nets._network import BOTH, POLICY, VALUE
+from kosumi.nets._network import POLICY, VALUE
 from kosumi.nets._patterns import find_patterns, load_patterns
-from kosumi.nets._weights import Weights
 from kosumi.support._errors import KosumiError
 
 _ROLLOUT_BATCH = 32  # with no net to wait for, a batch only sets how often Python looks in
-
-
-@dataclass(frozen=True)
-class Recipe:
-    """The weights of a search, which can travel to a worker. A joint net is `policy` alone."""
-
-    options: SearchOptions
-    policy: Weights | None
-    value: Weights | None
-    joint: bool
-
-    @property
-    def score_weight(self) -> float:
-        valuer = self.policy if self.joint else self.value
-        return self.options.score_weight if valuer and valuer.spec.territory else 0
-
-    def nets(self) -> Nets:
-        network, policy, value = self.options.network, None, None
-        if self.policy:
-            policy = network(
-                self.policy, *((BOTH, self.score_weight) if self.joint else (POLICY, 0))
-            )
-        if self.value:
-            value = network(self.value, VALUE, self.score_weight)
-        return Nets(policy, value)
-
-    def settings(self) -> Settings:
-        settings, options = Settings(), self.options
-        settings.policy_net = self.policy is not None
-        settings.value_net = self.joint or self.value is not None
-        settings.joint = self.joint
-        settings.net_passes = self.policy is not None and self.policy.spec.passes
-        settings.c_puct = options.c_puct
-        settings.prior_temperature = options.beta
-        settings.first_play_reduction = options.first_play_reduction
-        settings.virtual_loss = options.virtual_loss
-        settings.score_weight = self.score_weight
-        settings.points_weight = options.points_weight
-        settings.max_bytes = int(options.tree_mb * 2**20)
-        settings.expand_after = 0
-        if isinstance(options, AlphaGoOptions):
-            settings.rollouts = "r" in options.variant
-            settings.rollout_weight = options.mixing
-            settings.placeholders = options.placeholders
-            settings.replay = options.replay
-            # Without rollouts, a second visit to an unexpanded leaf would learn nothing.
-            most = options.expand_after if settings.rollouts else 1
-            settings.expand_after = min(options.expand_after, most)
-            settings.policy_share = options.policy_share if settings.rollouts else 1
-        return settings
 
 
 def _alphago(spec: AgentSpec, size: int) -> Recipe:

@@ -1,0 +1,89 @@
+"""Running a `Stage`: its steps, its actors' games, and the matches that measure it."""
+
+import time
+from typing import Any
+
+from kosumi.actors._trials import Trial
+from kosumi.learners._stage import Stage
+from kosumi.learners._trainer import Trainer
+from kosumi.learners._workshop import Workshop
+from kosumi.learners.run._run import Run
+from kosumi.learners.strength._judge import Judge
+from kosumi.nets._tensor_file import Arrays
+
+_WAIT_SECONDS = 0.1
+
+
+class StageWork(Workshop):
+    def __init__(self, kind: type[Stage], run: Run, name: str, state: dict[str, Any]) -> None:
+        super().__init__(run, name, state, kind._uses_actors)
+        self.headline, self.stage = kind._headline, kind()
+        self.stage._attach(self, state)
+        self._seconds = dict.fromkeys(("actor", "actor_idle", "learner", "learner_idle"), 0.0)
+
+    def setup(self, arrays: Arrays, state: dict[str, Any]) -> None:
+        stage, resources = self.stage, self.run.config.resources
+        nets = stage._first_nets()
+        self.trainer = Trainer(
+            stage._loss(), nets, stage.config, resources, beside_actors=self.uses_actors
+        )
+        self.trainer.restore(arrays)
+        self._judge = Judge(self, stage)
+        stage.setup()
+        self._judge.begin()
+
+    def collect(self, regular_jobs: bool, timeout: float) -> None:
+        for done in self.pool.poll(self.stage._next_job if regular_jobs else lambda: None, timeout):
+            self._seconds["actor"] += done.busy + done.idle
+            self._seconds["actor_idle"] += done.idle
+            self.run.strength.charge(done.cpu)
+            (self._judge.receive if isinstance(done.job, Trial) else self.stage._receive)(done)
+
+    def advance(self) -> None:
+        start, batch = time.monotonic(), self.stage.batch()
+        if self.uses_actors:
+            self.collect(True, _WAIT_SECONDS if batch is None else 0)
+        if batch is None:
+            self._seconds["learner_idle"] += time.monotonic() - start
+        else:
+            self._learn(batch)
+        self._seconds["learner"] += time.monotonic() - start
+        # A lone learner's threads wait for each other, so a game beside them would slow them all.
+        while not self.uses_actors and self._judge.busy and not self.run.stop.is_set():
+            self.collect(regular_jobs=False, timeout=_WAIT_SECONDS)
+
+    def _learn(self, batch: Arrays) -> None:
+        start, resources = time.monotonic(), self.run.config.resources
+        self.curves.add(self.trainer.step(batch, self.step, self.done))
+        remote_cpus = resources.learners * (resources.threads_per_learner or 1)
+        self.run.strength.charge(remote_cpus * (time.monotonic() - start))
+        self.step += 1
+        self.positions += len(batch["planes"])
+        self.counts["learner_positions"] += len(batch["planes"])
+        self._judge.follow()
+        self.stage._stepped()
+
+    def evaluate(self) -> None:
+        self.stage._evaluate()
+
+    def gauges(self) -> dict[str, float]:
+        seconds, self._seconds = self._seconds, dict.fromkeys(self._seconds, 0.0)
+        if not self.uses_actors:
+            return self.stage._gauges()
+        idle = {
+            f"{who}_idle": seconds[f"{who}_idle"] / seconds[who]
+            for who in ("actor", "learner")
+            if seconds[who]
+        }
+        playing = {"actors": self.pool.working, "games": self.games_by_host.total()}
+        return idle | playing | self.stage._gauges()
+
+    def finish(self) -> None:
+        self.stage._finish()
+        self._judge.close()
+
+    def save(self) -> tuple[Arrays, dict[str, Any]]:
+        for name, weights in self.stage._playing_weights().items():
+            self.store(name, weights)
+        state = {"positions": self.positions, "games_by_host": self.games_by_host}
+        return self.trainer.state(), state | self.stage._saved()
