@@ -3,7 +3,7 @@ stages: [sl, patterns, rl, value, zero, table]
 net: {filters: 32, depth: 5, pooling: true, planes: full, heads: score}
 sl: {minutes: 2.1}
 patterns: {minutes: 0.1}
-rl: {minutes: 2, territory_weight: 0.5}
+rl: {minutes: 2, territory_weight: 0.5, head_rate: 10, kl_temperature: 0.45}
 value: {minutes: 0.4, lr: 5.0e-4, territory_weight: 0.5}
 zero:
   minutes: 3
