@@ -7,11 +7,12 @@ from dataclasses import dataclass
 from typing import Any, Protocol
 
 from kosumi.configs._train import Resources
-from kosumi.nets._network import Network, Planes, TorchNetwork
+from kosumi.nets._network import Network, Planes
 from kosumi.nets._prepare import Plan, calibrate, make_plan, sample_planes
 from kosumi.nets._spec import NetSpec
 from kosumi.nets._weights import Weights
 from kosumi.nets.backends import _winograd
+from kosumi.nets.backends._torch_network import TorchNetwork
 
 _KEPT_NETWORKS = 24
 # Weights drift slowly, so most versions reuse the last one's int8 ranges.

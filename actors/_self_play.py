@@ -152,7 +152,7 @@ class _Hall:
         table.values.append(value * game.to_move)
         table.decided = table.decided + 1 if abs(value) > self._config.decided_above else 0
         action, policy = self._decide(table)
-        if not self._settings.pass_freely and game.passes and game.score() * game.to_move > 0:
+        if not self._settings.pass_freely and game.passes and game._has_secured_win():
             action = game.pass_action
         if table.learned:
             table.moves.append(game.move_count)

@@ -109,7 +109,7 @@ class Trial:
             searches = [trees[id(game)] for game in games]
             nets.finish_all(searches, batch)
             actions = [
-                game.pass_action if game.passes and game.score() * game.to_move > 0 else s.best_move
+                game.pass_action if game.passes and game._has_secured_win() else s.best_move
                 for game, s in zip(games, searches, strict=True)
             ]
             return np.array(actions), np.array([search.value for search in searches])

@@ -1,9 +1,9 @@
 """The one interface that every player has."""
 
 import threading
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
-from typing import Self
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any, Self, SupportsIndex
 
 from kosumi._native import Game
 
@@ -58,6 +58,8 @@ class Turn:
     interval: float = 0.25
     ownership: bool = True
     """Whether an analysis should have it, which costs a search some more evaluations."""
+    avoid: Mapping[tuple[int, int], int] = field(default_factory=dict, hash=False)
+    """For (colour, action): leave it out until this many moves from now. 1 is this move alone."""
 
 
 class Agent:
@@ -96,6 +98,16 @@ class Agent:
 
     def close(self) -> None:
         """Release threads, processes and remote workers."""
+
+    _made_by: tuple[Callable[..., "Agent"], tuple[Any, ...]] | None = None
+
+    def __reduce_ex__(self, protocol: SupportsIndex) -> Any:
+        """One of ours is copied by loading its string again, as nets and engines do not pickle."""
+        return (
+            (*self._made_by, self.__getstate__())
+            if self._made_by
+            else super().__reduce_ex__(protocol)
+        )
 
     def __enter__(self) -> Self:
         return self

@@ -80,7 +80,7 @@ class Clock:
 
     def allowance(self) -> float:
         """The seconds after which the flag falls on the coming move."""
-        return self._main + self._period * max(self._periods, 1)
+        return self._main + self._period + self.control.period * max(self._periods - 1, 0)
 
     def spend(self, seconds: float) -> None:
         """Charge one move."""
@@ -90,7 +90,8 @@ class Clock:
         if overtime <= 0:
             return
         if self.control.periods:
-            self._periods = max(self._periods - (math.ceil(overtime / self._period) - 1), 1)
+            lost = max(math.ceil((overtime - self._period) / self.control.period), 0)
+            self._period, self._periods = self.control.period, max(self._periods - lost, 1)
         elif self._stones > 1:
             self._period, self._stones = max(self._period - overtime, 0.0), self._stones - 1
         else:
@@ -109,7 +110,7 @@ class Clock:
         self._period, self._stones, self._periods = control.period, control.stones, control.periods
         self._main = 0.0 if count and control.period else seconds
         if count and control.periods:
-            self._periods = count
+            self._period, self._periods = min(seconds, control.period), count
         elif count and control.stones:
             self._period, self._stones = seconds, count
 

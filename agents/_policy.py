@@ -10,10 +10,12 @@ from pydantic import Field
 from kosumi._native import Game
 from kosumi.agents._base import Agent, Analysis, Candidate, Turn
 from kosumi.agents._nets import NetOptions, evaluate
-from kosumi.agents._random import SamplingAgent
+from kosumi.agents._random import SamplingAgent, open_points
 from kosumi.agents._spec import AgentSpec
 from kosumi.agents.search._ownership import shares
 from kosumi.nets._network import BOTH, POLICY
+from kosumi.nets._tensor_file import Arrays
+from kosumi.nets._weights import Weights
 
 
 class PolicyOptions(NetOptions):
@@ -23,11 +25,14 @@ class PolicyOptions(NetOptions):
     temperature: float = Field(default=1, ge=0)
     """0 plays the top move."""
 
+    def chosen(self, board_size: int) -> Weights:
+        return self.weights(self.net_or_best(self.net, board_size), board_size, POLICY)
+
 
 class PolicyAgent(SamplingAgent):
     def __init__(self, options: PolicyOptions, board_size: int) -> None:
         super().__init__(options.temperature, options.seed)
-        weights = options.weights(options.net_or_best(options.net, board_size), board_size, POLICY)
+        weights = options.chosen(board_size)
         self.network = options.network(weights, BOTH if weights.spec.value else POLICY)
 
     def logits(self, games: Sequence[Game]) -> NDArray[np.float32]:
@@ -40,14 +45,14 @@ class PolicyAgent(SamplingAgent):
 
     def analyze(self, game: Game, turn: Turn = Turn()) -> Analysis:
         logits, values, margins, owners = evaluate(self.network, [game])
-        actions = np.flatnonzero(game.mask(sensible=True)[:-1])
+        actions = np.array(open_points(game, turn), int)
         scores = logits[0, actions]
         priors = np.exp(scores - np.logaddexp.reduce(scores))
         ranked = sorted(zip(priors.tolist(), actions.tolist(), strict=True), reverse=True)
         candidates = tuple(Candidate(a, 0, p, None, None, None, (a,)) for p, a in ranked)
         analysis = Analysis(candidates, 0.0 if values is None else float(values[0]), 0)
         if owners is not None:
-            lead = float(margins[0]) - game.komi * game.to_move
+            lead = float(margins[0]) - game._expected_komi * game.to_move
             analysis = replace(
                 analysis, score_lead=lead, ownership=tuple(shares(owners[0]).tolist())
             )
@@ -58,3 +63,7 @@ class PolicyAgent(SamplingAgent):
 
 def build(spec: AgentSpec, board_size: int) -> Agent:
     return PolicyAgent(spec.options(PolicyOptions), board_size)
+
+
+def tensors(spec: AgentSpec, board_size: int) -> list[Arrays]:
+    return [spec.options(PolicyOptions).chosen(board_size).tensors]

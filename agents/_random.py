@@ -17,6 +17,12 @@ class Seeded(Section):
     """Makes a one-thread agent repeat itself."""
 
 
+def open_points(game: Game, turn: Turn) -> list[int]:
+    """The sensible moves that the turn does not avoid."""
+    sensible = np.flatnonzero(game.mask(sensible=True)[:-1]).tolist()
+    return [action for action in sensible if not turn.avoid.get((game.to_move, action))]
+
+
 class SamplingAgent(Agent):
     """Samples among the sensible moves: uniformly, unless a subclass scores them."""
 
@@ -38,7 +44,14 @@ class SamplingAgent(Agent):
         return choose_moves(games, self.logits(games), upright, self._temperature, seed).tolist()
 
     def move(self, game: Game, turn: Turn = Turn()) -> int:
-        return self.moves([game])[0]
+        if not turn.avoid:
+            return self.moves([game])[0]
+        logits = self.logits([game])[0, : game.pass_action]
+        scores = logits + self._temperature * self._random.gumbel(size=len(logits))
+        return max(open_points(game, turn), key=scores.__getitem__, default=game.pass_action)
+
+    def __getstate__(self) -> object:
+        return {"_random": self._random}
 
     def reset(self, seed: int | None = None) -> None:
         if seed is not None:

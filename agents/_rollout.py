@@ -11,7 +11,8 @@ from kosumi._native import Game
 from kosumi.agents._base import Agent
 from kosumi.agents._random import SamplingAgent, Seeded
 from kosumi.agents._spec import AgentSpec
-from kosumi.nets._patterns import find_patterns, load_patterns
+from kosumi.nets._patterns import find_patterns, load_patterns, read_patterns
+from kosumi.nets._tensor_file import Arrays
 
 
 class RolloutOptions(Seeded):
@@ -40,3 +41,7 @@ def ownership(game: Game, rollouts: int, seed: int) -> NDArray[np.float32]:
 
 def build(spec: AgentSpec, board_size: int) -> Agent:
     return RolloutAgent(spec.options(RolloutOptions), board_size)
+
+
+def tensors(spec: AgentSpec, board_size: int) -> list[Arrays]:
+    return [read_patterns(find_patterns(spec.options(RolloutOptions).run, board_size))]

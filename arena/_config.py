@@ -14,6 +14,7 @@ from kosumi.arena._openings import default_length
 from kosumi.arena.ratings._sprt import SprtConfig
 from kosumi.configs._model import Section
 from kosumi.envs._coordinates import handicap_points
+from kosumi.envs._rules import named
 from kosumi.support._errors import nearest
 
 MAX_PLAYERS = 64
@@ -35,6 +36,11 @@ class TournamentConfig(Section):
     komi: float = Field(default=7.5, ge=-361, le=361)
     handicap: int = Field(default=0, ge=0, le=9)
     """Black's stones. Komi stays as it is."""
+    rules: str | None = None
+    """chinese, japanese, aga, new-zealand or tromp-taylor. By default area scoring, positional
+    superko, no suicide, and nothing for handicap stones."""
+    openings: Path | None = None
+    """Game records, whose first `opening_moves` moves are the openings. By default random ones."""
     opening_moves: int | None = Field(default=None, ge=0, le=40)
     """Moves of the shared openings: by default 4 from 9×9 up, 2 from 5×5, and 0 below."""
     seed: int = Field(default=0, ge=0)
@@ -81,6 +87,11 @@ class TournamentConfig(Section):
     @classmethod
     def _as_text(cls, value: Any) -> Any:
         return str(value) if isinstance(value, int | float) else value
+
+    @field_validator("rules")
+    @classmethod
+    def _known(cls, rules: str | None) -> str | None:
+        return named(rules).name
 
     @field_validator("clock")
     @classmethod

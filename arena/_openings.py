@@ -3,11 +3,14 @@
 import random
 from collections.abc import Iterator, Sequence
 from functools import cache
+from pathlib import Path
 
 import numpy as np
 from numpy.typing import NDArray
 
 from kosumi._native import Game, symmetry_table
+from kosumi.envs._coordinates import decode
+from kosumi.support._errors import KosumiError
 
 _TRIES = 30  # at finding a level opening not yet used, on boards that have few
 
@@ -29,13 +32,41 @@ def openings(start: Game, length: int, seed: int) -> Iterator[tuple[int, ...]]:
     while True:
         for _ in range(tries):
             game, level = _draw(start, length, chance)
-            key = min(board.tobytes() for board in game.stones().ravel()[_turns(game.size)[:, :-1]])
+            key = _position_key(game)
             if level and key not in seen:
                 break
         else:
             tries = max(tries // 2, 1)
         seen.add(key)
         yield tuple(abs(code) - 1 for code in game.move_codes)
+
+
+def book(path: Path, start: Game, length: int, seed: int) -> list[tuple[int, ...]]:
+    """The different openings in some records, shuffled. Only those games count that start as
+    `start` does, and go on in turn for `length` moves with no pass."""
+    from kosumi.envs.records import load_games
+
+    games, found = load_games(path, start.size).games, {}
+    for index in np.flatnonzero(games.lengths >= length).tolist():
+        record, game = games.game(index, length), start.copy()
+        if sorted(record.setup_codes) != sorted(start.setup_codes):
+            continue
+        for colour, action in map(decode, record.move_codes):
+            if colour != game.to_move or action == game.pass_action or not game.is_legal(action):
+                break
+            game.play(action)
+        else:
+            found[_position_key(game)] = tuple(decode(code)[1] for code in game.move_codes)
+    if not found:
+        raise KosumiError(
+            f"no game in {path} has {length} moves from the tournament's first position"
+        )
+    chance = random.Random(seed)
+    return [found[key] for key in sorted(sorted(found), key=lambda _: chance.random())]
+
+
+def _position_key(game: Game) -> bytes:
+    return min(board.tobytes() for board in game.stones().ravel()[_turns(game.size)[:, :-1]])
 
 
 def _draw(start: Game, length: int, chance: random.Random) -> tuple[Game, bool]:

@@ -5,7 +5,7 @@ import hashlib
 import signal
 import threading
 import time
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from numbers import Integral
 from typing import Any
@@ -15,9 +15,11 @@ from kosumi.agents._base import Agent, Turn
 from kosumi.agents._clock import Clock, TimeControl
 from kosumi.agents._load import load
 from kosumi.agents._spec import KEYED_KINDS, AgentSpec
+from kosumi.agents.counting._etiquette import Ending, choose_move, resumed, verdict
 from kosumi.agents.outside._gtp_engine import GtpEngine
 from kosumi.agents.outside._gtp_process import EngineError
 from kosumi.envs._coordinates import BLACK, RESIGN, WHITE, to_vertex
+from kosumi.envs._rules import named
 from kosumi.envs._start import first_position
 from kosumi.support._errors import KosumiError
 from kosumi.support._users_code import describe
@@ -32,8 +34,6 @@ class Terms:
 
     size: int
     komi: float
-    count: Callable[[Game], Any]
-    """Settles dead stones; its answer has `dead` and `score`."""
     handicap: int = 0
     sims: int | None = None
     seconds: float | None = None
@@ -41,6 +41,7 @@ class Terms:
     resign: bool = True
     timeout: float = 60.0
     seed: int = 0
+    rules: str | None = None
 
 
 @dataclass(frozen=True)
@@ -128,7 +129,7 @@ class _Table:
 
     def __init__(self, fixture: Fixture, terms: Terms) -> None:
         self.fixture = fixture
-        self.game = first_position(terms.size, terms.komi, terms.handicap)
+        self.game = first_position(terms.size, terms.komi, terms.handicap, rules=terms.rules)
         for action in fixture.opening:
             self.game.play(action)
         self.names = {BLACK: fixture.black, WHITE: fixture.white}
@@ -136,6 +137,8 @@ class _Table:
         self.seconds = {BLACK: 0.0, WHITE: 0.0}
         self.turns = {BLACK: 0, WHITE: 0}
         self.played: Played | None = None
+        self.disputed = False
+        """Whether both have passed on a board that was not finished."""
 
     def charge(self, seconds: float) -> None:
         colour = self.game.to_move
@@ -151,6 +154,19 @@ class _Table:
         self.played = Played(
             self.fixture, moves, result, reason, output, tuple(dead), seconds, turns
         )
+
+    def count_if_over(self) -> None:
+        game = self.game
+        if (
+            self.played
+            or not game.is_over
+            or (game.passes % 2 and game.move_count < game.max_moves)
+        ):
+            return
+        if counted := verdict(game):
+            reason = "two passes" if game.passes > 1 else "the move cap"
+            self.end(counted.result, reason, dead=counted.dead)
+        self.disputed = True
 
     def lose(self, colour: int, how: str, reason: str, output: str = "") -> None:
         loser, winner = ("Black", "W") if colour == BLACK else ("White", "B")
@@ -176,7 +192,8 @@ class Referee:
         for name in self._players:
             with naming(name):
                 self._agent(name)
-        limited = self._terms.sims or self._terms.seconds or self._terms.clock
+        terms = self._terms
+        limited = terms.sims or terms.seconds or terms.clock or named(terms.rules).territory
         return {name for name, agent in self._agents.items() if agent.batched and not limited}
 
     def play(self, fixtures: Sequence[Fixture]) -> list[Played]:
@@ -192,7 +209,7 @@ class Referee:
                 self._play_together(tables)
             except _FAULTS:  # only a game played alone can say which game the fault belongs to
                 return [played for fixture in fixtures for played in self.play([fixture])]
-        return [table.played or self._count(table) for table in tables]
+        return [table.played for table in tables if table.played]
 
     def close(self) -> None:
         for name in list(self._agents):
@@ -236,7 +253,8 @@ class Referee:
         try:
             for colour in (BLACK, WHITE):
                 self._seat(table, colour)
-            while not (table.played or table.game.is_over):
+            table.count_if_over()
+            while not table.played:
                 colour = table.game.to_move
                 self._take_turn(table)
         except _FAULTS as error:
@@ -257,9 +275,10 @@ class Referee:
         agent, start = self._agents[name], time.perf_counter()
         if isinstance(agent, GtpEngine):
             agent.timeout = max(agent.timeout, limit + 1)
+            agent.cleaning_up = table.disputed and not named(terms.rules).territory
         try:
             with _deadline(self._patience(name, limit)):
-                action = agent.move(game.copy(), turn)
+                action = self._move(name, game, turn)
         finally:
             table.charge(time.perf_counter() - start)
         if clock and clock.flagged:
@@ -267,18 +286,28 @@ class Referee:
         else:
             self._apply(table, action)
 
+    def _move(self, name: str, game: Game, turn: Turn) -> Any:
+        """Our agents get the manners that they have over GTP. Others answer for themselves."""
+        agent = self._agents[name]
+        if self._is_ours(name):
+            return choose_move(agent, game, turn, Ending.PASS_IF_WON)
+        return agent.move(game.copy() if isinstance(agent, GtpEngine) else resumed(game), turn)
+
     def _play_together(self, tables: list[_Table]) -> None:
         for colour in (BLACK, WHITE):
             self._seat(tables[0], colour)
-        while going := [t for t in tables if not (t.played or t.game.is_over)]:
+        while going := [t for t in tables if not t.played]:
             colour = going[0].game.to_move
             waiting = [table for table in going if table.game.to_move == colour]
-            name, games = waiting[0].names[colour], [table.game.copy() for table in waiting]
+            name, games = waiting[0].names[colour], [resumed(t.game) for t in waiting]
             start = time.perf_counter()
             with _deadline(self._patience(name, self._terms.timeout)):
                 actions = self._agents[name].moves(games)
             share = (time.perf_counter() - start) / len(waiting)
             for table, action in zip(waiting, actions, strict=True):
+                game = table.game
+                if table.disputed and self._is_ours(name):
+                    action = self._move(name, game, Turn())
                 table.charge(share)
                 self._apply(table, action)
 
@@ -295,16 +324,4 @@ class Referee:
             except ValueError as error:
                 vertex = to_vertex(int(action), game.size)
                 table.lose(game.to_move, "F", f"played {vertex}, an {error}")
-
-    def _count(self, table: _Table) -> Played:
-        game = table.game
-        if all(map(self._is_ours, table.names.values())):
-            # Both played to the rule that every stone on the board is alive.
-            score, dead = game.score(), ()
-        else:
-            counted = self._terms.count(game)
-            score, dead = counted.score, counted.dead
-        result = f"{'B' if score > 0 else 'W'}+{abs(score):g}" if score else "0"
-        table.end(result, "two passes" if game.passes > 1 else "the move cap", dead=dead)
-        assert table.played
-        return table.played
+        table.count_if_over()

@@ -3,10 +3,10 @@
 from collections import Counter
 from collections.abc import Collection, Iterator
 from dataclasses import replace
-from itertools import islice, zip_longest
+from itertools import cycle, islice, zip_longest
 
 from kosumi.arena._config import TournamentConfig
-from kosumi.arena._openings import openings
+from kosumi.arena._openings import book, openings
 from kosumi.arena._referee import Fixture
 from kosumi.envs._start import first_position
 
@@ -34,6 +34,21 @@ def missing(config: TournamentConfig, stored: Collection[Fixture]) -> list[Fixtu
     return wanted
 
 
+def recorded_openings(config: TournamentConfig) -> list[tuple[int, ...]] | None:
+    if config.openings is None:
+        return None
+    start = first_position(config.size, config.komi, config.handicap)
+    return book(config.openings, start, config.opening_length, config.seed)
+
+
+def opening_lines(config: TournamentConfig) -> Iterator[tuple[int, ...]]:
+    """One for each round, without end."""
+    if recorded := recorded_openings(config):
+        return cycle(recorded)
+    start = first_position(config.size, config.komi, config.handicap)
+    return openings(start, config.opening_length, config.seed)
+
+
 def lots(
     config: TournamentConfig, fixtures: list[Fixture], batched: Collection[str], workers: int
 ) -> Iterator[tuple[Fixture, ...]]:
@@ -49,10 +64,9 @@ def lots(
     for seats, games in by_seats.items():
         size = most if all(name in batched for name in seats) else 1
         queues.append([games[i : i + size] for i in range(0, len(games), size)])
-    start = first_position(config.size, config.komi, config.handicap)
-    source = openings(start, config.opening_length, config.seed)
-    book: list[tuple[int, ...]] = []
+    source = opening_lines(config)
+    drawn: list[tuple[int, ...]] = []
     for turn in zip_longest(*queues):
         for lot in filter(None, turn):
-            book += islice(source, max(lot[-1].round - len(book), 0))
-            yield tuple(replace(fixture, opening=book[fixture.round - 1]) for fixture in lot)
+            drawn += islice(source, max(lot[-1].round - len(drawn), 0))
+            yield tuple(replace(fixture, opening=drawn[fixture.round - 1]) for fixture in lot)

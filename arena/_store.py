@@ -11,8 +11,10 @@ from typing import Any, Self
 from filelock import FileLock, Timeout
 from pydantic import BaseModel, Field
 
+from kosumi.agents._load import weights_digest
 from kosumi.arena._config import TournamentConfig
-from kosumi.arena._referee import Fixture, Played
+from kosumi.arena._referee import Fixture, Played, naming
+from kosumi.arena._schedule import recorded_openings
 from kosumi.envs._coordinates import decode
 from kosumi.envs._sgf_writer import to_sgf
 from kosumi.envs._start import first_position
@@ -47,6 +49,8 @@ class _Manifest(BaseModel):
     format: int
     terms: dict[str, Any]
     players: dict[str, str]
+    weights: dict[str, str] = {}
+    """A digest of each player's. The first release kept none."""
 
 
 def file_name(fixture: Fixture) -> str:
@@ -66,9 +70,14 @@ class Store:
         self._config = config
         self._lock = FileLock(self.folder / ".lock", timeout=0)
         self._players = {name: str(spec) for name, spec in config.specs().items()}
-        fixed = {"size", "komi", "handicap", "seed", "sims", "seconds", "clock", "resign"}
+        fixed = {"size", "komi", "handicap", "seed", "sims", "seconds", "clock", "resign", "rules"}
         self._terms = config.model_dump(include=fixed) | {"opening_moves": config.opening_length}
+        recorded = recorded_openings(config)
+        self._terms["openings"] = (
+            recorded and hashlib.sha256(repr(recorded).encode()).hexdigest()[:12]
+        )
         self._known: dict[str, str] = {}
+        self._weights: dict[str, str] = {}
 
     def __enter__(self) -> Self:
         if self.folder.exists() and not self.folder.is_dir():
@@ -112,6 +121,7 @@ class Store:
                 )
         seen = {name for game in games for name in (game.fixture.black, game.fixture.white)}
         self._known = {name: spec for name, spec in manifest.players.items() if name in seen}
+        self._weights = {name: digest for name, digest in manifest.weights.items() if name in seen}
         for name, spec in self._players.items():
             if self._known.get(name, spec) != spec:
                 raise KosumiError(
@@ -124,14 +134,26 @@ class Store:
             if game.fixture.black in self._players and game.fixture.white in self._players
         }
 
+    def check_weights(self) -> None:
+        """Raises KosumiError if a player's weights are not those that played its stored games."""
+        for name, spec in self._config.specs().items():
+            with naming(name):
+                digest = weights_digest(spec, self._config.size)
+            if digest and self._weights.setdefault(name, digest) != digest:
+                raise KosumiError(
+                    f"the weights of '{name}' have changed since its games in {self.folder}: "
+                    "give the new player another name, or choose another folder"
+                )
+
     def begin(self) -> None:
         """Record the terms and the players, before any game of theirs is stored."""
         manifest = {"format": FORMAT, "terms": self._terms, "players": self._known | self._players}
+        manifest["weights"] = self._weights
         write_atomically(self.folder / MANIFEST, json.dumps(manifest, indent=2).encode() + b"\n")
 
     def add(self, played: Played) -> None:
         config, fixture = self._config, played.fixture
-        game = first_position(config.size, config.komi, config.handicap)
+        game = first_position(config.size, config.komi, config.handicap, rules=config.rules)
         game.play_codes(played.moves)
         note = _Note(
             format=FORMAT,
@@ -150,7 +172,6 @@ class Store:
             "PB": fixture.black,
             "PW": fixture.white,
             "RE": played.result,
-            "RU": "Chinese",
             "RO": str(fixture.round),
             "DT": date.today().isoformat(),
             "GC": f"Ended by: {played.reason}.{output}",

@@ -7,7 +7,6 @@ from contextlib import ExitStack, closing
 from pathlib import Path
 
 from kosumi.agents._clock import TimeControl
-from kosumi.agents.counting._count import count
 from kosumi.arena._checks import check_quickly
 from kosumi.arena._config import TournamentConfig
 from kosumi.arena._matches import Matches
@@ -44,6 +43,8 @@ def run_tournament(
         test = SequentialTest(config) if config.style == "sprt" else None
         wanted = missing(config, games)
         if wanted and not (test and test.catch_up(games)):
+            if store:
+                store.check_weights()
             _play(config, wanted, games, store, test, progress or (lambda *_: None))
         if test:
             test.catch_up(games)
@@ -64,9 +65,9 @@ def _play(
     progress: Callable[[int, int], object],
 ) -> None:
     """Adds the `wanted` games to `games`, or as many of them as the test needs."""
-    shared = {"size", "komi", "handicap", "sims", "seconds", "resign", "timeout", "seed"}
+    shared = {"size", "komi", "handicap", "sims", "seconds", "resign", "timeout", "seed", "rules"}
     clock = TimeControl.parse(config.clock) if config.clock else None
-    terms = Terms(count=count, clock=clock, **config.model_dump(include=shared))
+    terms = Terms(clock=clock, **config.model_dump(include=shared))
     planned = len(games) + len(wanted)
     with ExitStack() as held:
         if config.workers != 0:

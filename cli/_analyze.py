@@ -1,5 +1,7 @@
 """`kosumi analyze`"""
 
+import sys
+from dataclasses import replace
 from pathlib import Path
 from typing import Annotated
 
@@ -30,18 +32,31 @@ def analyze(
             help="Simulations for each point of the graph; 0 uses the value network alone.",
         ),
     ] = 100,
+    rules: Annotated[
+        str | None,
+        typer.Option(metavar="NAME", help="chinese, japanese, aga, new-zealand or tromp-taylor."),
+    ] = None,
 ) -> None:
     """Draw what an agent thinks of a game, as one self-contained HTML page."""
     from rich.console import Console
     from rich.progress import Progress
 
     from kosumi.agents import load
+    from kosumi.envs._rules import named
     from kosumi.envs.records import read_game
     from kosumi.frontends.web._analysis_page import analysis_page, check_moves
     from kosumi.support._files import write_atomically
 
     game, out = game.expanduser(), out.expanduser()
     record = read_game(game)
+    if record.later:
+        print(
+            "kosumi: the record edits the board: analyzing its longest run of moves",
+            file=sys.stderr,
+        )
+    record = record.longest()
+    if name := named(rules).name:
+        record = replace(record, properties=record.properties | {"RU": name})
     check_moves(record, move or [])
     if out.is_dir():
         raise KosumiError(f"{out} is a folder: give --out the name of a file, such as game.html")

@@ -85,6 +85,7 @@ def _summary(found: "Survey") -> dict[str, Any]:
         "games": len(rows),
         "positions": int(rows["moves"].sum(dtype=np.int64)),
         "skipped": found.skipped,
+        "guesses": found.guesses,
         "sizes": dict(Counter(rows["size"].tolist()).most_common()),
         "with_result": int(np.isfinite(rows["result"]).sum()),
         "with_handicap": int((rows["handicap"] > 0).sum()),
@@ -100,6 +101,7 @@ def _report(found: "Survey", summary: dict[str, Any]) -> list[str]:
         f"Positions      {summary['positions']:,}",
         f"With a result  {summary['with_result']:,} (by count, resignation or draw)",
         f"With handicap  {summary['with_handicap']:,}",
+        *(f"Guessed        {count:,}: {guess}" for guess, count in found.guesses.items()),
         f"Skipped        {len(found.skips):,}",
         *describe(found.skips),
     ]

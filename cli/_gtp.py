@@ -26,6 +26,10 @@ def gtp(
     lag: Annotated[
         float, typer.Option(help="Seconds that each move loses on its way to the clock.")
     ] = 0.05,
+    rules: Annotated[
+        str | None,
+        typer.Option(metavar="NAME", help="chinese, japanese, aga, new-zealand or tromp-taylor."),
+    ] = None,
     override_version: Annotated[
         str | None,
         typer.Option(
@@ -35,6 +39,7 @@ def gtp(
     ] = None,
 ) -> None:
     """Be a Go engine for Sabaki, Lizzie, GoGui or a server, speaking GTP version 2."""
+    from kosumi.envs._rules import named
     from kosumi.frontends.gtp._commands import VERSION, Options
     from kosumi.frontends.gtp._server import claim_standard_streams, serve
 
@@ -44,5 +49,7 @@ def gtp(
     signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
     version = " ".join((override_version or "").split()) or VERSION
     serve(
-        agent, Options(size, ponder, resign, capture_dead, lag, version), *claim_standard_streams()
+        agent,
+        Options(size, ponder, resign, capture_dead, lag, version, named(rules)),
+        *claim_standard_streams(),
     )

@@ -21,21 +21,28 @@ def play(
     colour: Annotated[
         str, typer.Option("--colour", "--color", help="Yours: black or white.")
     ] = "black",
+    rules: Annotated[
+        str | None,
+        typer.Option(metavar="NAME", help="chinese, japanese, aga, new-zealand or tromp-taylor."),
+    ] = None,
     port: Annotated[int, typer.Option(min=0, max=65535, help="0 takes any free port.")] = 0,
     browser: Annotated[bool, typer.Option(help="Open the board in your browser.")] = True,
 ) -> None:
-    """Play against an agent in your browser."""
+    """Play against an agent in your browser. The same command carries on an unfinished game."""
     from kosumi.configs._model import validate
     from kosumi.frontends._seat import Seat
     from kosumi.frontends.web._board_server import BoardServer
     from kosumi.frontends.web._live_game import Setup, Table
+    from kosumi.frontends.web._saved_game import SavedGame
 
-    values = {"komi": komi, "handicap": handicap, "colour": colour.lower()}
+    values = {"komi": komi, "handicap": handicap, "colour": colour.lower(), "rules": rules}
     setup = validate(Setup, values if size is None else values | {"size": size}, "play")
     signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
     with contextlib.closing(Seat(agent)) as seat:
         (seat.load_any if size is None else seat.load)(setup.size)
-        table = Table(seat, setup.model_copy(update={"size": seat.size}))
+        table = Table(
+            seat, setup.model_copy(update={"size": seat.size}), SavedGame(f"{agent} {setup}")
+        )
         with BoardServer(table, port) as server, contextlib.suppress(KeyboardInterrupt):
             threading.Thread(target=server.serve_forever, daemon=True).start()
             print(f"The board is at {server.url} (Ctrl-C ends it)", flush=True)

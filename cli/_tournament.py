@@ -49,6 +49,14 @@ def tournament(
     clock: Annotated[
         str | None, _option("A real clock, in seconds: 600, 600+300/25 or 600+5x30.", "TIME")
     ] = None,
+    rules: Annotated[
+        str | None,
+        Option(metavar="NAME", help="chinese, japanese, aga, new-zealand or tromp-taylor."),
+    ] = None,
+    openings: Annotated[
+        str | None,
+        Option(metavar="PATH", help="Records to take the openings from.  [default: random]"),
+    ] = None,
     opening_moves: Annotated[
         int | None, _option("Length of the shared openings.  [default: 4 from 9×9 up]", "N")
     ] = None,

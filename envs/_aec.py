@@ -12,7 +12,7 @@ from kosumi._native import Game
 from kosumi.envs._coordinates import BLACK, WHITE
 from kosumi.envs._drawing import board_image, board_text
 from kosumi.envs._observations import Observation, history_of, observation_space
-from kosumi.envs._start import RecordLike, first_position, outcome
+from kosumi.envs._start import RecordLike, final_score, first_position
 from kosumi.support._errors import KosumiError, nearest
 
 PLAYERS = {BLACK: "black_0", WHITE: "white_0"}
@@ -30,15 +30,17 @@ def env(
     max_moves: int | None = None,
     record: RecordLike | None = None,
     record_moves: int | None = None,
+    rules: str | None = None,
 ) -> "GoEnv":
     """A game of Go between `black_0` and `white_0`.
 
-    `planes` is alphago, zero, alphago4, alphago12 or alphago20, and `render_mode` is ansi or
+    `planes` is alphago, zero, full, alphago4, alphago12 or alphago20, and `render_mode` is ansi or
     rgb_array. `history` adds the moves so far to the observation. `max_moves` truncates a game,
     by default at three times the board's area. With `record`, an SGF file or a `Game`, play
     starts after its first `record_moves` moves (all by default), with its size and komi.
+    `rules` is chinese, japanese, aga, new-zealand or tromp-taylor.
     """
-    first = first_position(board_size, komi, handicap, max_moves, record, record_moves)
+    first = first_position(board_size, komi, handicap, max_moves, record, record_moves, rules)
     return GoEnv(first, planes, render_mode, history)
 
 
@@ -120,9 +122,10 @@ class GoEnv(AECEnv):
         game.play(move)
         self.agent_selection = PLAYERS[game.to_move]
         if game.is_over:
-            self.finish(outcome(game), "passes" if game.passes > 1 else "move_cap")
+            score = final_score(game)
+            self.finish(int(np.sign(score)), "passes" if game.passes > 1 else "move_cap", score)
 
-    def finish(self, winner: int, reason: str) -> None:
+    def finish(self, winner: int, reason: str, score: float | None = None) -> None:
         """End the game as a win for a colour, or with 0 as a draw."""
         self._ended = True
         for colour, agent in PLAYERS.items():
@@ -132,7 +135,7 @@ class GoEnv(AECEnv):
             self.infos[agent] = {
                 "reason": reason,
                 "winner": PLAYERS.get(winner),
-                "score": self.game.score(),
+                "score": self.game.score() if score is None else score,
                 "moves": self.game.move_count,
             }
 
@@ -150,6 +153,7 @@ class GoEnv(AECEnv):
         if record is None and moves is None:
             return first.copy()
         game = first_position(max_moves=first.max_moves, record=record, record_moves=moves)
+        game._rules = first._rules
         if game.size != first.size:
             raise KosumiError(
                 f"the record is {game.size}×{game.size}, "

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from kosumi._native import Game, observe, plane_count, play_all, symmetry_table
-from kosumi.envs._start import RecordLike, first_position, native_errors, outcome, whole
+from kosumi.envs._start import RecordLike, final_score, first_position, native_errors, whole
 from kosumi.support._errors import KosumiError
 
 _MAX_GAMES = 1 << 16
@@ -48,8 +48,11 @@ class BatchedEnv:
         max_moves: int | None = None,
         record: RecordLike | None = None,
         record_moves: int | None = None,
+        rules: str | None = None,
     ) -> None:
-        self._first = first_position(board_size, komi, handicap, max_moves, record, record_moves)
+        self._first = first_position(
+            board_size, komi, handicap, max_moves, record, record_moves, rules
+        )
         with native_errors():
             plane_count(str(planes))
         self._planes = planes
@@ -105,7 +108,7 @@ class BatchedEnv:
         for row in np.flatnonzero(over).tolist():
             game = step.finished[places[row]] = games[row]
             self.games[places[row]] = self._first.copy()
-            step.rewards[row] = outcome(game) * -game.to_move
+            step.rewards[row] = np.sign(final_score(game)) * -game.to_move
             if game.passes < 2:
                 step.terminated[row], step.truncated[row] = False, True
         return step

@@ -4,20 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from kosumi._native import Game
-
 FAIR_KOMI = 7
 _GAME_LENGTH = 0.7  # of the board's area
-
-
-def handicap_of(game: Game) -> int:
-    """Black's stones before White's first, whether set up or played. 0 in an even game."""
-    stones = sum(1 if code > 0 else -1 for code in game.setup_codes)
-    for code in game.move_codes:
-        if -game.pass_action <= code < 0:
-            break
-        stones += 0 < code <= game.pass_action and not game.setup_codes
-    return stones if stones > 1 else 0
 
 
 def head_start(stones: Any) -> Any:

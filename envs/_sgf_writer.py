@@ -9,6 +9,7 @@ from sgfmill import sgf_grammar
 
 from kosumi._native import Game
 from kosumi.envs._coordinates import BLACK, WHITE, decode
+from kosumi.envs._rules import record_name
 from kosumi.support import VERSION
 from kosumi.support._errors import KosumiError
 
@@ -19,7 +20,7 @@ _FROM_THE_GAME = frozenset({"GM", "FF", "CA", "SZ", "AB", "AW", "AE", "B", "W"})
 def to_sgf(
     game: Game, properties: Mapping[str, str] = _NOTHING, comments: Mapping[int, str] = _NOTHING
 ) -> bytes:
-    """The setup stones and moves of `game`, with its size and komi.
+    """The setup stones and moves of `game`, with its size, komi and rules.
 
     `properties` are plain text for the root, such as PB, PW and RE. `comments[n]` goes with
     move n, counted from 1, and `comments[0]` with the root.
@@ -32,6 +33,7 @@ def to_sgf(
     first = moves[0][0] if moves else game.to_move
     # Komi keeps its decimal point, since readers take KM[650] for hundredths.
     root = {"GM": "1", "FF": "4", "CA": "UTF-8", "SZ": str(game.size), "KM": repr(game.komi)}
+    root["RU"] = record_name(game)
     root["AP"] = f"Kosumi:{VERSION}"
     if len(setup) > 1 and first == WHITE and all(colour == BLACK for colour, _ in setup):
         root["HA"] = str(len(setup))

@@ -9,7 +9,9 @@ from typing import Any
 
 from kosumi._native import MAX_MOVES, Game
 from kosumi.envs._coordinates import BLACK, WHITE, decode, encode, handicap_points
+from kosumi.envs._rules import Rules, named
 from kosumi.support._errors import KosumiError
+from kosumi.support._providers import PROVIDERS
 
 RecordLike = str | os.PathLike[str] | Game
 
@@ -41,11 +43,12 @@ def first_position(
     max_moves: int | None = None,
     record: RecordLike | None = None,
     record_moves: int | None = None,
+    rules: str | None = None,
 ) -> Game:
     """A new game, or that of `record` after `record_moves` moves. It is never over.
 
     A record brings its own size, komi and stones: arguments that disagree with it are refused,
-    unless they are the defaults.
+    unless they are the defaults. It brings its rules too, unless `rules` names some.
     """
     size = whole("board_size", board_size, 2, 19)
     cap = 0 if max_moves is None else whole("max_moves", max_moves, 1, MAX_MOVES)
@@ -55,10 +58,13 @@ def first_position(
         if record_moves is not None:
             raise KosumiError("record_moves needs a record")
         game = Game(size, float(komi), cap)
+        game._rules = named(rules)
         game.set_up([encode(BLACK, point) for point in stones], WHITE if stones else BLACK)
         return game
     game = _resumed(_read(record), record_moves, cap)
     _check_komi(game.komi)
+    if rules is not None:
+        game._rules = named(rules)
     if size not in (_DEFAULT_SIZE, game.size) or komi not in (_DEFAULT_KOMI, game.komi) or stones:
         raise KosumiError(
             f"the record is {game.size}×{game.size} with komi {game.komi:g} and its own stones: "
@@ -67,10 +73,11 @@ def first_position(
     return game
 
 
-def outcome(game: Game) -> int:
-    """+1 if Black is ahead on the board, -1 if White is, 0 if neither."""
-    score = game.score()
-    return (score > 0) - (score < 0)
+def final_score(game: Game) -> float:
+    """Black's lead. By default and under Tromp-Taylor rules every stone is alive. Under other
+    rules the dead are settled first, which takes milliseconds."""
+    rules = Rules.of(game)
+    return game.score() if rules == Rules() or rules.captures_dead else PROVIDERS["score"](game)
 
 
 def _check_komi(komi: Any) -> None:
@@ -95,6 +102,7 @@ def _resumed(source: Game, moves: int | None, cap: int) -> Game:
     else:  # the passes that ended a game are left out, so that it can go on
         count = len(codes) - (source.passes if source.passes > 1 else 0)
     game = Game(source.size, source.komi, cap or source.max_moves)
+    game._rules = source._rules
     game.set_up(source.setup_codes)
     game.play_codes(codes[:count])
     game.to_move = decode(codes[count])[0] if count < len(codes) else source.to_move

@@ -15,12 +15,13 @@ from kosumi.arena._checks import check_guests
 from kosumi.configs._train import TrainConfig
 from kosumi.learners.data._records import needs_records, read_records
 from kosumi.learners.run._folder import RunFolder
-from kosumi.learners.run._mirror import Mirror, is_uri
+from kosumi.learners.run._mirror import Mirror
 from kosumi.nets._best import default_nets, save_best
 from kosumi.nets._find import weights_folder
 from kosumi.support._errors import KosumiError
 from kosumi.support._files import write_atomically
 from kosumi.support._ray_session import is_job, lasting_path, ray_session, stay_on_loopback
+from kosumi.support._stores import is_uri
 from kosumi.support._users_code import anchored
 
 if TYPE_CHECKING:
@@ -66,7 +67,11 @@ def _absolute(config: TrainConfig) -> TrainConfig:
     each time, so there the paths stay as typed."""
 
     def resolve(path: str) -> str:
-        return path if is_job() or path == "shipped" else str(Path(path).expanduser().resolve())
+        return (
+            path
+            if is_job() or path == "shipped" or is_uri(path)
+            else str(Path(path).expanduser().resolve())
+        )
 
     source = config.start_from and resolve(config.start_from)
     changes: dict[str, Any] = {"data": list(map(resolve, config.data)), "start_from": source}

@@ -1,7 +1,4 @@
-"""A network that is ready to answer: through ONNX Runtime on a CPU, or torch on a GPU.
-
-`backends/_winograd.py` has the third way.
-"""
+"""A network that is ready to answer: through ONNX Runtime here, or another of `backends`."""
 
 from collections.abc import Sequence
 from typing import Any, NamedTuple
@@ -11,7 +8,6 @@ from numpy.typing import NDArray
 
 from kosumi.envs.training._samples import symmetries
 from kosumi.nets._spec import NetSpec
-from kosumi.nets._weights import Weights
 
 Planes = NDArray[np.uint8]
 POLICY, VALUE, BOTH = ("logits",), ("values",), ("logits", "values")
@@ -66,33 +62,6 @@ class OnnxNetwork(Network):
 
     def __call__(self, planes: Planes) -> Answers:
         return Answers.of(self._outputs, self._session.run(self._outputs, {"planes": planes}))
-
-
-class TorchNetwork(Network):
-    def __init__(
-        self, weights: Weights, outputs: Sequence[str], score_weight: float = 0, gpu: bool = True
-    ) -> None:
-        import torch
-
-        from kosumi.nets.backends._device import best_device
-        from kosumi.nets.backends._torch import net_of
-
-        self._device = best_device() if gpu else torch.device("cpu")
-        self._net = net_of(weights).to(self._device).eval()
-        self._outputs, self._score_weight = outputs, score_weight
-        self.spec, self.backend = weights.spec, f"torch {self._device.type}"
-
-    def __call__(self, planes: Planes) -> Answers:
-        import torch
-
-        with torch.inference_mode():
-            results = self._net(torch.tensor(planes, device=self._device))
-            if self._score_weight:
-                results["value"] = results["value"].lerp(results["score"], self._score_weight)
-        wanted = {"logits": "logits"} if "logits" in self._outputs else {}
-        if "values" in self._outputs:
-            wanted |= {"values": "value", "margins": "margin", "owners": "owners"}
-        return Answers(**{k: results[n].cpu().numpy() for k, n in wanted.items() if n in results})
 
 
 class Ensemble(Network):

@@ -14,11 +14,12 @@ import numpy as np
 
 from kosumi._native import Game, choose_moves, observe, play_all
 from kosumi.nets import _tensor_file
-from kosumi.nets._network import Answers, Network, OnnxNetwork, Planes, TorchNetwork, onnx_session
+from kosumi.nets._network import Answers, Network, OnnxNetwork, Planes, onnx_session
 from kosumi.nets._patterns import find_patterns, load_patterns
 from kosumi.nets._spec import NetSpec
 from kosumi.nets._weights import Weights
 from kosumi.nets.backends import _winograd
+from kosumi.nets.backends._torch_network import TorchNetwork
 from kosumi.support import VERSION
 from kosumi.support._errors import KosumiError
 from kosumi.support._files import cache_dir, write_atomically

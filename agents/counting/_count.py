@@ -7,9 +7,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from kosumi._native import Game
+from kosumi.agents._rollout import ownership
 from kosumi.agents.counting._life import Chain, Position
-from kosumi.agents.counting._seki import stones_in_seki, survives
+from kosumi.agents.counting._seki import stones_in_seki, survives, with_dead_shapes
+from kosumi.agents.counting._territory import not_territory
 from kosumi.envs._coordinates import BLACK, WHITE, encode
+from kosumi.envs._rules import Rules
 
 # Rollouts with each side moving first. The first round is enough when it leaves no doubt.
 _FIRST_ROUND = 12
@@ -27,7 +30,7 @@ class Count:
     owners: NDArray[np.int8]
     """(size, size) colours once the dead stones are gone, 0 where neutral."""
     score: float
-    """Black's area less White's and komi."""
+    """Black's lead under the game's rules."""
     seki: tuple[int, ...]
     """The actions of the stones that live in seki."""
 
@@ -37,11 +40,14 @@ class Count:
         return f"{'B' if self.score > 0 else 'W'}+{abs(self.score):g}" if self.score else "0"
 
 
-def count(game: Game) -> Count:
-    """Area scoring after dead stones are removed.
+def count(game: Game, settle: bool = False) -> Count:
+    """The count under the game's rules, after dead stones are removed. Tromp-Taylor rules remove
+    none, unless `settle` asks.
 
-    The answer depends on the stones and the komi alone: not on who is to move, nor on chance.
+    Which are dead depends on the stones alone: not on who is to move, nor on chance.
     """
+    if Rules.of(game).captures_dead and not settle:
+        return count_without(game, ())
     position = Position(game)
     doubtful = [chain for chain in position.chains if chain not in position.pass_alive]
     if not doubtful:
@@ -51,7 +57,8 @@ def count(game: Game) -> Count:
         owned = _ownership(game, _SECOND_ROUND)
     doomed = _doomed(game, {chain: _hold(chain, owned) for chain in doubtful}, owned)
     bare = _bare(game, BLACK)
-    dead = [chain for chain in doomed if not survives(bare, position, chain, doomed)]
+    dead = {chain for chain in doomed if not survives(bare, position, chain, doomed)}
+    dead = with_dead_shapes(bare, position, dead)
     return count_without(game, {point for chain in dead for point in chain.points})
 
 
@@ -59,28 +66,42 @@ def count_without(game: Game, dead: Collection[int]) -> Count:
     """The count if exactly the stones at the actions `dead` are dead."""
     cleared = _bare(game, BLACK, dead)
     seki = tuple(sorted(stones_in_seki(cleared)))
-    return Count(tuple(sorted(dead)), cleared.owners(), cleared.score(), seki)
+    owners = cleared.owners()
+    if Rules.of(game).territory:
+        owners.flat[list(not_territory(cleared, seki))] = 0
+    return Count(tuple(sorted(dead)), owners, float(owners.sum()) - game._area_komi, seki)
+
+
+def has_closed_borders(game: Game, settled: Count) -> bool:
+    """A few neutral points may be open, as people leave them."""
+    position = Position(game)
+    neutral = np.flatnonzero(settled.owners == 0).tolist()
+    walls = {point for point, colour in enumerate(position.stones) if colour} - set(settled.dead)
+    return bool(walls) and len(set(neutral) - position.around(walls)) <= game.size // 6
 
 
 def is_finished(game: Game, settled: Count) -> bool:
-    """Whether the borders are closed, and further play would leave the count as it is.
+    """Whether the borders are closed, and further play would leave the count as it is."""
+    at_stake = points_at_stake(game, settled)
+    # Doubt about a few points is harmless if the lead is safe even when they all change hands.
+    return at_stake <= game.size and 2 * at_stake <= abs(settled.score)
 
-    A few neutral points may be open, as people leave them.
-    """
+
+def points_at_stake(game: Game, settled: Count) -> int:
+    """Those that rollouts leave in doubt. With an open border, all are."""
+    if not has_closed_borders(game, settled):
+        return game.pass_action + 1
     owners, position = settled.owners.ravel(), Position(game)
-    neutral = np.flatnonzero(owners == 0).tolist()
-    walls = {point for point, colour in enumerate(position.stones) if colour} - set(settled.dead)
-    if not walls or len(set(neutral) - position.around(walls)) > game.size // 6:
-        return False
+    crowded = np.count_nonzero(game.stones()) > game.pass_action * 0.6
+    if crowded and len(position.pass_alive) == len(position.chains):
+        return 0
     kept = owners * _ownership(game, _SECOND_ROUND // 3)
     kept[list(settled.seki)] = 1
     cleared = Position(_bare(game, BLACK, settled.dead))
     parts = [chain.points for chain in cleared.chains] + cleared.regions(lambda colour: not colour)
-    at_stake = sum(
+    return sum(
         len(part) for part in parts if owners[min(part)] and kept[list(part)].mean() < _SETTLED
     )
-    # Doubt about a few points is harmless if the lead is safe even when they all change hands.
-    return at_stake <= game.size and 2 * at_stake <= abs(settled.score)
 
 
 def _doomed(game: Game, holds: dict[Chain, float], owned: NDArray[np.float32]) -> set[Chain]:
@@ -122,8 +143,16 @@ def _bare(game: Game, to_move: int, without: Collection[int] = ()) -> Game:
     return bare
 
 
-def _ownership(game: Game, rollouts: int) -> NDArray[np.float32]:
-    from kosumi.agents._rollout import ownership
+def quick_ownership(game: Game) -> NDArray[np.float32]:
+    """Each point's mean owner, in a few rollouts."""
+    return _ownership(game, _FIRST_ROUND)
 
+
+def expected_lead(game: Game) -> float:
+    """Black's in area, in rollouts that start with the player to move."""
+    return float(ownership(_bare(game, game.to_move), _SECOND_ROUND, 0).sum())
+
+
+def _ownership(game: Game, rollouts: int) -> NDArray[np.float32]:
     black, white = (ownership(_bare(game, c), rollouts, 0) for c in (BLACK, WHITE))
     return (black + white).ravel() / 2

@@ -1,7 +1,7 @@
-"""Asking an agent for a move against someone who passes with dead stones on the board.
+"""When a game is over, and when an agent passes. The referee, GTP and the browser all ask here.
 
-Our agents learn and search with every stone counted as alive. This is the one place that
-reconciles them with people and outside engines.
+Our agents learn and search by area, with every stone counted as alive. People and most engines
+pass with dead stones standing, and under territory rules they must. This reconciles the two.
 """
 
 import operator
@@ -9,25 +9,56 @@ import time
 from dataclasses import replace
 from enum import Enum, auto
 
+import numpy as np
+
 from kosumi._native import Game
 from kosumi.agents._base import Agent, Turn
-from kosumi.agents.counting._count import count, is_finished
+from kosumi.agents.counting._count import (
+    Count,
+    count,
+    count_without,
+    expected_lead,
+    has_closed_borders,
+    is_finished,
+    points_at_stake,
+    quick_ownership,
+)
 from kosumi.agents.counting._life import Position
 from kosumi.envs._coordinates import RESIGN, encode
+from kosumi.envs._rules import Rules
 from kosumi.support._errors import KosumiError
+
+_CLEARLY_OWNED = 0.6
+_LEAST_GAIN = 1.5  # points, for a stone inside a territory to be worth the one that it costs
+_TRIED_MOVES = 6
 
 
 class Ending(Enum):
     """How to treat the end of a game."""
 
     BOARD = auto()
-    """Every stone counts as alive, as the agent assumes."""
+    """Leave it to the agent, as there is no time for a count."""
     PASS_IF_WON = auto()
     """Answer a pass with a pass once the game is finished and the settled count wins."""
     PASS_IF_FINISHED = auto()
     """The same, whoever wins."""
     CLEAN_UP = auto()
-    """Never pass while a dead stone of the opponent's stands."""
+    """Capture the opponent's dead stones, and then pass."""
+
+
+def verdict(game: Game) -> Count | None:
+    """The count that ends a game after two passes or its last move; or None if it must go on.
+
+    An unfinished board is played on. If both players pass again it is counted after all: with
+    every stone alive, unless it is nearly finished.
+    """
+    settled = count(game)
+    if Rules.of(game).captures_dead or is_finished(game, settled):
+        return settled
+    if game.passes < 4 and game.move_count < game.max_moves:
+        return None
+    nearly_finished = points_at_stake(game, settled) <= 2 * game.size
+    return settled if nearly_finished else count_without(game, ())
 
 
 def choose_move(agent: Agent, game: Game, turn: Turn, ending: Ending) -> int:
@@ -35,30 +66,46 @@ def choose_move(agent: Agent, game: Game, turn: Turn, ending: Ending) -> int:
 
     Raises KosumiError if the agent answers with anything else.
     """
-    colour, started = game.to_move, time.monotonic()
+    colour, started, rules = game.to_move, time.monotonic(), Rules.of(game)
     passed = game.move_codes[-1:] == [encode(-colour, game.pass_action)]
-    show_pass = passed and ending is not Ending.CLEAN_UP
-    if show_pass and ending is not Ending.BOARD:
-        settled = count(game)
-        content = ending is Ending.PASS_IF_FINISHED or colour * settled.score > 0
-        if content and is_finished(game, settled):
+    if ending is Ending.BOARD:
+        return _asked(agent, resumed(game), turn)
+    if rules.captures_dead:
+        ending = Ending.CLEAN_UP
+    finished = False
+    if passed:
+        settled = count(game, settle=True)
+        finished = is_finished(game, settled)
+        if finished and ending is Ending.CLEAN_UP:
+            if (capture := _capturing_move(game)) is not None or colour * game.score() > 0:
+                return game.pass_action if capture is None else capture
+        elif finished and (ending is Ending.PASS_IF_FINISHED or colour * settled.score > 0):
             return game.pass_action
-        # An agent that leads with every stone alive would take the pass for a sure win.
-        show_pass = colour * game.score() <= 0
         turn = _shortened(turn, time.monotonic() - started)
-    answer = agent.move(resumed(game, show_pass), turn)
+    # The agent is not shown the pass, which it might take for the chance of a sure win.
+    action = _asked(agent, resumed(game, show_pass=False), turn)
+    if action == RESIGN:
+        return action
+    if rules.territory and ending is not Ending.CLEAN_UP and _is_wasted(game, action):
+        return _or_pass(game, _open_point(agent, game))
+    if action == game.pass_action and ending is Ending.CLEAN_UP:
+        return _or_pass(game, _capturing_move(game))
+    if action == game.pass_action and passed and not finished:
+        point = _open_point(agent, game)
+        return _or_pass(game, _capturing_move(game) if point is None else point)
+    return action
+
+
+def _asked(agent: Agent, game: Game, turn: Turn) -> int:
+    answer = agent.move(game.copy(), turn)
     try:
         action = operator.index(answer)
     except TypeError:
         raise KosumiError(f"{agent.name} answered {answer!r}, which is not an action") from None
-    if action == RESIGN and turn.may_resign:
-        return action
     if action == RESIGN:
-        action = game.pass_action
+        return action if turn.may_resign else game.pass_action
     if not (0 <= action <= game.pass_action and game.is_legal(action)):
         raise KosumiError(f"{agent.name} chose the illegal action {action}")
-    if action == game.pass_action and ending is Ending.CLEAN_UP:
-        return _capturing_move(game)
     return action
 
 
@@ -80,20 +127,53 @@ def _shortened(turn: Turn, used: float) -> Turn:
     return replace(turn, seconds=seconds, max_seconds=most)
 
 
-def _capturing_move(game: Game) -> int:
-    """The liberty of the opponent's dead stones that is best to fill, or a pass if none is."""
+def _or_pass(game: Game, action: int | None) -> int:
+    return game.pass_action if action is None else action
+
+
+def _after(game: Game, action: int) -> Game:
+    after = game.copy()
+    after.play(action)
+    return after
+
+
+def _is_wasted(game: Game, action: int) -> bool:
+    """Whether it is a stone inside either side's territory that gains nothing."""
+    if action == game.pass_action or np.count_nonzero(game.stones()) < game.pass_action / 5:
+        return False
+    if abs(quick_ownership(game)[action]) < _CLEARLY_OWNED:
+        return False
+    settled = count(game)
+    if not settled.owners.flat[action] or not has_closed_borders(game, settled):
+        return False
+    gain = expected_lead(_after(game, action)) - expected_lead(_after(game, game.pass_action))
+    return gain * game.to_move < _LEAST_GAIN
+
+
+def _open_point(agent: Agent, game: Game) -> int | None:
+    """The agent's favourite among the points that are nobody's and safe to play."""
+    neutral = (count(game, settle=True).owners.ravel() == 0) & (game.mask(sensible=True)[:-1] > 0)
+    points = np.flatnonzero(neutral).tolist()
+    if points and hasattr(agent, "logits"):
+        points.sort(key=(-agent.logits([game])[0]).__getitem__)
+    safe = (p for p in points if len(Position(_after(game, p)).chain_at[p].liberties) > 1)
+    return next(safe, None)
+
+
+def _capturing_move(game: Game) -> int | None:
+    """The liberty of the opponent's dead stones that is best to fill, if there is one."""
     colour, position = game.to_move, Position(game)
-    dead = {position.chain_at[point] for point in count(game).dead}
+    dead = {position.chain_at[point] for point in count(game, settle=True).dead}
     liberties = {point for chain in dead if chain.colour != colour for point in chain.liberties}
 
     def merit(action: int) -> tuple[float, int]:
-        after = game.copy()
-        after.play(action)
-        return colour * count(after).score, len(Position(after).chain_at[action].liberties)
+        after = _after(game, action)
+        owners = count(after, settle=True).owners
+        return colour * owners.sum(), len(Position(after).chain_at[action].liberties)
 
     # The chains nearest to capture come first, and only a few moves are worth a count each.
     nearest = sorted(
-        filter(game.is_legal, liberties),
+        filter(game.is_legal, liberties & set(np.flatnonzero(game.mask(sensible=True)).tolist())),
         key=lambda point: (min(len(c.liberties) for c in dead if point in c.liberties), point),
     )
-    return max(nearest[:6], key=merit, default=game.pass_action)
+    return max(nearest[:_TRIED_MOVES], key=merit, default=None)

@@ -1,4 +1,5 @@
-"""Seki, which rollouts cannot see: with nothing else left to play, they fill its liberties."""
+"""Seki and the dead shapes that look like it, which rollouts cannot see: they fill liberties
+blindly. So small fights are read out."""
 
 from collections.abc import Collection
 
@@ -22,15 +23,41 @@ def survives(game: Game, position: Position, chain: Chain, doomed: Collection[Ch
 
     `doomed` are all the chains that rollouts lose. False if the fight is too wide to read.
     """
-    zone = _zone(position, chain, doomed)
-    if zone is None:
-        return False
-    start = game.copy()
-    start.to_move = -chain.colour
+    return _is_captured(game, position, chain, doomed, -chain.colour) is False
+
+
+def with_dead_shapes(game: Game, position: Position, dead: set[Chain]) -> set[Chain]:
+    """`dead`, and the chains that seem to live in seki but that reading captures even when they
+    move first: bent four in the corner, and eye spaces that can be filled to a dead shape. The
+    stones that kill them live."""
+    dead = set(dead)
+    killers: set[Chain] = set()
+    for chain in sorted(position.chains, key=lambda chain: -len(chain.points)):
+        if chain in dead or chain in killers or chain in position.pass_alive:
+            continue
+        beside = {position.chain_at.get(point) for point in position.around(chain.points)}
+        inside = {
+            other
+            for other in beside
+            if other and other.colour != chain.colour and other.liberties <= chain.liberties
+        }
+        if inside and len(chain.liberties) <= _MAX_EMPTY_POINTS:
+            turns = (-chain.colour, chain.colour)
+            if all(_is_captured(game, position, chain, dead | inside, turn) for turn in turns):
+                dead, killers = (dead | {chain}) - inside, killers | inside
+    return dead
+
+
+def _is_captured(
+    game: Game, position: Position, chain: Chain, doomed: Collection[Chain], to_move: int
+) -> bool | None:
+    """None if the fight is too wide to read."""
+    zone, start = _zone(position, chain, doomed), game.copy()
+    start.to_move = to_move
     try:
-        return not _Fight(position, chain, zone).captured(start)
+        return None if zone is None else _Fight(position, chain, zone).captured(start)
     except _TooDeep:
-        return False
+        return None
 
 
 def _zone(position: Position, target: Chain, doomed: Collection[Chain]) -> set[int] | None:

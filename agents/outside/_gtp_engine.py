@@ -1,6 +1,7 @@
 """The `gtp:` agent: any outside engine that speaks the Go Text Protocol."""
 
 import contextlib
+import json
 import math
 
 from kosumi._native import Game
@@ -9,6 +10,7 @@ from kosumi.agents._clock import Clock, TimeControl
 from kosumi.agents._spec import AgentSpec
 from kosumi.agents.outside._gtp_process import EngineError, GtpProcess, RefusalError, split_command
 from kosumi.envs._coordinates import BLACK, RESIGN, WHITE, decode, from_vertex, to_vertex
+from kosumi.envs._rules import Rules
 from kosumi.support._errors import KosumiError
 
 _COLOURS = {BLACK: "b", WHITE: "w"}
@@ -26,6 +28,9 @@ class GtpEngine(Agent):
     clock: Clock | None = None
     """The engine's own clock, if a referee keeps one: it then plans its time by itself."""
 
+    cleaning_up: bool = False
+    """Whether it is asked to capture dead stones before it passes, if it knows how."""
+
     def __init__(self, command: str, board_size: int) -> None:
         self._words = split_command(command)
         self._size = board_size
@@ -38,7 +43,8 @@ class GtpEngine(Agent):
 
     def _start(self) -> None:
         self._process = GtpProcess(self._words)
-        self._board: tuple[int, float, list[int]] | None = None
+        self._board: tuple[object, ...] | None = None
+        self._rules = Rules()
         self._told: list[int] = []
         self._control: TimeControl | None = None
         try:
@@ -73,11 +79,12 @@ class GtpEngine(Agent):
         if not self._process.running:
             self._process.kill()
             self._start()
-        board, codes = (game.size, game.komi, game.setup_codes), game.move_codes
+        board, codes = (game.size, game.komi, game.setup_codes, game._rules), game.move_codes
         try:
             if board != self._board or codes[: len(self._told)] != self._told:
                 for command in (f"boardsize {game.size}", "clear_board", f"komi {game.komi:g}"):
                     self._ask(command)
+                self._offer_rules(Rules.of(game))
                 if self._seed is not None:  # GNU Go's command
                     self._offer(f"set_random_seed {self._seed % (2**31 - 1) + 1}")
                 self._tell(game.setup_codes, game.size)
@@ -87,6 +94,17 @@ class GtpEngine(Agent):
         except EngineError:
             self._process.kill()
             raise
+
+    def _offer_rules(self, rules: Rules) -> None:
+        """An engine that knows neither command must be given the rules on its command line."""
+        if rules != self._rules:
+            fields = json.dumps(rules.as_katago(), separators=(",", ":"))
+            if not self._offer(f"kata-set-rules {fields}") and rules.name:
+                self._offer(f"kgs-rules {rules.name.replace('-', '_')}")
+            self._rules = rules
+
+    def __getstate__(self) -> object:
+        return {"_seed": self._seed}
 
     def _tell(self, codes: list[int], size: int) -> None:
         for colour, action in map(decode, codes):
@@ -99,7 +117,12 @@ class GtpEngine(Agent):
             clock = Clock(TimeControl(0, max(math.floor(turn.seconds), 1), stones=1))
         if clock:
             self._tell_time(clock, colour)
-        answer = self._ask(f"genmove {colour}", clock.allowance() if clock else 0.0)
+        allowance, answer = clock.allowance() if clock else 0.0, None
+        if self.cleaning_up:
+            with contextlib.suppress(RefusalError):
+                answer = self._ask(f"kgs-genmove_cleanup {colour}", allowance)
+        if answer is None:
+            answer = self._ask(f"genmove {colour}", allowance)
         if answer.lower() == "resign":
             return RESIGN if turn.may_resign else game.pass_action
         after = game.copy()

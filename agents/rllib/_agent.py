@@ -16,6 +16,7 @@ from kosumi.agents._random import Seeded
 from kosumi.agents._spec import AgentSpec
 from kosumi.agents.rllib._net import HEADER, MaskedConvNet
 from kosumi.agents.rllib._safe_pickle import read_arrays
+from kosumi.nets._tensor_file import Arrays
 from kosumi.support._errors import KosumiError
 
 _STATE = "module_state.pkl"
@@ -65,6 +66,9 @@ class RLlibAgent(Agent):
 
     def values(self, games: Sequence[Game]) -> list[float]:
         return self._evaluate(games)[2].tolist() if games else []
+
+    def __getstate__(self) -> object:
+        return {"_random": self._random}
 
     def reset(self, seed: int | None = None) -> None:
         if seed is not None:
@@ -125,3 +129,8 @@ def _network(path: Path) -> MaskedConvNet:
         )
     state = {name.removeprefix(_PREFIX): array for name, array in states[ours[0]].items()}
     return MaskedConvNet.restored(state, str(ours[0]))
+
+
+def tensors(spec: AgentSpec, board_size: int) -> list[Arrays]:
+    state = _network(_split(spec.argument)[0]).state_dict()
+    return [{name: tensor.numpy() for name, tensor in state.items()}]

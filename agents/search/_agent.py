@@ -2,8 +2,9 @@
 
 import math
 import time
+from collections import deque
 from collections.abc import Callable, Sequence
-from typing import Protocol
+from typing import Any, Protocol
 
 import numpy as np
 from numpy.typing import NDArray
@@ -15,7 +16,7 @@ from kosumi.agents.search._options import SearchOptions
 from kosumi.agents.search._ownership import Ownership
 from kosumi.agents.search._simulations import Nets
 from kosumi.envs._coordinates import RESIGN, WHITE
-from kosumi.envs._head_start import handicap_of, still_to_gain
+from kosumi.envs._head_start import still_to_gain
 
 DEFAULT_SECONDS = 1.0
 _UNLIMITED = 1 << 30
@@ -24,6 +25,7 @@ _CHECK_SECONDS = 0.01
 _EARLY_CHECK_SHARE = 0.05  # of the time, between looks at whether the move is settled
 _CONTENDER_SHARE = 0.1  # of the best move's visits, before another move's Q is believed
 _LEAST_VISITS_TO_RESIGN = 50
+_REMEMBERED_THOUGHTS = 600
 _HOPE = 3  # times the points that a stronger White can still expect to win back
 
 
@@ -38,6 +40,13 @@ class Runner(Protocol):
 def _ranked(search: Search, variations: bool) -> list[Candidate]:
     moves = [Candidate(*move) for move in search.root_moves(variations)]
     return sorted(moves, key=lambda m: (m.visits, m.q or 0, m.prior), reverse=True)
+
+
+def _barred(game: Game, turn: Turn) -> list[int]:
+    depths = np.zeros((2, game.pass_action + 1), int)
+    for (colour, action), depth in turn.avoid.items():
+        depths[int(colour == WHITE), action] = depth
+    return depths.ravel().tolist() if turn.avoid else []
 
 
 def is_undecided(moves: Sequence[Candidate]) -> bool:
@@ -116,7 +125,9 @@ class SearchAgent(Agent):
         self.reset(options.seed)
 
     def reset(self, seed: int | None = None) -> None:
-        self._runner.seed(int(np.random.default_rng(seed).integers(1 << 62)))
+        self._seed = int(np.random.default_rng().integers(1 << 62)) if seed is None else seed
+        self._thoughts: deque[tuple[Game, int]] = deque(maxlen=_REMEMBERED_THOUGHTS)
+        self._runner.seed(int(np.random.default_rng(self._seed).integers(1 << 62)))
         if self._cache:
             self._cache.clear()
         self.search = Search(self._settings, self._patterns, self._cache)
@@ -137,7 +148,7 @@ class SearchAgent(Agent):
         search, valuer = self.search, self._valuer
         enough = _Thinking(search, turn, show, seconds, longest, hurry)
         self._ownership = Ownership(valuer, game) if valuer and valuer.spec.territory else None
-        search.set_position(game, self.options.reuse)
+        search.set_position(game, self.options.reuse, _barred(game, turn))
         search.begin(sims)
         while True:
             if search.full:
@@ -145,7 +156,17 @@ class SearchAgent(Agent):
             self._runner.run(search, game, enough)
             if search.finished or (not search.full and search.simulations) or enough():
                 break
+        self._thoughts.append((game.copy(), search.simulations))
         show()
+
+    def __getstate__(self) -> object:
+        return self._seed, list(self._thoughts)
+
+    def __setstate__(self, state: Any) -> None:
+        """A tree cannot be copied, so the copy thinks the same thoughts again."""
+        self.reset(state[0])
+        for game, sims in state[1]:
+            self._think(game, Turn(), max(sims, 1), math.inf, math.inf)
 
     def _think_for_move(self, game: Game, turn: Turn, hurry: bool = False) -> None:
         own = self.options
@@ -161,7 +182,7 @@ class SearchAgent(Agent):
         self._think(game, turn, sims, seconds, longest if own.extend else seconds, hurry)
 
     def move(self, game: Game, turn: Turn = Turn()) -> int:
-        if game.passes and game.score() * game.to_move > 0:
+        if game.passes and game._has_secured_win() and not turn.avoid:
             return game.pass_action
         self._think_for_move(game, turn, self.options.stop_early)
         return RESIGN if turn.may_resign and self._is_lost(game) else self.search.best_move
@@ -171,8 +192,8 @@ class SearchAgent(Agent):
         search = self.search
         if search.visits().sum() < _LEAST_VISITS_TO_RESIGN or search.value >= self.options.resign:
             return False
-        stones = handicap_of(game) * (game.to_move == WHITE)
-        hope = _HOPE * still_to_gain(stones, game.komi, game.move_count, game.size)
+        stones = game._handicap * (game.to_move == WHITE)
+        hope = _HOPE * still_to_gain(stones, game._area_komi, game.move_count, game.size)
         return not hope or (search.lead is not None and search.lead < -hope)
 
     def analyze(self, game: Game, turn: Turn = Turn()) -> Analysis:

@@ -12,7 +12,8 @@ from kosumi.agents.search._simulations import Simulator
 from kosumi.nets._best import BEST, BEST_VALUE
 from kosumi.nets._find import has_weights
 from kosumi.nets._network import POLICY, VALUE
-from kosumi.nets._patterns import find_patterns, load_patterns
+from kosumi.nets._patterns import find_patterns, load_patterns, read_patterns
+from kosumi.nets._tensor_file import Arrays
 from kosumi.support._errors import KosumiError
 
 _ROLLOUT_BATCH = 32  # with no net to wait for, a batch only sets how often Python looks in
@@ -57,12 +58,23 @@ def _zero(spec: AgentSpec, size: int) -> Recipe:
     return Recipe(options, policy, value, joint=False)
 
 
+def _ingredients(spec: AgentSpec, size: int) -> tuple[Recipe, Path | None]:
+    """With the file of the patterns, if the search uses any."""
+    recipe = (_alphago if spec.kind == "alphago" else _zero)(spec, size)
+    settings = recipe.settings()
+    patterned = settings.rollouts or settings.placeholders or not settings.policy_net
+    return recipe, find_patterns(recipe.options.run, size) if patterned else None
+
+
+def tensors(spec: AgentSpec, board_size: int) -> list[Arrays]:
+    recipe, path = _ingredients(spec, board_size)
+    nets = [net.tensors for net in (recipe.policy, recipe.value) if net]
+    return [*nets, read_patterns(path)] if path else nets
+
+
 def build(spec: AgentSpec, board_size: int) -> Agent:
-    recipe = (_alphago if spec.kind == "alphago" else _zero)(spec, board_size)
+    recipe, path = _ingredients(spec, board_size)
     options, settings, nets = recipe.options, recipe.settings(), recipe.nets()
-    path = None
-    if settings.rollouts or settings.placeholders or not settings.policy_net:
-        path = find_patterns(options.run, board_size)
     runner: Runner
     if options.workers:
         from kosumi.agents.search._leaf_workers import RemoteSimulator

@@ -28,6 +28,7 @@ def headline(results: Results) -> str:
         {"sprt": "SPRT", "round-robin": "round robin"}.get(config.style, config.style),
         f"{config.size}×{config.size}",
         f"komi {config.komi:g}",
+        config.rules and f"{config.rules} rules",
         config.handicap > 1 and f"{config.handicap} handicap stones",
         config.opening_length and f"{config.opening_length}-move openings",
         config.sims and f"{config.sims:,} simulations a move",

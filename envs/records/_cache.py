@@ -14,7 +14,7 @@ from kosumi.envs.records._catalogue import Skip, Table
 from kosumi.support import VERSION
 from kosumi.support._files import cache_dir, write_atomically
 
-FORMAT = 4
+FORMAT = 5
 """Raise it whenever the layout changes, or any record would be read differently."""
 FEWEST_GAMES = 200
 

@@ -11,11 +11,12 @@ from numpy.typing import NDArray
 
 from kosumi.configs._filters import rank_level
 from kosumi.envs.records._limits import Unreadable
-from kosumi.envs.records._metadata import read_date, read_lead
+from kosumi.envs.records._metadata import GUESSES, read_date, read_lead
 from kosumi.envs.records._record import Record
 from kosumi.envs.training._gameset import GameSet
 
 WINNERS = (None, "B", "W", "draw")
+GUESS_TEXTS = ("", *GUESSES.values())
 ROW = np.dtype(
     [
         ("size", "<i2"),
@@ -23,6 +24,7 @@ ROW = np.dtype(
         ("moves", "<i2"),
         ("handicap", "<i2"),
         ("winner", "<i2"),  # an index into WINNERS
+        ("guess", "<i2"),  # an index into GUESS_TEXTS
         ("komi", "<f8"),  # from here on, NaN is unknown
         ("result", "<f4"),
         ("lead", "<f4"),
@@ -31,7 +33,7 @@ ROW = np.dtype(
         ("date", "<f8"),
     ]
 )
-_PACKED_ROW = struct.Struct("<5hd4fd")
+_PACKED_ROW = struct.Struct("<6hd4fd")
 
 
 class Skip(NamedTuple):
@@ -55,7 +57,7 @@ class Table:
         for source, record in found:
             if isinstance(record, Unreadable):
                 skips.append(Skip(source, record.reason, record.detail))
-            elif not record.moves:
+            elif not (record := record.longest()).moves:
                 skips.append(Skip(source, "no moves"))
             else:
                 sources.append(source)
@@ -113,5 +115,6 @@ def _row(record: Record) -> bytes:
         len(record.moves),
         record.handicap,
         WINNERS.index(record.winner),
+        GUESS_TEXTS.index(record.guess),
         *[math.nan if value is None else value for value in known],
     )

@@ -1,15 +1,19 @@
 """Tygem's GIB and WBaduk's NGF records, through pysgf, with what it leaves out put back."""
 
 import re
+from contextlib import suppress
 
 from kosumi._native import MAX_MOVES
 from kosumi.envs.records._limits import MEGABYTE, Unreadable
+from kosumi.envs.records._metadata import GUESSED, GUESSES
 from kosumi.envs.records._syntax import MainLine
 
 _GIB = re.compile(r"^\\HS\s|^\\\[GAME", re.MULTILINE)
 _GIB_TURN = re.compile(r"^[ \t]*(STO|SKI) ", re.MULTILINE)
+_GIB_NO_KOMI = re.compile(r"GONGJE:0+,|GAMETAG=.*,G0+,|GAMEGONGJE=0+\\")
 _NGF = re.compile(r"^PM[A-Z]{2}[BW][A-Z]{2}", re.MULTILINE)
 _NGF_PLAYERS = {"WR": 2, "BR": 3}
+_NGF_KOMI = 7
 _NGF_DATE = 8
 _NGF_RESULT = 10
 
@@ -39,6 +43,8 @@ def gib_or_ngf(text: str) -> MainLine | Unreadable | None:
         line.moves += [f"{colour}[{values[0]}" for colour, values in node.properties.items()]
     if kind == "gib":
         _restore_passes(line, head)
+        if "KM" not in line.properties and _GIB_NO_KOMI.search(head):
+            line.properties["KM"] = "0"
     else:
         _restore_header(line, head.strip().split("\n"))
     return line
@@ -65,10 +71,16 @@ def _restore_passes(line: MainLine, text: str) -> None:
 
 
 def _restore_header(line: MainLine, lines: list[str]) -> None:
-    """The date, the ranks, and the result's own words, which show a win on time."""
+    """The date, the ranks, the komi, and the result's own words, which show a win on time."""
     if len(lines) > _NGF_RESULT:
         line.properties["RE"] = lines[_NGF_RESULT].strip()
         line.properties.setdefault("DT", lines[_NGF_DATE].strip())
+        with suppress(ValueError):
+            stated = float(lines[_NGF_KOMI])
+            if not stated:  # no komi, whatever the handicap
+                line.properties["KM"] = "0"
+            elif stated != float(line.properties.get("KM", stated)):
+                line.properties[GUESSED] = GUESSES["wbaduk"]
         for name, index in _NGF_PLAYERS.items():
             rank = "".join(lines[index].split()[1:][-1:])
             line.properties[name] = rank.replace("DP", "P")

@@ -16,6 +16,8 @@ MAX_ARCHIVE_DEPTH = 8
 """Layers of archiving and compression. A `.tar.gz` is two."""
 MAX_VARIATION_DEPTH = 20_000
 """Above the native limit on moves, since Fox nests each move in a variation of its own."""
+MAX_EDITS = 500
+"""Places in one record where stones are added or removed after play has begun."""
 MAX_RECORD_ITEMS = 1_000_000
 """Nodes, properties and brackets in one record, with its variations."""
 

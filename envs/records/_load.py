@@ -1,5 +1,6 @@
 """From paths to games: filtering, choosing a board size and removing duplicates."""
 
+import logging
 import math
 import os
 from collections import Counter
@@ -11,13 +12,15 @@ import numpy as np
 from numpy.typing import NDArray
 
 from kosumi.configs._filters import Filters
-from kosumi.envs.records._catalogue import WINNERS, Skip, Table
+from kosumi.envs.records._catalogue import GUESS_TEXTS, WINNERS, Skip, Table
 from kosumi.envs.records._identity import fingerprints
 from kosumi.envs.records._paths import AnyPath, read_paths
 from kosumi.envs.training._gameset import GameSet
 from kosumi.support._errors import KosumiError
 
 DUPLICATE = "duplicate"
+
+log = logging.getLogger("kosumi")
 
 
 @dataclass(frozen=True)
@@ -40,6 +43,16 @@ class Survey:
     @property
     def skipped(self) -> dict[str, int]:
         return dict(Counter(skip.reason for skip in self.skips).most_common())
+
+    @property
+    def guesses(self) -> dict[str, int]:
+        """How many of the games kept rest on each guess."""
+        counts = Counter(self.table.rows["guess"][self.kept].tolist())
+        return {GUESS_TEXTS[number]: count for number, count in counts.most_common() if number}
+
+    def tell_guesses(self) -> None:
+        for guess, count in self.guesses.items():
+            log.warning("in %s, %s", f"{count:,} game{'s' * (count > 1)}", guess)
 
     def listing(self) -> Iterator[dict[str, Any]]:
         """Plain data on each game kept, and on each of its copies."""
@@ -70,6 +83,7 @@ def load_games(
     so far and their total. With no usable game, a KosumiError says what was found instead.
     """
     found = survey(paths, size, filters, progress, one_size=True)
+    found.tell_guesses()
     size = int(found.table.rows["size"][found.kept][0])
     return Imported(found.table.games(size, found.kept), found.skipped)
 
@@ -79,6 +93,7 @@ def load_sizes(
 ) -> list[Imported]:
     """As `load_games`, for the first of `sizes`, and then for each other that has any games."""
     found = survey(named := list(paths), None, filters)
+    found.tell_guesses()
     masks = {size: found.kept & (found.table.rows["size"] == size) for size in sizes}
     if not masks[sizes[0]].any():
         load_games(named, sizes[0], filters)  # raises, with what there is instead

@@ -2,10 +2,22 @@
 
 import re
 import unicodedata
+from collections.abc import Mapping
 from functools import lru_cache
 from typing import Literal
 
+from kosumi.envs._rules import NAMED, recognised
+
 Winner = Literal["B", "W", "draw"]
+
+GUESSED = "guess"
+"""Where the readers of other formats leave a guess. No SGF property has such a name."""
+GUESSES = {
+    "handicap": "handicap stones that the record leaves out were put on the fixed points",
+    "fox even": "Fox's komi of 0 in an even game was read as the usual one",
+    "fox handicap": "Fox's even-game komi in a handicap game was read as none",
+    "wbaduk": "WBaduk's whole-number komi in an even game was read as half a point more",
+}
 
 _LONGEST = 200
 _KOMI = re.compile(r"([-+]?)\s*(\d+(?:[.,]\d*)?|[.,]\d+)(?:\D{1,2}([13])/([24]))?(?![\d/]|e[-+\d])")
@@ -29,6 +41,19 @@ def _plain(text: str) -> str:
     """Lower case, with ASCII for full-width digits and signs."""
     text = re.sub("([¼½¾])", r" \1", text[:_LONGEST]).replace("−", "-")
     return unicodedata.normalize("NFKC", text).replace("⁄", "/").strip().lower()
+
+
+def komi_of(properties: Mapping[str, str], handicap: int) -> tuple[float | None, str]:
+    """A record's komi, and any guess that went into it. Fox's handicap of 1 means no komi."""
+    signed = "foxwq" in properties.get("AP", "").lower()
+    chinese = recognised(properties.get("RU", "")) == NAMED["chinese"]
+    text = properties.get("KM", "").strip() or properties.get("KO", "")  # the second is Sina's
+    komi = read_komi(text, signed or ("TC" in properties and "TT" in properties), chinese)
+    if signed and komi == 0 and not handicap:
+        return 7.5 if chinese else 6.5, GUESSES["fox even"]
+    if signed and handicap and (komi == 7.5 or (komi in (5.5, 6.5) and not chinese)):
+        return 0.0, GUESSES["fox handicap"]
+    return komi, properties.get(GUESSED, "")
 
 
 @lru_cache(maxsize=1024)

@@ -1,7 +1,9 @@
 """The records in some bytes, or in one file."""
 
+import logging
 import os
 from collections.abc import Iterator
+from functools import lru_cache
 from itertools import chain
 from pathlib import Path
 
@@ -34,11 +36,18 @@ def read_game(path: str | os.PathLike[str]) -> Record:
     problem = Unreadable("empty archive")
     for _, found in records_in(Path(os.path.expanduser(path))):
         if isinstance(found, Record):
+            if found.guess:
+                _say_once(f"in {path}, {found.guess}")
             return found
         problem = found
         if problem.reason != NOT_A_RECORD:
             break
     raise KosumiError(f"{path}: {problem}")
+
+
+@lru_cache(maxsize=64)
+def _say_once(text: str) -> None:
+    logging.getLogger("kosumi").warning("%s", text)
 
 
 def records_in(

@@ -5,13 +5,14 @@ import re
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cache
-from itertools import takewhile
+from itertools import pairwise, takewhile
 from string import ascii_lowercase
 
 from kosumi._native import Game
 from kosumi.envs._coordinates import BLACK, WHITE, decode, encode, handicap_points, to_vertex
+from kosumi.envs._rules import Rules, recognised
 from kosumi.envs.records._limits import Unreadable
-from kosumi.envs.records._metadata import Winner, read_komi, read_result
+from kosumi.envs.records._metadata import GUESSES, Winner, komi_of, read_result
 from kosumi.envs.records._syntax import MainLine
 from kosumi.support._errors import KosumiError
 
@@ -33,6 +34,24 @@ class Record:
     """Codes of the main line, passes included."""
     properties: dict[str, str]
     """Plain text by SGF name, without moves and setup."""
+    guess: str = ""
+    """What was not read as the record has it, if anything: one of `GUESSES`."""
+    later: tuple["Record", ...] = ()
+    """Where stones are added or removed after `moves`: each further position, and its moves."""
+
+    @property
+    def rules(self) -> Rules | None:
+        """None where the record names none that we know."""
+        return recognised(self.properties.get("RU", ""))
+
+    def longest(self) -> "Record":
+        """Its longest stretch of moves, as a record with no edits. The result is kept if no later
+        move is left out."""
+        parts = [self, *self.later]
+        place = max(range(len(parts)), key=lambda place: len(parts[place].moves))
+        cut_short = any(part.moves for part in parts[place + 1 :])
+        properties = self.properties | ({"RE": ""} if cut_short else {})
+        return replace(parts[place], properties=properties, later=()) if self.later else self
 
     @property
     def black(self) -> str:
@@ -61,7 +80,7 @@ class Record:
     def handicap(self) -> int:
         """Black's stones before White's first, whether set up or played. 0 in an even game."""
         if self.setup:
-            stones = sum(1 if code > 0 else -1 for code in self.setup)
+            stones = len(self.setup) if min(self.setup) > 0 else 0
         else:
             white_passes = encode(WHITE, self.size**2)
             opening = takewhile(lambda code: code > 0 or code == white_passes, self.moves)
@@ -69,8 +88,18 @@ class Record:
         return stones if stones > 1 else 0
 
     def game(self, moves: int | None = None) -> Game:
-        """The game, whole or after its first `moves` moves. An unknown komi is 0."""
+        """The game, whole or after its first `moves` moves. An unknown komi is 0. It starts
+        from the last position in which stones were added or removed."""
+        part = self
+        for following in self.later:
+            if moves is not None and moves < len(part.moves):
+                break
+            moves, part = None if moves is None else moves - len(part.moves), following
+        return part._played(moves)
+
+    def _played(self, moves: int | None) -> Game:
         game = Game(self.size, self.komi or 0.0)
+        game._rules = self.rules or Rules()
         game.set_up(self.setup, self._first_player())
         game.play_codes(self.moves[:moves])
         if game.move_count < len(self.moves):
@@ -89,16 +118,36 @@ def interpret(line: MainLine) -> Record:
     properties = line.properties
     if (kind := _whole_number(properties.get("GM", ""))) not in (None, 0, 1):
         raise Unreadable("not a game of Go", f"GM[{kind}]")
-    if line.edited_at is not None and line.edited_at < len(line.moves):
-        raise Unreadable("stones added or removed in mid-game", f"after move {line.edited_at}")
     size = _board_size(properties.get("SZ", ""))
-    komi = read_komi(
-        properties.get("KM", ""),
-        "foxwq" in properties.get("AP", "").lower() or ("TC" in properties and "TT" in properties),
-        properties.get("RU", "").strip().lower() in ("chinese", "cn"),
-    )
-    record = Record(size, komi, _setup(line.setup, size), _moves(line.moves, size), properties)
-    *likelier, last = [replace(record, setup=s) for s in _implied_handicaps(record)] or [record]
+    moves = _moves(line.moves, size)
+    starts = [0, *line.edits, len(moves)]
+    record = Record(size, None, _setup(line.setup, size), moves[: starts[1]], properties)
+    parts = [_with_komi(_with_handicap(record))]
+    for start, end in pairwise(starts[1:]):
+        parts.append(_edited(parts[-1], line.edits[start], moves[start:end]))
+    return replace(parts[0], later=tuple(parts[1:])) if line.edits else parts[0]
+
+
+def _edited(before: Record, edits: list[tuple[str, str]], moves: list[int]) -> Record:
+    game = before.game()
+    stones = {point: colour for point, colour in enumerate(game.stones().ravel().tolist())}
+    setup = _setup([edit for edit in edits if edit[0] != "PL"], before.size, stones)
+    player = dict(edits).get("PL", "B" if game.to_move == BLACK else "W")
+    properties = before.properties | {"PL": player}
+    return _checked(replace(before, setup=setup, moves=moves, properties=properties))
+
+
+def _with_komi(record: Record) -> Record:
+    stated = _whole_number(record.properties.get("HA", "")) or 0
+    komi, guess = komi_of(record.properties, max(record.handicap, stated))
+    return replace(record, komi=komi, guess=guess or record.guess)
+
+
+def _with_handicap(record: Record) -> Record:
+    guess = GUESSES["handicap"]
+    *likelier, last = [
+        replace(record, setup=s, guess=guess) for s in _implied_handicaps(record)
+    ] or [record]
     for candidate in likelier:
         with suppress(Unreadable):
             return _checked(candidate)
@@ -151,9 +200,10 @@ def _moves(written: list[str], size: int) -> list[int]:
     return [codes[move] for move in tidy]
 
 
-def _setup(written: list[tuple[str, str]], size: int) -> list[int]:
-    actions = _actions(size)
-    stones: dict[int, int] = {}
+def _setup(
+    written: list[tuple[str, str]], size: int, before: dict[int, int] | None = None
+) -> list[int]:
+    actions, stones = _actions(size), before or {}
     for name, value in written:
         corners = "".join(value[:64].lower().split()).split(":")
         if corners[0] in _PASSES:

@@ -8,10 +8,12 @@ import os
 import re
 import stat
 import struct
+import sys
 import tarfile
 import zipfile
 import zlib
 from collections.abc import Callable, Iterator
+from importlib import import_module
 from pathlib import Path
 from typing import IO, Any
 
@@ -34,9 +36,9 @@ _MEMBER_COST = 2048  # counted as bytes, so that empty members use up the expans
 _PAX_PATH = re.compile(rb"^\d+ path=(.*)$", re.MULTILINE)
 _COMPRESSED = re.compile(
     rb"(?P<gz>\x1f\x8b)|(?P<bz2>BZh[1-9])|(?P<xz>\xfd7zXZ\0|\]\0\0[\0-\xff]{2}\xff{8})"
+    rb"|(?P<zst>\x28\xb5\x2f\xfd|[\x50-\x5f]\x2a\x4d\x18)"
 )
-_OPENERS: dict[str | None, Any] = {"gz": gzip.open, "bz2": bz2.open, "xz": lzma.open}
-_UNSUPPORTED = {b"7z\xbc\xaf": "7z", b"Rar!": "RAR", b"\x28\xb5\x2f\xfd": "Zstandard"}
+_SEVEN_ZIP = b"7z\xbc\xaf\x27\x1c"
 _DAMAGE = (
     EOFError,
     MemoryError,  # a header may ask for a dictionary of any size
@@ -51,6 +53,33 @@ _DAMAGE = (
     zlib.error,
 )
 _LITTER = re.compile(r"(?:^|[/\\])(?:__MACOSX|\.git|\._.*|\.DS_Store|Thumbs\.db)(?:[/\\]|$)")
+
+
+def _decompressed(kind: str | None, stream: IO[bytes]) -> Any:
+    if kind == "zst":
+        return io.BufferedReader(_Zstandard(stream), _CHUNK)
+    openers: dict[str | None, Any] = {"gz": gzip.open, "bz2": bz2.open, "xz": lzma.open}
+    return openers[kind](stream)
+
+
+class _Zstandard(io.RawIOBase):
+    """Its library's errors, as those of the others."""
+
+    def __init__(self, stream: IO[bytes]) -> None:
+        zstd = import_module(
+            "compression.zstd" if sys.version_info >= (3, 14) else "backports.zstd"
+        )
+
+        self._file, self._fault = zstd.open(stream), zstd.ZstdError
+
+    def readable(self) -> bool:
+        return True
+
+    def readinto(self, buffer: Any) -> int:
+        try:
+            return self._file.readinto1(buffer)
+        except self._fault as error:
+            raise ValueError(str(error)) from None
 
 
 def is_litter(name: str) -> bool:
@@ -149,19 +178,20 @@ class _Walk:
         head = stream.read(_BLOCK)
         compressed = _COMPRESSED.match(head)
         is_zip = head.startswith((b"PK\3\4", b"PK\5\6"))
-        if not (compressed or is_zip or _is_tar(head)):
-            if kind := _UNSUPPORTED.get(head[:4]):
-                raise Unreadable(f"unsupported {kind} archive", "unpack it first")
+        is_7z = head.startswith(_SEVEN_ZIP)
+        if not (compressed or is_zip or is_7z or _is_tar(head)):
+            if head.startswith(b"Rar!"):
+                raise Unreadable("unsupported RAR archive", "unpack it first")
             yield name, self._read(head, stream, size)
         elif depth >= MAX_ARCHIVE_DEPTH:
             raise Unreadable("archives nested too deeply", f"the limit is {MAX_ARCHIVE_DEPTH}")
-        elif is_zip:
+        elif is_zip or is_7z:
             whole = stream if seekable else io.BytesIO(self._read(head, stream, size))
-            yield from self._zip(name, whole, depth + 1)
+            yield from (self._zip if is_zip else self._seven_zip)(name, whole, depth + 1)
         else:
             rejoined = io.BufferedReader(_Rejoined(head, stream, self._spend), _CHUNK)
             if compressed:
-                with _OPENERS[compressed.lastgroup](rejoined) as inner:
+                with _decompressed(compressed.lastgroup, rejoined) as inner:
                     yield from self._identify(name, inner, 0, depth + 1, False)
             else:
                 yield from self._tar(name, rejoined, depth + 1)
@@ -210,6 +240,17 @@ class _Walk:
                     yield inner, Unreadable("unsupported zip compression", "unpack it first")
                 except _DAMAGE as error:
                     yield inner, Unreadable("damaged archive", str(error)[:200])
+
+    def _seven_zip(self, name: str, stream: IO[bytes], depth: int) -> Found:
+        from kosumi.envs.records._seven_zip import members, sizes_in
+
+        sizes = sizes_in(stream)
+        self._keep(_MEMBER_COST * len(sizes))
+        if sum(sizes) > self._kept:
+            raise _Exhausted
+        for member, data in members(stream, MAX_FILE_BYTES):
+            if not is_litter(member):
+                yield from self.open(f"{name}/{member}", io.BytesIO(data), len(data), depth, True)
 
     def _tar(self, name: str, stream: "io.BufferedReader[Any]", depth: int) -> Found:
         """TarFile would end in silence at a bad header, and load a long name of any size."""

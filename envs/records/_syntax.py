@@ -11,7 +11,7 @@ from dataclasses import dataclass, field
 from functools import lru_cache
 
 from kosumi._native import MAX_MOVES
-from kosumi.envs.records._limits import MAX_RECORD_ITEMS, MAX_VARIATION_DEPTH, Unreadable
+from kosumi.envs.records._limits import MAX_EDITS, MAX_RECORD_ITEMS, MAX_VARIATION_DEPTH, Unreadable
 
 
 def _repeated(pattern: str, times: str = "*") -> str:
@@ -74,8 +74,8 @@ class MainLine:
     """AB, AW or AE and a point or range, for all that come before the first move."""
     moves: list[str] = field(default_factory=list)
     """Each as `B[pd`: the colour, a bracket and the value."""
-    edited_at: int | None = None
-    """How many moves came before stones were first added or removed in mid-game."""
+    edits: dict[int, list[tuple[str, str]]] = field(default_factory=dict)
+    """Later AB, AW and AE, and PL with a colour, by the number of moves before them."""
 
 
 def main_lines(text: str) -> Iterator[MainLine | Unreadable]:
@@ -105,6 +105,8 @@ def _scan(text: str, position: int) -> tuple[MainLine | Unreadable, int]:
                 moves.append(f"{name}[{value}")
             elif name in ("AB", "AW", "AE"):
                 _add_setup(line, name, value, token["more"])
+            elif name == "PL" and moves and len(moves) in line.edits:
+                line.edits[len(moves)].append((name, value))
             elif name == "AP" and value.lower().startswith("foxwq"):  # after a first, false AP
                 properties[name] = value
             elif not properties.get(name) and not (moves and name in ("C", "PL")):
@@ -140,12 +142,14 @@ def _check_depth(depth: int) -> None:
 
 
 def _add_setup(line: MainLine, name: str, value: str, more: str) -> None:
-    if not line.moves:
-        if len(line.setup) + more.count("[") > MAX_MOVES:
-            raise Unreadable("too many setup stones", f"the limit is {MAX_MOVES:,}")
-        line.setup += [(name, points) for points in (value, *_VALUE.findall(more))]
-    elif line.edited_at is None and (value or more):
-        line.edited_at = len(line.moves)
+    if line.moves and not (value or more):
+        return
+    stones = line.edits.setdefault(len(line.moves), []) if line.moves else line.setup
+    if len(stones) + more.count("[") > MAX_MOVES:
+        raise Unreadable("too many setup stones", f"the limit is {MAX_MOVES:,}")
+    if len(line.edits) > MAX_EDITS:
+        raise Unreadable("stones added or removed too often", f"the limit is {MAX_EDITS}")
+    stones += [(name, points) for points in (value, *_VALUE.findall(more))]
 
 
 @lru_cache(maxsize=1024)

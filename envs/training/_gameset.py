@@ -85,10 +85,10 @@ class GameSet:
 
     @cached_property
     def handicaps(self) -> NDArray[np.int64]:
-        """Black's setup stones less White's in each game, where that is two or more."""
-        signs = np.concatenate([[0], np.cumsum(np.sign(self.codes), dtype=np.int32)])
-        stones = signs[self.starts[:-1] + self.setups] - signs[self.starts[:-1]]
-        return np.where(stones > 1, stones, 0)
+        """Each game's setup stones, where they are all black and two or more."""
+        whites = np.concatenate([[0], np.cumsum(self.codes < 0, dtype=np.int32)])
+        mixed = whites[self.starts[:-1] + self.setups] > whites[self.starts[:-1]]
+        return np.where(mixed | (self.setups < 2), 0, self.setups).astype(np.int64)
 
     def observe(
         self,

@@ -20,11 +20,12 @@ from kosumi.learners._trainer import Trainer, first_weights
 from kosumi.learners.data._hindsight import Lessons
 from kosumi.learners.stages._supervised import SupervisedStage, supervised_spec
 from kosumi.nets._find import find_weights
-from kosumi.nets._network import BOTH, Network, TorchNetwork
+from kosumi.nets._network import BOTH, Network
 from kosumi.nets._prepare import sample_planes
 from kosumi.nets._weights import Weights
 from kosumi.nets.backends._device import mixed_precision
 from kosumi.nets.backends._torch import net_of
+from kosumi.nets.backends._torch_network import TorchNetwork
 
 Work = Callable[[], int]
 """Does a little, and says how much."""

@@ -4,9 +4,18 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+from kosumi._native import Game
 from kosumi.agents._base import Analysis, Candidate
 from kosumi.envs._coordinates import to_vertex
-from kosumi.frontends.gtp._syntax import COLOURS, SYNTAX_ERROR, Failure, read_int
+from kosumi.frontends.gtp._syntax import (
+    COLOURS,
+    SYNTAX_ERROR,
+    Failure,
+    read_colour,
+    read_int,
+    read_vertex,
+    take,
+)
 
 _UNSEARCHED_MOVES = 10
 _NUMBERS = {"interval": 100, "minmoves": 0, "maxmoves": 1000}
@@ -27,16 +36,21 @@ class AnalysisRequest:
     most_moves: int
     ownership: bool
     root: bool
+    avoid: dict[tuple[int, int], int]
+    """As a `Turn` has it."""
 
 
-def read_analysis_request(arguments: Sequence[str], to_move: int, kata: bool) -> AnalysisRequest:
+def read_analysis_request(arguments: Sequence[str], game: Game, kata: bool) -> AnalysisRequest:
     """`[COLOUR] [[interval] CENTISECONDS] [KEY VALUE]...`"""
     words = [word.lower() for word in arguments]
-    colour = COLOURS[words.pop(0)] if words and words[0] in COLOURS else to_move
+    colour = COLOURS[words.pop(0)] if words and words[0] in COLOURS else game.to_move
     if words and words[0].isdigit():
         words.insert(0, "interval")
-    if {"allow", "avoid"} & set(words):
-        raise Failure("allow and avoid are not supported")
+    avoid: dict[tuple[int, int], int] = {}
+    while places := [place for place, word in enumerate(words) if word in ("allow", "avoid")]:
+        part = slice(places[0], places[0] + 4)
+        avoid |= _restriction(words[part], game)
+        del words[part]
     if len(words) % 2:
         raise Failure(SYNTAX_ERROR)
     numbers, switches = dict(_NUMBERS), dict.fromkeys(_KATA_SWITCHES, False)
@@ -49,8 +63,23 @@ def read_analysis_request(arguments: Sequence[str], to_move: int, kata: bool) ->
             raise Failure(SYNTAX_ERROR)
     interval, least, most = numbers.values()
     return AnalysisRequest(
-        kata, colour, interval / 100, least, most, switches["ownership"], switches["rootinfo"]
+        kata,
+        colour,
+        interval / 100,
+        least,
+        most,
+        switches["ownership"],
+        switches["rootinfo"],
+        avoid,
     )
+
+
+def _restriction(words: Sequence[str], game: Game) -> dict[tuple[int, int], int]:
+    """`allow|avoid COLOUR VERTEX,VERTEX,... DEPTH`"""
+    kind, colour, vertices, depth = take(words, str, read_colour, str, read_int)
+    listed = {read_vertex(v, game.size, SYNTAX_ERROR) for v in vertices.split(",") if v}
+    barred = listed if kind == "avoid" else set(range(game.pass_action + 1)) - listed
+    return {(colour, action): depth for action in barred}
 
 
 def info_line(analysis: Analysis, size: int, request: AnalysisRequest) -> str:

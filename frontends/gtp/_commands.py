@@ -1,5 +1,6 @@
 """What each GTP command does. `_server.py` owns the streams and calls this."""
 
+import json
 import sys
 import threading
 import time
@@ -17,6 +18,7 @@ from kosumi.agents.counting._count import count
 from kosumi.agents.counting._etiquette import Ending, choose_move, resumed
 from kosumi.agents.counting._life import Position
 from kosumi.envs._coordinates import BLACK, RESIGN, WHITE, encode, handicap_points, to_vertex
+from kosumi.envs._rules import Rules, from_katago, named
 from kosumi.frontends._seat import Seat
 from kosumi.frontends.gtp._analysis import AnalysisRequest, info_line, read_analysis_request
 from kosumi.frontends.gtp._free_handicap import free_handicap_points
@@ -49,6 +51,7 @@ class Options:
     capture_dead: bool = False
     lag: float = LAG
     version: str = VERSION
+    rules: Rules = Rules()  # noqa: RUF009
 
 
 class Engine:
@@ -67,7 +70,9 @@ class Engine:
     ) -> None:
         self._seat, self._options = seat, options
         self._stream, self._interrupted = stream, interrupted
-        self._game = Game(options.size, max_moves=MAX_MOVES)
+        self._rules = options.rules
+        """The controller's. A record that is loaded keeps its own until the board is cleared."""
+        self._game = self._empty_board(options.size, 7.5)
         self._control: TimeControl | None = None
         self._clocks: dict[int, Clock] = {}
         self._own_move: list[int] | None = None  # the game's moves just after our last one
@@ -99,6 +104,11 @@ class Engine:
             "showboard": self._showboard,
             "kgs-time_settings": self._kgs_time_settings,
             "kgs-genmove_cleanup": self._genmove_cleanup,
+            "kgs-rules": self._set_rules,
+            "kata-set-rules": partial(self._set_rules, kata=True),
+            "kata-get-rules": lambda _: json.dumps(
+                Rules.of(self._game).as_katago(), separators=(",", ":")
+            ),
             "lz-analyze": self._analyze,
             "lz-genmove_analyze": self._genmove_analyze,
             "kata-analyze": partial(self._analyze, kata=True),
@@ -108,7 +118,7 @@ class Engine:
     def start(self, size: int | None = None) -> None:
         """Load the agent, for `size` if it can play that. Raises KosumiError if it is unusable."""
         self._seat.load_any(size or self._options.size)
-        self._game = Game(self._seat.size, max_moves=MAX_MOVES)
+        self._game = self._empty_board(self._seat.size, self._game.komi)
 
     def idle(self) -> None:
         """Use the opponent's time, until input arrives."""
@@ -118,8 +128,21 @@ class Engine:
 
     # Setting up
 
+    def _empty_board(self, size: int, komi: float) -> Game:
+        game = Game(size, komi, MAX_MOVES)
+        game._rules = self._rules
+        return game
+
+    def _set_rules(self, words: Arguments, kata: bool = False) -> None:
+        text = " ".join(words)
+        try:
+            self._rules = from_katago(text, Rules.of(self._game)) if kata else named(text)
+        except KosumiError as error:
+            raise Failure(str(error)) from None
+        self._game._rules = self._rules
+
     def _new_game(self) -> None:
-        self._game = Game(self._seat.size, self._game.komi, MAX_MOVES)
+        self._game = self._empty_board(self._seat.size, self._game.komi)
         self._own_move = None
         self._set_control(self._control)
         self._seat.new_game()
@@ -180,6 +203,7 @@ class Engine:
         self._game.set_up(loaded.setup_codes)
         self._game.play_codes(loaded.move_codes)
         self._game.to_move = loaded.to_move
+        self._game._rules = record.rules or self._rules
         if record.komi is not None:
             self._game.komi = record.komi
 
@@ -188,8 +212,12 @@ class Engine:
     def _play(self, words: Arguments) -> None:
         colour, vertex = take(words, read_colour, str)
         action = read_vertex(vertex, self._game.size, "illegal move")
+        game = self._game
+        # The controller is the judge, so only what every rule set forbids is refused.
+        if colour == game.to_move and action == game._ko != game.pass_action:
+            raise Failure("illegal move")
         try:
-            self._game.play(action, colour)
+            game.play_codes([encode(colour, action)])
         except ValueError:
             raise Failure("illegal move") from None
 
@@ -271,7 +299,7 @@ class Engine:
         (wanted,) = take(words, str.lower)
         if wanted not in ("alive", "dead", "seki"):
             raise Failure(SYNTAX_ERROR)
-        settled = count(self._game)
+        settled = count(self._game, settle=True)
         status = dict.fromkeys(settled.seki, "seki") | dict.fromkeys(settled.dead, "dead")
         chains = sorted(sorted(chain.points) for chain in Position(self._game).chains)
         return "\n".join(self._vertices(c) for c in chains if status.get(c[0], "alive") == wanted)
@@ -292,10 +320,12 @@ class Engine:
 
         self._stream("")
         watch = report if request.interval else None
-        return Turn(watch=watch, interval=request.interval, ownership=request.ownership)
+        return Turn(
+            watch=watch, interval=request.interval, ownership=request.ownership, avoid=request.avoid
+        )
 
     def _analyze(self, words: Arguments, kata: bool = False) -> None:
-        request, agent = read_analysis_request(words, self._game.to_move, kata), self._seat.agent
+        request, agent = read_analysis_request(words, self._game, kata), self._seat.agent
         if type(agent).analyze is Agent.analyze:
             raise Failure(f"{agent.name} cannot analyze")
         game = resumed(self._with_turn(request.colour))
@@ -303,7 +333,7 @@ class Engine:
         agent.ponder(game, turn)
         # An agent that does not ponder, or can go no further, repeats its one opinion.
         if turn.watch and not self._interrupted.is_set():
-            analysis = agent.analyze(game, Turn(stop=self._interrupted))
+            analysis = agent.analyze(game, replace(turn, watch=None))
             while analysis:
                 turn.watch(analysis)
                 if self._interrupted.wait(request.interval):
@@ -311,7 +341,7 @@ class Engine:
         self._interrupted.wait()
 
     def _genmove_analyze(self, words: Arguments, kata: bool = False) -> str:
-        request = read_analysis_request(words, self._game.to_move, kata)
+        request = read_analysis_request(words, self._game, kata)
         return f"play {self._genmove(request.colour, self._watching(request))}"
 
 

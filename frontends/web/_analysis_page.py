@@ -9,6 +9,7 @@ from kosumi._native import MAX_MOVES, Game
 from kosumi.agents._base import Agent, Analysis, Turn
 from kosumi.agents.counting._etiquette import resumed
 from kosumi.envs._coordinates import decode
+from kosumi.envs._rules import Rules
 from kosumi.envs.records import Record
 from kosumi.frontends.web._shown import analysis_data, costliest, page, points, win_rate
 from kosumi.support._errors import KosumiError
@@ -76,6 +77,7 @@ def analysis_page(
         "date": record.properties.get("DT", ""),
         "agent": agent.name,
         "size": whole.size,
+        "rules": Rules.of(whole).name,
         "komi": whole.komi,
         "setup": whole.setup_codes,
         "moves": whole.move_codes,
@@ -89,6 +91,7 @@ def analysis_page(
 def _positions(whole: Game) -> list[Game]:
     """The position before each move, and the last."""
     game = Game(whole.size, whole.komi, MAX_MOVES)
+    game._rules = whole._rules
     game.set_up(whole.setup_codes, whole.to_move)
     positions = []
     for code in whole.move_codes:

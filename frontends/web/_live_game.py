@@ -6,7 +6,7 @@ Any thread may act for the person. The agent does all its work in the one that c
 import threading
 from typing import Annotated, Any, Literal
 
-from pydantic import Field
+from pydantic import Field, field_validator
 
 from kosumi._native import MAX_MOVES, Game
 from kosumi.agents._base import Analysis, Turn
@@ -15,8 +15,10 @@ from kosumi.agents.counting._etiquette import Ending, choose_move, resumed
 from kosumi.agents.counting._life import Position
 from kosumi.configs._model import Section
 from kosumi.envs._coordinates import BLACK, RESIGN, WHITE, decode, encode, handicap_points
+from kosumi.envs._rules import named
 from kosumi.envs._sgf_writer import to_sgf
 from kosumi.frontends._seat import Seat, describe
+from kosumi.frontends.web._saved_game import Saved, SavedGame
 from kosumi.frontends.web._shown import analysis_data, costliest, points, win_rate
 from kosumi.support._errors import KosumiError
 
@@ -30,32 +32,68 @@ class Setup(Section):
     handicap: Annotated[int, Field(ge=0, le=9)] = 0
     colour: Literal["black", "white"] = "black"
     """The person's."""
+    rules: str | None = None
+
+    @field_validator("rules")
+    @classmethod
+    def _known(cls, rules: str | None) -> str | None:
+        return named(rules or None).name
 
     def game(self) -> Game:
         game = Game(self.size, self.komi, MAX_MOVES)
+        game._rules = named(self.rules)
         if stones := handicap_points(self.size, self.handicap):
             game.set_up([encode(BLACK, point) for point in stones], WHITE)
         return game
 
 
+def _prisoners(game: Game, counted: Count) -> list[int]:
+    """Black's and White's, dead stones included."""
+    played = [decode(code) for code in game.setup_codes + game.move_codes]
+    stones = game.stones().ravel().tolist()
+    alive = [colour for point, colour in enumerate(stones) if point not in counted.dead]
+    return [
+        sum(colour == loser and action != game.pass_action for colour, action in played)
+        - alive.count(loser)
+        for loser in (WHITE, BLACK)
+    ]
+
+
 class Table:
     """The person's methods raise KosumiError for what is not allowed, and change nothing then."""
 
-    def __init__(self, seat: Seat, setup: Setup) -> None:
-        """`seat` must be loaded for `setup.size`."""
-        self._seat = seat
+    def __init__(self, seat: Seat, setup: Setup, file: SavedGame | None = None) -> None:
+        """`seat` must be loaded for `setup.size`. An unfinished game in `file` is carried on."""
+        self._seat, self._file = seat, None
         self._changed = threading.Condition()
         self._version = 0
         self._closed = False
         self._stop = threading.Event()  # of the work in hand, whose result is then dropped
         self._next_setup: Setup | None = None
+        self._rates: dict[int, float] = {}  # Black's, by the number of moves played
+        self._leads: dict[int, float] = {}  # likewise
         self._begin(setup)
+        if file and (saved := file.read()):
+            try:
+                self._carry_on(saved)
+            except (ValueError, TypeError):
+                file.set_aside()
+                self._begin(setup)
+        self._file = file
+
+    def _carry_on(self, saved: Saved) -> None:
+        setup = Setup(**saved.setup)
+        game = setup.game()
+        game.play_codes(saved.moves)
+        if not saved.resigned and not game.is_over:
+            self._seat.load(setup.size)
+            self._begin(setup)
+            self._game, self._rates, self._leads = game, saved.rates, saved.leads
 
     def _begin(self, setup: Setup) -> None:
         self._setup, self._game = setup, setup.game()
         self._person = BLACK if setup.colour == "black" else WHITE
-        self._rates: dict[int, float] = {}  # Black's, by the number of moves played
-        self._leads: dict[int, float] = {}  # likewise
+        self._rates, self._leads = {}, {}
         self._analysis: dict[str, Any] | None = None
         self._resigned = 0
         self._touch()
@@ -67,6 +105,10 @@ class Table:
         self._count: Count | None = None
         self._wish: Literal["hint", "count"] | None = None
         self._error = ""
+        if self._file:
+            moves, setup = self._game.move_codes, self._setup.model_dump()
+            curves: dict[str, Any] = {"rates": self._rates, "leads": self._leads}
+            self._file.write(Saved(setup=setup, moves=moves, resigned=self._resigned, **curves))
         self._publish()
 
     def _publish(self) -> None:
@@ -106,6 +148,7 @@ class Table:
                     "dead": counted.dead,
                     "owners": counted.owners.ravel().tolist(),
                     "result": counted.result,
+                    "prisoners": _prisoners(game, counted),
                 },
             }
 

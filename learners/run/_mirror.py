@@ -6,32 +6,17 @@ from pathlib import Path
 from pyarrow import ArrowException, fs
 
 from kosumi.support._errors import KosumiError
-
-
-def is_uri(out: str | Path) -> bool:
-    return "://" in str(out)
-
-
-def _file_system(uri: str) -> tuple[fs.FileSystem, str]:
-    try:
-        return fs.FileSystem.from_uri(uri)
-    except ArrowException as error:
-        if "Unrecognized filesystem" not in str(error):
-            raise
-    import fsspec
-
-    system, root = fsspec.core.url_to_fs(uri)
-    return fs.PyFileSystem(fs.FSSpecHandler(system)), root
+from kosumi.support._stores import file_system, without_keys
 
 
 class Mirror:
     def __init__(self, uri: str, local: Path) -> None:
         """Fetches whatever the store holds already."""
-        self.name = uri.partition("?")[0] if "@" not in uri else uri.rpartition("@")[2]
+        self.name = without_keys(uri)
         """The URI without any keys in it."""
         self._local = local
         try:
-            self._store, self._root = _file_system(uri)
+            self._store, self._root = file_system(uri)
             self._root = self._root.rstrip("/")
             self._fetch()
         except (ArrowException, ImportError, OSError, ValueError) as error:

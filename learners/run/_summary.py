@@ -4,11 +4,11 @@ import shlex
 import textwrap
 from pathlib import Path
 
-from kosumi.learners.run._mirror import is_uri
 from kosumi.learners.run._run import Run
 from kosumi.learners.strength._record import ANCHOR, START, Gain
 from kosumi.learners.strength._series import Score
 from kosumi.nets._find import has_weights
+from kosumi.support._stores import is_uri
 
 _WIDTH = 96
 

@@ -13,7 +13,6 @@ from kosumi.actors._player import Player
 from kosumi.actors._starts import varied_start
 from kosumi.agents._base import Agent, Turn
 from kosumi.agents._spec import AgentSpec
-from kosumi.agents.counting._count import count
 from kosumi.arena._matches import Cast, Room
 from kosumi.arena._referee import LEAST_LOAD_SECONDS, Fixture, Played
 from kosumi.arena._referee import Terms as MatchTerms
@@ -56,7 +55,7 @@ class _Room(Room):
         terms, seconds = job.terms, job.pupil.config.opponent_seconds
         self.learner = _Learner()
         self.learner.patience = 3 * max(seconds, LEAST_LOAD_SECONDS)
-        rules = MatchTerms(terms.size, terms.komi, count, timeout=seconds, seed=terms.seed)
+        rules = MatchTerms(terms.size, terms.komi, timeout=seconds, seed=terms.seed)
         super().__init__(job.guest.cast, rules, {_LEARNER: self.learner})
 
 

@@ -1,4 +1,7 @@
 // One game at a time.
+#include <nanobind/stl/tuple.h>
+
+#include "../rules/life.h"
 #include "../rules/planes.h"
 #include "arrays.h"
 
@@ -24,17 +27,31 @@ void play_codes(Game& game, const std::vector<int>& codes) {
   }
 }
 
+using RuleFields = std::tuple<int, bool, bool, int>;
+
+RuleFields rules_of(const Game& game) {
+  const Rules& rules = game.rules();
+  return {rules.ko, rules.suicide, rules.territory, rules.bonus};
+}
+
+void set_rules(Game& game, const RuleFields& fields) {
+  const auto [ko, suicide, territory, bonus] = fields;
+  require(ko >= 0 && ko <= Rules::kSituational && bonus >= 0 && bonus <= Rules::kEachStone, "no such rules");
+  game.set_rules({static_cast<Rules::Ko>(ko), suicide, territory, static_cast<Rules::Bonus>(bonus)});
+}
+
 nb::tuple get_state(const Game& g) {
   return nb::make_tuple(g.board().size(), g.komi(), g.max_moves(), codes_of(g, g.setup()),
-                        codes_of(g, g.moves()), sign_of(g.to_move()));
+                        codes_of(g, g.moves()), sign_of(g.to_move()), rules_of(g));
 }
 
 void set_state(Game& self, const nb::tuple& state) {
-  require(state.size() == 6, "not the state of a game");
+  require(state.size() == 6 || state.size() == 7, "not the state of a game");
   Game game(nb::cast<int>(state[0]), nb::cast<double>(state[1]), nb::cast<int>(state[2]));
   set_up(game, nb::cast<std::vector<int>>(state[3]), 1);
   play_codes(game, nb::cast<std::vector<int>>(state[4]));
   game.set_to_move(colour_from(nb::cast<int>(state[5])));
+  if (state.size() == 7) set_rules(game, nb::cast<RuleFields>(state[6]));
   new (&self) Game(std::move(game));
 }
 
@@ -67,8 +84,10 @@ Out<int8_t> mask(const Game& game, bool sensible) {
 }
 
 void play(Game& game, int64_t action, int colour, bool allow_repeats) {
-  game.play_checked(point_from(game.board(), action), colour ? colour_from(colour) : game.to_move(),
-                    allow_repeats);
+  const int p = point_from(game.board(), action);
+  const Colour c = colour ? colour_from(colour) : game.to_move();
+  require(game.rules().suicide || game.board().at(p) != kEmpty || game.board().can_place(p, c), "illegal move: suicide");
+  game.play_checked(p, c, allow_repeats);
 }
 
 bool is_legal(const Game& game, int action) {
@@ -87,6 +106,12 @@ void bind_game(nb::module_& m) {
       .def_prop_rw(
           "to_move", [](const Game& g) { return sign_of(g.to_move()); },
           [](Game& g, int colour) { g.set_to_move(colour_from(colour)); })
+      .def_prop_rw("_rules", &rules_of, &set_rules)
+      .def_prop_ro("_handicap", &Game::handicap)
+      .def_prop_ro("_area_komi", &Game::area_komi)
+      .def_prop_ro("_expected_komi", &Game::expected_komi)
+      .def_prop_ro("_ko", [](const Game& g) { return g.board().action(g.board().ko()); })
+      .def("_has_secured_win", &has_secured_win)
       .def_prop_ro("max_moves", &Game::max_moves)
       .def_prop_ro("move_count", &Game::move_count)
       .def_prop_ro("passes", &Game::passes)

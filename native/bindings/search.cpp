@@ -143,7 +143,7 @@ void bind_search(nb::module_& m) {
   nb::class_<Search>(m, "Search")
       .def(nb::init<const Settings&, std::shared_ptr<Patterns>, std::shared_ptr<Cache>>(), "settings"_a,
            "patterns"_a = nb::none(), "cache"_a = nb::none())
-      .def("set_position", &Search::set_position, "game"_a, "reuse"_a = true)
+      .def("set_position", &Search::set_position, "game"_a, "reuse"_a = true, "barred"_a = std::vector<int>())
       .def("begin", &begin, "simulations"_a, "gammas"_a = nb::none(), "noise_weight"_a = 0.0,
            "gumbels"_a = nb::none(), "gumbel_moves"_a = 0, "gumbel_scale"_a = 0.0)
       .def("prune", &Search::prune)

@@ -83,7 +83,8 @@ void deliver(GuardedBatch& batch, std::optional<In<float, 2>> logits, std::optio
 
 // Calls f(position, symmetry) for each line of a Queue.
 template <class F>
-void each_line(const Game& root, In<int16_t> lines, F f) {
+void each_line(const Game& given, In<int16_t> lines, F f) {
+  const Game root = given.by_area();
   Game game = root;
   for (size_t at = 0; at < lines.size();) {
     require(at + 2 <= lines.size() && lines(at + 1) >= 0 && at + 2 + lines(at + 1) <= lines.size(), "damaged lines");

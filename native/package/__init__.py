@@ -10,7 +10,8 @@ from types import ModuleType
 from kosumi.support import VERSION as __version__  # noqa: F401
 from kosumi.support._providers import PROVIDERS
 
-# An environment may have an agent as its opponent, although agents are built on the environments.
+# An environment may need an opponent or a count, although both are built on the environments.
+PROVIDERS["score"] = lambda game: import_module("kosumi.agents.counting._count").count(game).score
 PROVIDERS["agent"] = lambda spec, board_size: import_module("kosumi.agents").load(spec, board_size)
 
 

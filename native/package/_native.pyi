@@ -16,10 +16,26 @@ from numpy.typing import NDArray
 MAX_MOVES: int
 
 class Game:
-    """A game under area scoring, positional superko and no suicide. It can be pickled."""
+    """A game: by default under area scoring, positional superko and no suicide. It pickles."""
 
     komi: float
     to_move: int
+    _rules: tuple[int, bool, bool, int]
+    """The fields of `kosumi.envs._rules.Rules`."""
+    @property
+    def _handicap(self) -> int:
+        """Black's stones before White's first, whether set up or played. 0 in an even game."""
+    @property
+    def _area_komi(self) -> float:
+        """What `score` takes from Black's lead in area."""
+    @property
+    def _expected_komi(self) -> float:
+        """What that will be at the end."""
+    @property
+    def _ko(self) -> int:
+        """Where the player to move would retake a ko at once, or else the pass."""
+    def _has_secured_win(self) -> bool:
+        """Whether the player to move wins even with every point lost that is not proved safe."""
     def __init__(self, size: int = 19, komi: float = 7.5, max_moves: int = 0) -> None:
         """`max_moves` caps the game; 0 means three times the board's area."""
     @property
@@ -45,11 +61,11 @@ class Game:
     def play(self, action: int, colour: int = 0, allow_repeats: bool = False) -> None:
         """Play for `colour` (0: the side to move), or raise ValueError with the reason."""
     def play_codes(self, codes: Sequence[int]) -> None:
-        """Play recorded moves, which may repeat a position, up to the first illegal one."""
+        """Play recorded moves, up to the first that no rule set allows, ko aside."""
     def undo(self) -> None: ...
     def is_legal(self, action: int) -> bool: ...
     def score(self) -> float:
-        """Black's area less White's and komi, with every stone alive."""
+        """Black's lead under the game's rules, with every stone alive."""
     def stones(self) -> NDArray[np.int8]:
         """(size, size) colours, 0 where empty."""
     def owners(self) -> NDArray[np.int8]:
@@ -182,7 +198,9 @@ class Search:
     def __init__(
         self, settings: Settings, patterns: Patterns | None = None, cache: Cache | None = None
     ) -> None: ...
-    def set_position(self, game: Game, reuse: bool = True) -> None: ...
+    def set_position(self, game: Game, reuse: bool = True, barred: Sequence[int] = ()) -> None:
+        """`barred` gives, for Black's actions and then White's, the depth until which each is
+        left out."""
     def begin(
         self,
         simulations: int,

@@ -143,22 +143,25 @@ void Board::place(int p, Colour c) {
   }
 }
 
+int Board::remove(int p, int16_t* captured, int count) {
+  const Colour colour = colour_[p];
+  each_stone(p, [&](int q) {
+    colour_[q] = kEmpty;
+    head_[q] = 0;
+    hash_ ^= kZobrist[colour][q];
+    int heads[4];
+    for (int i = 0, n = chains_beside(q, heads); i < n; ++i) ++liberties_[heads[i]];
+    if (captured) captured[count] = static_cast<int16_t>(q);
+    ++count;
+  });
+  return count;
+}
+
 int Board::play(int p, Colour c, int16_t* captured) {
   place(p, c);
   int count = 0, last = kPass;
-  for (int d : kSides) {
-    if ((colour_[p + d] != other(c)) | (liberties(p + d) != 0)) continue;
-    each_stone(p + d, [&](int q) {
-      colour_[q] = kEmpty;
-      head_[q] = 0;
-      hash_ ^= kZobrist[other(c)][q];
-      int heads[4];
-      for (int i = 0, n = chains_beside(q, heads); i < n; ++i) ++liberties_[heads[i]];
-      if (captured) captured[count] = static_cast<int16_t>(q);
-      ++count;
-      last = q;
-    });
-  }
+  for (int d : kSides)
+    if ((colour_[p + d] == other(c)) & (liberties(p + d) == 0)) count = remove(last = p + d, captured, count);
   ko_ = count == 1 && stones(p) == 1 && liberties(p) == 1 ? last : kPass;
   return count;
 }

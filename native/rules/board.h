@@ -95,6 +95,8 @@ class Board {
 
   // Plays a move that can_place allows. Writes the captured points, and returns their count.
   int play(int p, Colour c, int16_t* captured = nullptr);
+  // Removes the chain at p. Writes its points from captured[count] on, and returns the new count.
+  int remove(int p, int16_t* captured, int count);
   // Adds a setup stone, which captures nothing.
   void place(int p, Colour c);
   void clear_ko() { ko_ = kPass; }

@@ -23,6 +23,14 @@ void Game::set_komi(double komi) {
 void Game::set_to_move(Colour c) {
   if (c != to_move_) board_.clear_ko();
   to_move_ = c;
+  if (moves_.empty()) seen_[0].to_move = c;
+}
+
+Game Game::by_area() const {
+  Game game = *this;
+  game.komi_ = expected_komi();
+  game.rules_.territory = false, game.rules_.bonus = Rules::kNone;
+  return game;
 }
 
 void Game::set_up(const std::vector<Move>& stones, Colour to_move) {
@@ -31,51 +39,73 @@ void Game::set_up(const std::vector<Move>& stones, Colour to_move) {
     if (fresh.board_.at(stone.point) != kEmpty)
       throw std::invalid_argument("setup stone on an occupied point or off the board");
     fresh.board_.place(stone.point, stone.colour);
+    fresh.extra_black_stones_ += sign_of(stone.colour);
   }
   for (const Move& stone : stones)
     if (fresh.board_.liberties(stone.point) == 0)
       throw std::invalid_argument("setup stones without a liberty");
   fresh.setup_ = stones;
   fresh.to_move_ = to_move;
-  fresh.hashes_.clear();
+  fresh.rules_ = rules_;
+  fresh.handicap_given_ = !stones.empty();
+  if (size_t(fresh.extra_black_stones_) == stones.size()) fresh.handicap_ = fresh.extra_black_stones_;
+  fresh.seen_.clear();
   fresh.remember();
   *this = std::move(fresh);
 }
 
-bool Game::has_seen(uint64_t hash) const {
-  return filter_[hash % kFilterBits] &&
-         std::find(hashes_.rbegin(), hashes_.rend(), hash) != hashes_.rend();
+bool Game::is_suicide(int p, Colour c) const {
+  if (board_.at(p) != kEmpty || board_.can_place(p, c)) return false;
+  return std::any_of(std::begin(kSides), std::end(kSides), [&](int d) { return board_.at(p + d) == c; });
+}
+
+bool Game::repeats(int p, Colour c) const {
+  if (rules_.ko == Rules::kSimple) return p == board_.ko() && c == to_move_;
+  uint64_t hash = board_.hash_after(p, c);
+  if (rules_.suicide && is_suicide(p, c)) {
+    Board after = board_;
+    after.place(p, c);
+    after.remove(p, nullptr, 0);
+    hash = after.hash();
+  }
+  return filter_[hash % kFilterBits] && std::any_of(seen_.rbegin(), seen_.rend(), [&](const Situation& then) {
+    return then.hash == hash && (rules_.ko == Rules::kPositional || then.to_move != c);
+  });
 }
 
 void Game::remember() {
-  hashes_.push_back(board_.hash());
+  seen_.push_back({board_.hash(), to_move_});
   filter_[board_.hash() % kFilterBits] = true;
 }
 
 void Game::play(int p) {
   moves_.push_back({static_cast<int16_t>(p), to_move_, static_cast<uint32_t>(captured_.size())});
+  handicap_given_ |= to_move_ == kWhite;
   if (p == kPass) {
     ++passes_;
     board_.clear_ko();
   } else {
     int16_t taken[kMaxArea];
-    const int count = board_.play(p, to_move_, taken);
+    int count = board_.play(p, to_move_, taken);
+    if ((moves_.back().suicide = board_.liberties(p) == 0)) count = board_.remove(p, taken, 0);
     captured_.insert(captured_.end(), taken, taken + count);
     passes_ = 0;
-    remember();
+    extra_black_stones_ += sign_of(to_move_);
+    handicap_ += !handicap_given_;
   }
   to_move_ = other(to_move_);
+  remember();
 }
 
-void Game::play_checked(int p, Colour c, bool allow_repeats) {
+void Game::play_checked(int p, Colour c, bool lenient) {
   if (move_count() >= kMaxMoves) throw std::invalid_argument("more than 10000 moves");
   if (p != kPass) {
     if (board_.at(p) != kEmpty) throw std::invalid_argument("illegal move: occupied point");
-    if (!board_.can_place(p, c)) throw std::invalid_argument("illegal move: suicide");
-    if (!allow_repeats && has_seen(board_.hash_after(p, c)))
-      throw std::invalid_argument("illegal move: repeats a position");
+    if (!board_.can_place(p, c) && !((lenient || rules_.suicide) && is_suicide(p, c)))
+      throw std::invalid_argument("illegal move: suicide");
+    if (!lenient && repeats(p, c)) throw std::invalid_argument("illegal move: repeats a position");
   }
-  to_move_ = c;
+  set_to_move(c);
   play(p);
 }
 
@@ -88,7 +118,7 @@ void Game::undo() {
 }
 
 bool Game::continues(const Game& earlier) const {
-  return board_.size() == earlier.board_.size() && komi_ == earlier.komi_ &&
+  return board_.size() == earlier.board_.size() && komi_ == earlier.komi_ && rules_ == earlier.rules_ &&
          max_moves_ == earlier.max_moves_ && setup_ == earlier.setup_ &&
          moves_.size() >= earlier.moves_.size() &&
          std::equal(earlier.moves_.begin(), earlier.moves_.end(), moves_.begin());

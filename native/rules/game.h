@@ -1,4 +1,4 @@
-// A game: the board with its history, under area scoring and positional superko.
+// A game: the board with its history, and the rules that it is played under.
 #pragma once
 #include <bitset>
 #include <vector>
@@ -9,10 +9,21 @@ namespace kosumi {
 
 constexpr int kMaxMoves = 10000;
 
+struct Rules {
+  enum Ko : uint8_t { kSimple, kPositional, kSituational } ko = kPositional;
+  bool suicide = false;    // of two stones or more
+  bool territory = false;  // every stone played costs a point, which makes an area count a territory count
+  enum Bonus : uint8_t { kNone, kAllButOne, kEachStone } bonus = kNone;  // White's, for handicap stones
+  bool operator==(const Rules& r) const {
+    return ko == r.ko && suicide == r.suicide && territory == r.territory && bonus == r.bonus;
+  }
+};
+
 struct Move {
   int16_t point;
   Colour colour;
   uint32_t captures_begin;  // where its captured stones start in Game::captured()
+  bool suicide = false;     // those stones are its own
   bool operator==(const Move& m) const { return point == m.point && colour == m.colour; }
 };
 
@@ -24,6 +35,19 @@ class Game {
   const Board& board() const { return board_; }
   double komi() const { return komi_; }
   void set_komi(double komi);
+  const Rules& rules() const { return rules_; }
+  void set_rules(const Rules& rules) { rules_ = rules; }
+  // Black's stones before White's first move, if they are two or more and no white stone is set up.
+  int handicap() const { return handicap_ > 1 ? handicap_ : 0; }
+  // What is taken from Black's lead in area to give the score under the rules.
+  double area_komi() const {
+    const int bonus = rules_.bonus && handicap() ? handicap() - (rules_.bonus == Rules::kAllButOne) : 0;
+    return komi_ + bonus + rules_.territory * extra_black_stones_;
+  }
+  // What that will be at the end. The player to move is as likely as not to play the last stone.
+  double expected_komi() const { return area_komi() + 0.5 * rules_.territory * sign_of(to_move_); }
+  // The same game, counted by area with the expected komi. Searches and nets know no other kind.
+  Game by_area() const;
   int max_moves() const { return max_moves_; }
   Colour to_move() const { return to_move_; }
   void set_to_move(Colour c);
@@ -42,34 +66,45 @@ class Game {
   void set_up(const std::vector<Move>& stones, Colour to_move);
 
   bool is_legal(int p) const {
-    return p == kPass || (board_.can_place(p, to_move_) && !has_seen(board_.hash_after(p, to_move_)));
+    return p == kPass || can_play(p) || (rules_.suicide && is_suicide(p, to_move_) && !repeats(p, to_move_));
   }
-  bool is_sensible(int p) const { return is_legal(p) && !board_.is_eye(p, to_move_); }
-  // Plays for the side to move. The move must be a pass, or one that can_place allows.
+  // Whether a stone is legal at p, and no suicide.
+  bool can_play(int p) const { return board_.can_place(p, to_move_) && !repeats(p, to_move_); }
+  bool is_sensible(int p) const { return can_play(p) && !board_.is_eye(p, to_move_); }
+  // Plays for the side to move. The move must be a pass, or on an empty point.
   void play(int p);
-  // As play, for either colour, but throws the reason if the move is not allowed.
-  void play_checked(int p, Colour c, bool allow_repeats);
+  // As play, for either colour, but throws the reason if the move is not allowed. With `lenient`,
+  // it may repeat a position or be a suicide, whatever the rules.
+  void play_checked(int p, Colour c, bool lenient);
   void undo();
 
-  double score() const { return board_.area_score() - komi_; }  // for Black
+  double score() const { return board_.area_score() - area_komi(); }  // for Black
   double lead() const { return score() * sign_of(to_move_); }   // for the side to move
   // Whether this game is `earlier` with zero or more moves added.
   bool continues(const Game& earlier) const;
 
  private:
   static constexpr size_t kFilterBits = 8192;
-  bool has_seen(uint64_t hash) const;
+  struct Situation {
+    uint64_t hash;
+    Colour to_move;
+  };
+  bool is_suicide(int p, Colour c) const;  // of two stones or more
+  bool repeats(int p, Colour c) const;
   void remember();
 
   Board board_;
   double komi_ = 0;
+  Rules rules_;
   int max_moves_;
+  int handicap_ = 0, extra_black_stones_ = 0;
+  bool handicap_given_ = false;  // no more stones can join it
   int passes_ = 0;
   Colour to_move_ = kBlack;
   std::vector<Move> setup_, moves_;
   std::vector<int16_t> captured_;
-  std::vector<uint64_t> hashes_;
-  std::bitset<kFilterBits> filter_;  // spares most scans of hashes_
+  std::vector<Situation> seen_;
+  std::bitset<kFilterBits> filter_;  // spares most scans of seen_
 };
 
 // Stored games hold each stone as a code: action + 1 for Black, and its negative for White.

@@ -50,7 +50,7 @@ bool read_ladder(const Game& game, int chain, bool both_sides, Bits* bits) {
   bool works = false;
   const int n = in_atari ? escape_candidates(board, chain, moves) : board.find_liberties(chain, moves, 2);
   for (int i = 0; i < n && (own_move || !works); ++i) {
-    if (own_move && !game.is_legal(moves[i])) continue;
+    if (own_move && !game.can_play(moves[i])) continue;
     if (!(in_atari ? ladder_escapes : ladder_captures)(board, chain, moves[i])) continue;
     works = true;
     if (own_move) bits[moves[i]] |= bit(in_atari ? kLadderEscape : kLadderCapture);
@@ -65,7 +65,7 @@ void move_bits(const Game& game, bool marks_ladders, Bits* bits) {
   });
   board.each_point([&](int p) {
     if (board.is_stone(p)) bits[p] |= bits[board.head(p)] & bit(kInLadder);
-    if (!game.is_legal(p)) return;
+    if (!game.can_play(p)) return;
     const Outcome move =
         board.empty_sides(p) == 4 ? Outcome{0, 1, 4} : board.outcome(p, game.to_move(), 8);
     bits[p] |= one_hot(kCaptureSize, move.captured) | one_hot(kLibertiesAfter, move.liberties - 1);
@@ -90,9 +90,9 @@ void zero_bits(const Game& game, Bits* bits) {
   size_t end = game.captured().size();
   for (int back = 1; back <= turns; ++back) {  // take the moves back, one by one
     const Move& move = game.moves()[game.move_count() - back];
-    if (move.point != kPass) bits[move.point] &= ~since(back, move.colour);
     for (size_t i = move.captures_begin; i < end; ++i)
-      bits[game.captured()[i]] |= since(back, other(move.colour));
+      bits[game.captured()[i]] |= since(back, move.suicide ? move.colour : other(move.colour));
+    if (move.point != kPass) bits[move.point] &= ~since(back, move.colour);
     end = move.captures_begin;
   }
 }
@@ -131,7 +131,7 @@ void spread(const Board& board, const Bits* bits, int symmetry, uint8_t* out) {
 void write_facts(const Game& game, uint8_t* out) {
   constexpr int kCount = plane_count(Planes::kFull);
   const int area = game.board().area();
-  const int halves = static_cast<int>(std::lround(std::clamp(-2 * game.komi() * sign_of(game.to_move()), -254.0, 254.0)));
+  const int halves = static_cast<int>(std::lround(std::clamp(-2 * game.expected_komi() * sign_of(game.to_move()), -254.0, 254.0)));
   const int half = halves & 1, points = (halves - half) / 2, in_step = (halves + 2 * area) & 3;
   const uint8_t facts[kCount - kFacts] = {
       static_cast<uint8_t>(std::max(points, 0)), static_cast<uint8_t>(std::max(-points, 0)), static_cast<uint8_t>(half),
@@ -185,7 +185,8 @@ void write_mask(const Game& game, bool sensible, int symmetry, uint8_t* out) {
     count += legal[p];
     legal[p] = 0;
   }
-  for (int i = 0; i < count; ++i) legal[suspects[i]] = game.is_legal(suspects[i]);
+  for (int i = 0; i < count; ++i) legal[suspects[i]] = game.can_play(suspects[i]);
+  if (game.rules().suicide && !sensible) board.each_point([&](int p) { legal[p] = game.is_legal(p); });
   if (sensible) board.each_point([&](int p) { legal[p] = legal[p] && !board.is_eye(p, mover); });
   each_turned(board, symmetry, [&](int p, int index) { out[index] = legal[p]; });
   out[board.area()] = 1;

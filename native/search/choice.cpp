@@ -3,6 +3,8 @@
 #include <algorithm>
 #include <cmath>
 
+#include "../rules/life.h"
+
 namespace kosumi {
 
 void softmax(float* scores, int n, float scale) {
@@ -18,7 +20,7 @@ void softmax(float* scores, int n, float scale) {
 
 int choose_move(const Game& game, const float* logits, int symmetry, float temperature,
                 Random& random) {
-  if (game.passes() > 0 && game.lead() > 0) return kPass;
+  if (game.passes() > 0 && has_secured_win(game)) return kPass;
   const Board& board = game.board();
   int points[kMaxArea], n = 0;
   float scores[kMaxArea];

@@ -7,7 +7,7 @@ namespace kosumi {
 
 // Samples a sensible move from softmax(logits / temperature), or takes the top one at
 // temperature 0. `logits` has one entry per point of the board turned by `symmetry`. Passes
-// when no sensible move is left, or when the opponent has passed and the board is won.
+// when no sensible move is left, or when the opponent has passed and the win is secure.
 int choose_move(const Game& game, const float* logits, int symmetry, float temperature,
                 Random& random);
 

@@ -3,6 +3,7 @@
 #include <stdexcept>
 #include <tuple>
 
+#include "../rules/life.h"
 #include "choice.h"
 
 namespace kosumi {
@@ -39,11 +40,14 @@ void Search::require_rest() const {
   if (holders_.load()) throw std::invalid_argument("the search is still running");
 }
 
-void Search::set_position(const Game& game, bool reuse) {
+void Search::set_position(const Game& given, bool reuse, std::vector<int> barred) {
   require_rest();
+  const Game game = given.by_area();
+  if (!barred.empty() && barred.size() != 2 * size_t(game.board().area() + 1))
+    throw std::invalid_argument("a depth is needed for each colour and action");
   if (cache_ && cache_->size != game.board().size())
     throw std::invalid_argument("the cache is for another board size");
-  reuse = reuse && game.continues(game_) && root_->visits.load() < kMaxVisits / 2;
+  reuse = reuse && barred.empty() && barred_.empty() && game.continues(game_) && root_->visits.load() < kMaxVisits / 2;
   Colour to_move = game_.to_move();
   for (int i = game_.move_count(); reuse && i < game.move_count(); ++i, to_move = other(to_move)) {
     const Move& move = game.moves()[i];
@@ -57,6 +61,7 @@ void Search::set_position(const Game& game, bool reuse) {
     if (tree_moves_) tree_moves_->clear();
   }
   game_ = game;
+  barred_ = std::move(barred);
   bytes_ = root_->bytes();
   begin(0, {});
 }
@@ -81,12 +86,19 @@ void Search::expand(Node& node, const Game& game) {
   const Board& board = game.board();
   int16_t points[kMaxArea + 1];
   int n = 0;
+  const auto allowed = [&](int p) {
+    const int entry = (game.to_move() == kWhite) * (board.area() + 1) + board.action(p);
+    return game.move_count() - game_.move_count() >= barred_[entry];
+  };
   board.each_point([&](int p) {
-    if (settings_.fill_eyes ? game.is_legal(p) : game.is_sensible(p)) points[n++] = static_cast<int16_t>(p);
+    if (settings_.fill_eyes ? game.can_play(p) : game.is_sensible(p)) points[n++] = static_cast<int16_t>(p);
   });
-  // A policy with no pass output is offered one only near the end, where a seki may need it.
-  const bool timely = settings_.net_passes || game.passes() > 0 || n <= board.area() / 6;
-  if (n == 0 || settings_.pass_freely || (timely && game.lead() >= 0)) points[n++] = kPass;
+  // Near the end a seki may need a pass. Earlier, the stones on the board are no guide to the
+  // count, so a pass may end the game only if its player has won by any count.
+  const bool timely = n <= board.area() / 6 || (game.passes() ? has_secured_win(game) : settings_.net_passes);
+  if (settings_.pass_freely || (timely && game.lead() >= 0)) points[n++] = kPass;
+  if (!barred_.empty()) n = static_cast<int>(std::stable_partition(points, points + n, allowed) - points);
+  if (n == 0) points[n++] = kPass;
 
   node.edges = std::make_unique<Edge[]>(n);
   node.edge_count = static_cast<uint16_t>(n);

@@ -50,7 +50,8 @@ class Search {
 
   // These three throw while any Batch holds the search.
   // Moves the root, keeping the subtree if `reuse` and `game` continues the old position.
-  void set_position(const Game& game, bool reuse);
+  // `barred` may give, for Black's actions and then White's, the depth until which each is left out.
+  void set_position(const Game& game, bool reuse, std::vector<int> barred = {});
   void begin(int64_t simulations, RootNoise noise);
   // Drops the least visited subtrees, until the tree takes half of its cap.
   void prune();
@@ -89,6 +90,7 @@ class Search {
   std::unique_ptr<TreeMoves> tree_moves_;
   Game game_;
   std::unique_ptr<Node> root_ = std::make_unique<Node>();
+  std::vector<int> barred_;
   RootNoise noise_;
   int64_t budget_ = 0;
   std::atomic<int64_t> started_{0}, finished_{0};

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 from conftest import ROOT
 from diagrams import game_from
-from endings import BOTH_INVADED, INVADED, ending
+from endings import BOTH_INVADED, INVADED, SEKI_WITH_AN_EYE_EACH, ending
 
 from kosumi._native import Game
 from kosumi.agents import load
@@ -35,17 +35,6 @@ SEKI_BESIDE_TERRITORY = """
     . . . . O . . . .
     . . . . O . . . .
     . . . . O . . . .
-"""
-SEKI_WITH_AN_EYE_EACH = """
-    . X . O . O X . .
-    X X X O O O X . .
-    O O O X X X X X X
-    . . O X . . X . .
-    O O O X . . X . .
-    . . O X X X X X X
-    . . O O X . . . .
-    O O O O X . . . .
-    . . . O X . . . .
 """
 # Taking either liberty would leave White a straight four.
 SEKI_AROUND_THREE = """
@@ -166,7 +155,7 @@ def test_dead_stones_can_be_named():
 
 
 def test_real_endings(shared_games):
-    benchmark = runpy.run_path(str(ROOT / "benchmarks" / "dead_stones.py"))
+    benchmark = runpy.run_path(str(ROOT / "benchmarks" / "counting" / "dead_stones.py"))
     positions = json.loads((shared_games / "finished-positions.json").read_text())
     wrong = benchmark["wrong_stones"](positions)
     assert sum(not stones for stones in wrong.values()) >= 13, wrong

@@ -15,7 +15,6 @@ from kosumi.actors._starts import varied_start
 from kosumi.agents import Turn
 from kosumi.configs._stages import ZeroConfig
 from kosumi.envs._coordinates import RESIGN
-from kosumi.envs._head_start import handicap_of
 from kosumi.envs._start import first_position
 from kosumi.envs.training._gameset import GameSet
 from kosumi.learners import train
@@ -134,16 +133,6 @@ def test_white_plays_a_handicap_game_on_but_gives_up_an_even_one(counter):
     even = Game(9, -8.5)
     even.play(40)
     assert agent.move(even, turn) == RESIGN
-
-
-def test_handicap_stones_count_whether_set_up_or_played():
-    game = Game(9)
-    for action in (20, 81, 60, 81, 24):
-        game.play(action)
-    assert handicap_of(game) == handicap_of(first_position(9, handicap=3)) == 3
-    game.play(0)
-    game.play(1)
-    assert (handicap_of(game), handicap_of(Game(9))) == (3, 0)
 
 
 def test_katagos_analysis_has_the_lead_and_the_owners_of_the_player_to_move(counter):

@@ -13,12 +13,10 @@ from matches import assert_all_end, coded, pids_in, play, scripted, wait_until
 
 from kosumi._native import Game, symmetry_table
 from kosumi.agents._spec import parse
-from kosumi.agents.counting._count import count
 from kosumi.arena import fit_ratings
 from kosumi.arena._carried_weights import pack, unpack
 from kosumi.arena._matches import plan_pool
 from kosumi.arena._openings import fingerprint, openings
-from kosumi.arena._referee import Fixture, Referee, Terms
 from kosumi.nets._find import find_weights, has_weights
 from kosumi.support._errors import KosumiError
 
@@ -43,7 +41,8 @@ def test_colours_alternate_over_shared_openings():
     for game in results.games:
         board = Game(9)
         board.play_codes(game.moves)
-        assert board.is_over and game.outcome * board.score() == float(game.result[2:])
+        assert board.is_over and game.outcome * board.score() > 0
+        assert game.result == count_without(board, game.dead).result
     for name in "abc":
         wins = sum(
             (g.fixture.black if g.outcome > 0 else g.fixture.white) == name for g in results.games
@@ -114,20 +113,6 @@ def test_an_sprt_stops_once_it_is_clear(players, decision, tmp_path):
         assert results.sprt.decision == decision
         assert results.sprt.games == len(results.games) == {"H1": 12, "H0": 10}[decision]
     assert play(*players, format="sprt", games=4).sprt.decision is None
-
-
-def test_dead_stones_are_settled_unless_both_players_are_ours():
-    counted = []
-
-    def spy(game):
-        counted.append(game.move_count)
-        return count(game)
-
-    players = {"a": parse("random"), "b": parse("random"), "other": parse(coded("First"))}
-    referee = Referee(players, Terms(5, 7.5, spy))
-    referee.play([Fixture("a", "b", 1)])
-    (played,) = referee.play([Fixture("a", "other", 1)])
-    assert counted == [len(played.moves)]
 
 
 def test_searchers_keep_to_the_limits_and_repeat_themselves():

@@ -167,7 +167,7 @@ def nested(layers):
         (lambda: b"(;B[aa]" + b"()" * 10**6 + b")", "too many nodes"),
         (lambda: b"(;AB" + b"[aa:rr]" * 10**5 + b";W[])", "too many setup stones"),
         (lambda: nested(9), "archives nested too deeply"),
-        (lambda: b"7z\xbc\xaf\x27\x1c", "unsupported 7z archive"),
+        (lambda: b"Rar!\x1a\x07\x00", "unsupported RAR archive"),
         (lambda: b"\x89PNG\r\n\x1a\n\0\0\0", "not a game record"),
     ],
 )

@@ -102,7 +102,7 @@ def test_a_repeated_position_is_kept():
         ("(;SZ[9:13];B[aa])", "9×13"),
         ("(;GM[3];W[aa])", "not a game of Go"),
         ("(;HA[13];W[aa])", "handicap stones not given"),
-        ("(;B[aa];AW[cc];B[bb])", "mid-game"),
+        ("(;B[aa]" + ";W[];AB[cc]" * 501 + ")", "added or removed too often"),
         ("(;RE[B+R];B[aa];W[bb];B[c", "cut off"),
         ("(;B[aa]C[never closed;W[bb", "cut off"),
     ],

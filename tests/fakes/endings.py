@@ -32,3 +32,16 @@ def ending(diagram, to_move=1, komi=7.5):
     """The game, and the actions of its dead stones."""
     dead = sorted(marked(diagram, "x") + marked(diagram, "o"))
     return game_from(diagram.upper(), to_move, komi), dead
+
+
+SEKI_WITH_AN_EYE_EACH = """
+    . X . O . O X . .
+    X X X O O O X . .
+    O O O X X X X X X
+    . . O X . . X . .
+    O O O X . . X . .
+    . . O X X X X X X
+    . . O O X . . . .
+    O O O O X . . . .
+    . . . O X . . . .
+"""

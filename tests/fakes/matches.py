@@ -1,6 +1,7 @@
 """Small tournaments, and players that misbehave in them."""
 
 import os
+import random
 import shlex
 import sys
 import time
@@ -10,7 +11,7 @@ from pathlib import Path
 import psutil
 import pytest
 
-from kosumi.agents import RESIGN, Agent, Turn
+from kosumi.agents import RESIGN, Agent, Turn, load
 from kosumi.agents.outside._gtp_process import split_command
 from kosumi.arena import TournamentConfig, run_tournament
 
@@ -114,3 +115,13 @@ class Reporter(Agent):
     def move(self, game, turn=Turn()):
         threads = os.environ.get("OPENBLAS_NUM_THREADS")
         raise ValueError(f"{self.size} {turn.sims} {turn.seconds} {turn.may_resign} {threads}")
+
+
+class Passer(Agent):
+    """Passes always, or at this share of its turns."""
+
+    def __init__(self, share=1):
+        self._share, self._player = share, load("random")
+
+    def move(self, game, turn=None):
+        return game.pass_action if random.random() < self._share else self._player.move(game)

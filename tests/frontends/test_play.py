@@ -14,6 +14,7 @@ from thinkers import spec, spec_for_another_process
 from kosumi.frontends._seat import Seat
 from kosumi.frontends.web._board_server import BoardServer
 from kosumi.frontends.web._live_game import Setup, Table
+from kosumi.frontends.web._saved_game import SavedGame
 from kosumi.support._errors import KosumiError
 
 ODD_NAME = r"<b>]\=1+1"
@@ -210,3 +211,19 @@ def test_a_whole_game_in_chromium():
         click_point(page, 1, 0)
         expect(page.locator("#status")).not_to_have_text(verdict)
         assert all(address.startswith(url) for address in fetched)
+
+
+def test_a_game_outlives_its_server(caplog):
+    def table():
+        seat = Seat("random")
+        seat.load(5)
+        return Table(seat, Setup(size=5, rules="japanese"), SavedGame("a command"))
+
+    table().play(12)
+    again = table()
+    assert (again.state()["moves"], again.state()["busy"]) == ([13], "move")
+    assert b"RU[Japanese]" in again.sgf()
+    again.resign()
+    assert table().state()["moves"] == []
+    SavedGame("a command")._path.write_text("{")
+    assert table().state()["moves"] == [] and "starting a new one" in caplog.text

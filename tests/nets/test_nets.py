@@ -8,11 +8,12 @@ from kosumi.envs.training._samples import symmetries
 from kosumi.nets import _architecture, _prepare, _tensor_file
 from kosumi.nets._architecture import tensor_shapes
 from kosumi.nets._find import find_weights
-from kosumi.nets._network import BOTH, Ensemble, TorchNetwork
+from kosumi.nets._network import BOTH, Ensemble
 from kosumi.nets._prepare import Plan, calibrate, disagreement, make_plan, sample_planes
 from kosumi.nets._spec import NetSpec
 from kosumi.nets._weights import Weights
 from kosumi.nets.backends._torch import Net
+from kosumi.nets.backends._torch_network import TorchNetwork
 
 SHAPES = [
     {"trunk": "plain", "stem": 5, "heads": "alphago"},

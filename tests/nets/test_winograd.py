@@ -5,9 +5,10 @@ import pytest
 import torch
 
 from kosumi._native import Op, Program, convolve, has_winograd, plane_count
-from kosumi.nets._network import BOTH, POLICY, VALUE, TorchNetwork
+from kosumi.nets._network import BOTH, POLICY, VALUE
 from kosumi.nets._spec import NetSpec
 from kosumi.nets.backends._torch import Net
+from kosumi.nets.backends._torch_network import TorchNetwork
 from kosumi.nets.backends._winograd import WinogradNetwork
 
 pytestmark = pytest.mark.skipif(not has_winograd(), reason="needs AVX2")

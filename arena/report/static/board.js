@@ -197,13 +197,15 @@ const KosumiBoard = (() => {
       const action = Math.abs(code) - 1, colour = Math.sign(code);
       if (action >= stones.length) continue;
       stones[action] = colour;
-      for (const start of neighbours(action)) {
-        if (stones[start] !== -colour) continue;
+      // Last comes its own chain, which some rules let a player give up.
+      for (const start of [...neighbours(action), action]) {
+        const owner = start === action ? colour : -colour;
+        if (stones[start] !== owner) continue;
         const chain = new Set([start]);
         let free = false;
         for (const point of chain) {
           for (const near of neighbours(point)) {
-            if (stones[near] === -colour) chain.add(near);
+            if (stones[near] === owner) chain.add(near);
             free ||= stones[near] === 0;
           }
           if (free) break;

@@ -58,11 +58,15 @@
   function detail() {
     const { count, moves, setup } = state;
     if (count) {
-      const area = (colour) => count.owners.filter((owner) => owner === colour).length;
+      const byTerritory = setup.rules === "japanese";
+      const counts = (colour, point) => !byTerritory || state.stones[point] !== colour;
+      const area = (colour) => count.owners.filter((owner, point) => owner === colour && counts(colour, point)).length
+        + (byTerritory ? ` + ${count.prisoners[colour > 0 ? 0 : 1]} prisoners` : "");
+      const bonus = setup.handicap > 1 && { chinese: setup.handicap, aga: setup.handicap - 1 }[setup.rules];
       const advice = marking() ? "Click a group to mark it dead or alive." : "Open areas count for nobody.";
-      return `Black ${area(1)}, White ${area(-1)} and komi ${setup.komi}. ${advice}`;
+      return `Black ${area(1)}, White ${area(-1)} and komi ${setup.komi}${bonus ? ` + ${bonus}` : ""}. ${advice}`;
     }
-    if (!moves.length) return `${setup.size}×${setup.size}, komi ${setup.komi}, area scoring`;
+    if (!moves.length) return `${setup.size}×${setup.size}, komi ${setup.komi}, ${setup.rules ? `${setup.rules} rules` : "area scoring"}`;
     const last = vertex(Math.abs(moves.at(-1)) - 1, setup.size);
     return `Move ${moves.length}: ${colourName(moves.at(-1))} ${last === "pass" ? "passed" : `played ${last}`}`;
   }
@@ -130,7 +134,7 @@
   for (const id of ["undo", "hint", "count", "resign"]) $(id).onclick = () => send(id);
   $("pass").onclick = () => send("play", { action: state.setup.size ** 2 });
   $("new").onclick = () => {
-    for (const [name, value] of Object.entries(state.setup)) $("setup").elements[name].value = value;
+    for (const [name, value] of Object.entries(state.setup)) $("setup").elements[name].value = value ?? "";
     $("dialog").showModal();
   };
   $("cancel").onclick = () => $("dialog").close();
