@@ -2,10 +2,12 @@
 
     python benchmarks/gtp_time.py start [--agent alphago:seconds=1] [--size 19] [--repeats 5]
     python benchmarks/gtp_time.py games [--agent alphago] [--size 9] [--games 20] [--seconds 10]
+    python benchmarks/gtp_time.py byoyomi [--agent alphago] [--size 9] [--games 20] [--seconds 1]
 
 `start` times the first reply to `name` and the first move, from the launch of the process.
 `games` has two engines play on an absolute clock without resigning, one of them capturing every
-dead stone, so that games run long. Every other game sends no `time_left`.
+dead stone, so that games run long. Every other game sends no `time_left`. `byoyomi` has one period
+and no main time, and always sends `time_left`.
 """
 
 import argparse
@@ -59,25 +61,34 @@ def start(agent: str, size: int, repeats: int) -> None:
         print(f"{what}: median {statistics.median(times):.2f} s ({each})")
 
 
-def play(engines: dict[int, Engine], size: int, seconds: int, tell: bool) -> tuple[int, float]:
+def play(
+    engines: dict[int, Engine], size: int, seconds: int, tell: bool, byoyomi: bool
+) -> tuple[int, float]:
     """The number of moves, and the least time that either player had left."""
     game, left = Game(size), dict.fromkeys(engines, float(seconds))
+    clock = (
+        f"kgs-time_settings byoyomi 0 {seconds} 1" if byoyomi else f"time_settings {seconds} 0 0"
+    )
+    least = float(seconds)
     for engine in engines.values():
-        for command in (f"boardsize {size}", "clear_board", f"time_settings {seconds} 0 0"):
+        for command in (f"boardsize {size}", "clear_board", clock):
             engine.ask(command)
-    while not game.is_over and min(left.values()) > 0:
+    while not game.is_over and least > 0:
         colour, name = game.to_move, _NAMES[game.to_move]
-        if tell:
-            engines[colour].ask(f"time_left {name} {int(left[colour])} 0")
+        if byoyomi:
+            left[colour] = seconds
+        if tell or byoyomi:
+            engines[colour].ask(f"time_left {name} {int(left[colour])} {byoyomi:d}")
         asked = time.perf_counter()
         vertex = engines[colour].ask(f"genmove {name}")
         left[colour] -= time.perf_counter() - asked
+        least = min(least, left[colour])
         game.play(from_vertex(vertex, size))
         engines[-colour].ask(f"play {name} {vertex}")
-    return game.move_count, min(left.values())
+    return game.move_count, least
 
 
-def games(agent: str, size: int, count: int, seconds: int) -> None:
+def games(agent: str, size: int, count: int, seconds: int, byoyomi: bool = False) -> None:
     margins = []
     with (
         Engine(agent, "--no-resign") as plain,
@@ -86,7 +97,7 @@ def games(agent: str, size: int, count: int, seconds: int) -> None:
         for index in range(count):
             engines = (plain, thorough) if index // 2 % 2 else (thorough, plain)
             moves, margin = play(
-                dict(zip(_NAMES, engines, strict=True)), size, seconds, index % 2 == 0
+                dict(zip(_NAMES, engines, strict=True)), size, seconds, index % 2 == 0, byoyomi
             )
             margins.append(margin)
             print(f"game {index + 1}: {moves} moves, {margin:.2f} s left", flush=True)
@@ -96,17 +107,19 @@ def games(agent: str, size: int, count: int, seconds: int) -> None:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("measure", choices=("start", "games"))
+    parser.add_argument("measure", choices=("start", "games", "byoyomi"))
     parser.add_argument("--agent")
     parser.add_argument("--size", type=int)
     parser.add_argument("--repeats", type=int, default=5)
     parser.add_argument("--games", type=int, default=20)
-    parser.add_argument("--seconds", type=int, default=10)
+    parser.add_argument("--seconds", type=int)
     args = parser.parse_args()
     if args.measure == "start":
         start(args.agent or "alphago:seconds=1", args.size or 19, args.repeats)
     else:
-        games(args.agent or "alphago", args.size or 9, args.games, args.seconds)
+        byoyomi = args.measure == "byoyomi"
+        seconds = args.seconds or (1 if byoyomi else 10)
+        games(args.agent or "alphago", args.size or 9, args.games, seconds, byoyomi)
 
 
 if __name__ == "__main__":

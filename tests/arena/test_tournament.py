@@ -13,6 +13,7 @@ from matches import assert_all_end, coded, pids_in, play, scripted, wait_until
 
 from kosumi._native import Game, symmetry_table
 from kosumi.agents._spec import parse
+from kosumi.agents.counting._count import count_without
 from kosumi.arena import fit_ratings
 from kosumi.arena._carried_weights import pack, unpack
 from kosumi.arena._matches import plan_pool

@@ -1,6 +1,6 @@
 """`final_status_list dead` of `kosumi gtp`, against positions whose owners people have marked.
 
-    python benchmarks/dead_stones.py finished-positions.json
+    python benchmarks/counting/dead_stones.py finished-positions.json
 
 The file lists positions, each with a `name`, a `board` (rows of b, W or blank) and an `owner`
 (rows of B, W or blank, where * and s allow either answer). A stone is dead if its point is the

@@ -1,6 +1,6 @@
 """How often our count names the same winner as GNU Go's own, on games it played against itself.
 
-    python benchmarks/counting_agreement.py FOLDER [--games 100] [--level 1] [--first-seed 1]
+    python benchmarks/counting/against_gnugo.py FOLDER [--games 100] [--level 1] [--first-seed 1]
 
 Games missing from FOLDER are played first: 9×9, komi 7.5, no resignation, to two passes. Each
 file's RE is GNU Go's `final_score` at its default level, 10, and GC lists the stones it calls dead.
