@@ -24,7 +24,7 @@ void require_shape(const Array& array, std::initializer_list<size_t> shape) {
 }
 
 Shape checked_shape(size_t size, size_t inputs, size_t outputs) {
-  require(available(), "this CPU has no AVX2");
+  require(instructions(), "this CPU has neither AVX2 nor NEON");
   require(size >= 2 && size * size <= kMaxArea, "no such board size");
   for (size_t channels : {inputs, outputs})
     require(channels && channels <= kMaxChannels && channels % kBlock == 0,
@@ -109,7 +109,7 @@ using StepFields = std::tuple<Op, int, bool, std::vector<int>, In<float>, In<flo
 
 void new_program(Program* program, int size, int plane_count, const std::vector<StepFields>& fields,
                  std::vector<int> outputs) {
-  require(available(), "this CPU has no AVX2");
+  require(instructions(), "this CPU has neither AVX2 nor NEON");
   std::vector<Step> steps;
   for (const auto& [op, width, spatial, inputs, weights, bias, plane] : fields)
     steps.push_back({op, width, spatial, inputs, to_vector(weights), to_vector(bias), plane});
@@ -131,7 +131,7 @@ std::vector<Out<float>> run_program(const Program& program, In<uint8_t, 4> plane
 }  // namespace
 
 void bind_convolutions(nb::module_& m) {
-  m.def("has_winograd", &available);
+  m.def("instructions", [] { return instructions() ? instructions() : ""; });
   m.def("convolve", &convolve_arrays, "x"_a, "weights"_a, "out"_a.noconvert(), "sums"_a.noconvert(),
         "threads"_a, "bias"_a = nb::none(), "shift"_a = nb::none(), "skip"_a = nb::none(),
         "gate"_a = nb::none());

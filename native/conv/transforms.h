@@ -1,9 +1,5 @@
 // The matrices of Winograd's F(M×M, 3×3), in the letters of Lavin and Gray (2016). A tile of M×M
 // outputs is Aᵀ [(G g Gᵀ) ⊙ (Bᵀ d B)] A, for a filter g and the N×N inputs d, where N = M + 2.
-#pragma once
-#include "vectors.h"
-
-namespace kosumi::conv {
 
 enum Transform { kA, kBt, kG };
 
@@ -41,12 +37,12 @@ struct Matrices {
 };
 
 template <int M>
-inline constexpr Matrices<M> kMatrices;
+constexpr Matrices<M> kMatrices;
 
 // One row of a matrix times a vector. Unrolled, zeros cost nothing. The rows of opposite points
 // have the same even and odd parts but for a sign, and the compiler computes those once.
 template <int M, Transform kWhich, int kIn>
-KOSUMI_AVX2_INLINE Floats row_times(int row, const Floats (&vector)[kIn]) {
+KOSUMI_INLINE Floats row_times(int row, const Floats (&vector)[kIn]) {
   Floats parts[2] = {};
   float signs[2] = {};
   KOSUMI_UNROLL for (int k = 0; k < kIn; ++k) {
@@ -55,7 +51,7 @@ KOSUMI_AVX2_INLINE Floats row_times(int row, const Floats (&vector)[kIn]) {
     const bool first = signs[k % 2] == 0;
     if (first) signs[k % 2] = factor < 0 ? -1 : 1;
     const Floats positive = all(factor * signs[k % 2]);
-    parts[k % 2] = first ? positive * vector[k] : _mm256_fmadd_ps(positive, vector[k], parts[k % 2]);
+    parts[k % 2] = first ? positive * vector[k] : fused(positive, vector[k], parts[k % 2]);
   }
   const Floats even = signs[0] < 0 ? -parts[0] : parts[0], odd = signs[1] < 0 ? -parts[1] : parts[1];
   return signs[0] == 0 ? odd : signs[1] == 0 ? even : even + odd;
@@ -63,7 +59,7 @@ KOSUMI_AVX2_INLINE Floats row_times(int row, const Floats (&vector)[kIn]) {
 
 // One column times a vector. Opposite points share a factor, but for its sign.
 template <int M, Transform kWhich, int N = M + 2>
-KOSUMI_AVX2_INLINE Floats column_times(int column, const Floats (&vector)[N]) {
+KOSUMI_INLINE Floats column_times(int column, const Floats (&vector)[N]) {
   const auto& matrix = kMatrices<M>.at[kWhich];
   Floats sum = {};
   bool first = true;
@@ -73,26 +69,24 @@ KOSUMI_AVX2_INLINE Floats column_times(int column, const Floats (&vector)[N]) {
     if (factor == 0 || (!alone && (N - k) % 2 == 0)) continue;
     Floats term = vector[k];
     if (!alone) term = (factor < 0) == (matrix[k + 1][column] < 0) ? term + vector[k + 1] : term - vector[k + 1];
-    sum = first ? factor * term : _mm256_fmadd_ps(all(factor), term, sum);
+    sum = first ? factor * term : fused(all(factor), term, sum);
     first = false;
   }
   return sum;
 }
 
 template <int M, Transform kWhich, bool kTransposed, int kIn>
-KOSUMI_AVX2_INLINE Floats times(int index, const Floats (&vector)[kIn]) {
+KOSUMI_INLINE Floats times(int index, const Floats (&vector)[kIn]) {
   if constexpr (kTransposed) return column_times<M, kWhich>(index, vector);
   else return row_times<M, kWhich>(index, vector);
 }
 
 // out = X in Xᵀ, or Xᵀ in X, for kLanes channels at once.
 template <int M, Transform kWhich, bool kTransposed = false, int kIn, int kOut>
-KOSUMI_AVX2_INLINE void transform(const Floats (&in)[kIn][kIn], Floats (&out)[kOut][kOut]) {
+KOSUMI_INLINE void transform(const Floats (&in)[kIn][kIn], Floats (&out)[kOut][kOut]) {
   Floats half[kOut][kIn];
   KOSUMI_UNROLL for (int i = 0; i < kIn; ++i)
     KOSUMI_UNROLL for (int j = 0; j < kOut; ++j) half[j][i] = times<M, kWhich, kTransposed>(j, in[i]);
   KOSUMI_UNROLL for (int j = 0; j < kOut; ++j)
     KOSUMI_UNROLL for (int i = 0; i < kOut; ++i) out[i][j] = times<M, kWhich, kTransposed>(i, half[j]);
 }
-
-}  // namespace kosumi::conv

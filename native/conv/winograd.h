@@ -1,6 +1,6 @@
-// 3×3 convolutions by Winograd's method, for CPUs with AVX2. They need 3.2 (9×9) to 3.6 (19×19)
-// times fewer products than the direct method, the only one that oneDNN and ONNX Runtime have on
-// these CPUs. The products are of 16-bit integers, twice as many per instruction as of floats.
+// 3×3 convolutions by Winograd's method, for CPUs with AVX2 or NEON. They need 3.2 (9×9) to 3.6
+// (19×19) times fewer products than the direct method, the only one that oneDNN and ONNX Runtime
+// have for AVX2. The products are of 16-bit integers: on x86, twice as many per instruction as floats.
 //
 // Activations are (boards, size, size, channels), and channels are a multiple of kBlock.
 #pragma once
@@ -30,8 +30,9 @@ struct LineAligned {
 template <class T>
 using Buffer = std::vector<T, LineAligned<T>>;
 
-// Whether this CPU and compiler have the instructions. Nothing below may be called without them.
-bool available();
+// The name of the best set that this CPU has, or of the one that KOSUMI_INSTRUCTIONS names. If
+// there is none it is null, and nothing below may be called.
+const char* instructions();
 
 struct Shape {
   int size, inputs, outputs;
@@ -40,6 +41,7 @@ struct Shape {
 
 // A convolution's weights, transformed for one board size.
 struct Filter {
+  Filter() = default;
   // `weights` is (inputs, 3, 3, outputs).
   Filter(Shape shape, const float* weights);
   Shape shape;

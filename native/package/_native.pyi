@@ -281,8 +281,8 @@ def roll_out_lines(
 # Boards are (n, size, size, channels). Channels are a multiple of 16, up to 256.
 _Floats = NDArray[np.float32]
 
-def has_winograd() -> bool:
-    """Whether this CPU can run what follows."""
+def instructions() -> str:
+    """The instruction set on which what follows runs. It is empty if this CPU has none of ours."""
 
 def convolve(
     x: _Floats,

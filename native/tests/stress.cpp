@@ -135,7 +135,7 @@ int main() {
       for (int skip = turn % 2 * size * size / 3; skip > 0; --skip) game.play(random_move(game, random));
     }
   }
-  if (conv::available())
+  if (conv::instructions())
     for (int size : {2, 7, 9, 19}) {
       std::thread other(convolve_on, size, 1);
       convolve_on(size, 9);

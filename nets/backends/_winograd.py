@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from kosumi._native import Op, Program, has_winograd, plane_count
+from kosumi._native import Op, Program, instructions, plane_count
 from kosumi.nets._architecture import describe, for_play
 from kosumi.nets._graph import Node, needed
 from kosumi.nets._network import Answers, Network, Planes
@@ -27,7 +27,7 @@ def suits(spec: NetSpec) -> bool:
     outputs = describe(spec).values()
     wide = [node for node in needed(outputs) if node.op == "conv" and node.kernel > 1]
     fit = (c.kernel == 3 and c.width % LANES == 0 and c.width <= _MOST_FILTERS for c in wide)
-    return has_winograd() and all(fit) and len(trunk_layers(outputs)) == len(wide)
+    return bool(instructions()) and all(fit) and len(trunk_layers(outputs)) == len(wide)
 
 
 class _Steps:

@@ -4,14 +4,14 @@ import numpy as np
 import pytest
 import torch
 
-from kosumi._native import Op, Program, convolve, has_winograd, plane_count
+from kosumi._native import Op, Program, convolve, instructions, plane_count
 from kosumi.nets._network import BOTH, POLICY, VALUE
 from kosumi.nets._spec import NetSpec
 from kosumi.nets.backends._torch import Net
 from kosumi.nets.backends._torch_network import TorchNetwork
 from kosumi.nets.backends._winograd import WinogradNetwork
 
-pytestmark = pytest.mark.skipif(not has_winograd(), reason="needs AVX2")
+pytestmark = pytest.mark.skipif(not instructions(), reason="needs AVX2 or NEON")
 
 # Both tile sizes, whole and cut tiles, odd numbers of tiles, and several groups of boards.
 SHAPES = [(2, 16, 1), (5, 16, 3), (7, 32, 19), (9, 48, 37), (13, 80, 5), (19, 64, 9)]
