@@ -1,33 +1,55 @@
-"""What the cluster can hold."""
+"""What the cluster can hold, and how a run shares it out."""
 
+import logging
+import math
+import re
+import sys
+from typing import Any
+
+import psutil
 import ray
 
 from kosumi.configs._train import Resources
+from kosumi.support._cores import own_cores
 from kosumi.support._errors import KosumiError
+
+_APPLE = re.compile(r"accelerator_type:M\d(-.*)?")
+_MOST_SHARED_THREADS = 8  # of a learner beside actors: a batch is too small for more
+
+log = logging.getLogger("kosumi")
+
+
+def _nodes() -> list[dict[str, Any]]:
+    return [node for node in ray.nodes() if node["Alive"]]
+
+
+def _shares(gpus: float, each: float) -> int:
+    """How many processes get `each` from these. A part cannot straddle two GPUs."""
+    return int(gpus // each if each >= 1 else math.floor(gpus + 1e-6) * ((1 + 1e-6) // each))
 
 
 def _places(cpus: float, gpus: float) -> int:
     """How many processes of this size the living nodes hold."""
     places = 0
-    for node in ray.nodes():
-        have = node["Resources"] if node["Alive"] else {}
-        fit = have.get("CPU", 0) // cpus
-        places += int(min(fit, (have.get("GPU", 0) + 1e-6) // gpus) if gpus else fit)
+    for have in (node["Resources"] for node in _nodes()):
+        fit = int(have.get("CPU", 0) // cpus) if cpus else sys.maxsize
+        places += min(fit, _shares(have.get("GPU", 0), gpus)) if gpus else fit
     return places
 
 
-def _learner_cpus(resources: Resources) -> int:
-    return resources.learners * (resources.threads_per_learner or 1)
+def _reserved_gpus(resources: Resources) -> float:
+    learners = resources.learners * (resources.gpus_per_learner or 0)
+    return learners + resources.evaluators * resources.gpus_per_evaluator
 
 
 def _room_for_actors(resources: Resources) -> int:
     threads, total = resources.threads_per_actor, ray.cluster_resources()
+    learners = resources.learners * (resources.threads_per_learner or 1)
     room = min(
-        _places(threads, resources.gpus_per_actor),
-        (total.get("CPU", 0) - _learner_cpus(resources)) // threads,
+        _places(threads, resources.gpus_per_actor), (total.get("CPU", 0) - learners) // threads
     )
     if resources.gpus_per_actor:
-        spare = total.get("GPU", 0) - resources.learners * (resources.gpus_per_learner or 0)
+        spare = total.get("GPU", 0) - _reserved_gpus(resources)
         room = min(room, (spare + 1e-6) // resources.gpus_per_actor)
     return int(room)
 
@@ -36,27 +58,74 @@ def actor_count(resources: Resources) -> int:
     return resources.actors or max(1, _room_for_actors(resources))
 
 
+def driver_threads() -> int:
+    """For a driver that learns beside actors: the cores of its machine that Ray does not hand
+    out, or else a third of them, since actors give way to it."""
+    here, cores = ray.get_runtime_context().get_node_id(), own_cores()
+    given = sum(node["Resources"].get("CPU", 0) for node in _nodes() if node["NodeID"] == here)
+    return max(1, cores - int(given), min(cores // 3, _MOST_SHARED_THREADS))
+
+
+def _has_autoscaler() -> bool:
+    """Asked on the head. Its monitor only watches, unless it was given a launcher's file; and
+    KubeRay starts none there when it runs an autoscaler beside it."""
+    commands = [process.info["cmdline"] or [] for process in psutil.process_iter(["cmdline"])]
+    monitors = [c for c in commands if any(re.search(r"autoscaler/.*monitor\.py$", w) for w in c)]
+    return not monitors or any("--autoscaling-config" in " ".join(words) for words in monitors)
+
+
 def _can_grow() -> bool:
-    """Whether an autoscaler may add nodes. Only its nodes are labelled with a group."""
-    return any("ray.io/node-group" in node.get("Labels", {}) for node in ray.nodes())
+    """Whether an autoscaler may add nodes. Those of a manager are labelled, with or without one."""
+    if not any("ray.io/node-group" in node.get("Labels", {}) for node in _nodes()):
+        return False
+    on_head = ray.remote(num_cpus=0, resources={"node:__internal_head__": 0.001})
+    return ray.get(on_head(_has_autoscaler).remote())
 
 
-def require_capacity(resources: Resources, needs_actors: bool) -> None:
-    """Raise at once if the request could only wait for ever."""
-    if _can_grow():
-        return
+def fitted(resources: Resources) -> Resources:
+    """As the learners can really be run here."""
+    changes: dict[str, Any] = {}
+    total, gpus = ray.cluster_resources(), resources.gpus_per_learner
+    if gpus and (sys.platform == "darwin" or any(map(_APPLE.fullmatch, total))):
+        if resources.learners or resources.actors_per_learner:
+            log.warning("RLlib's learners cannot use an Apple GPU, so they use the CPU")
+            gpus = 0
+    if resources.actors_per_learner and not resources.learners:
+        cpus = resources.threads_per_learner or 1
+        group = cpus + resources.actors_per_learner * resources.threads_per_actor
+        most = min(int(total.get("CPU", 0) // group), _places(cpus, 1 if gpus else 0))
+        changes["learners"] = most if most > 1 else 0
+    if gpus and changes.get("learners", resources.learners) > 1:
+        gpus = 1  # NCCL refuses two ranks on one GPU, and a learner uses no second one
+    return resources.model_copy(update=changes | {"gpus_per_learner": gpus})
+
+
+def _shortage(resources: Resources, needs_actors: bool) -> str | None:
     total = ray.cluster_resources()
     have = f"the cluster has {total.get('CPU', 0):g} CPUs and {total.get('GPU', 0):g} GPUs"
     cpus, gpus = resources.threads_per_learner or 1, resources.gpus_per_learner or 0
     if resources.learners > _places(cpus, gpus):
-        raise KosumiError(
+        why = ", and two learners cannot share one" if gpus and resources.learners > 1 else ""
+        return (
             f"{resources.learners} learners of {cpus} CPUs and {gpus:g} GPUs each do not fit: "
-            f"{have}. Lower resources.learners"
+            f"{have}{why}. Lower resources.learners"
+        )
+    if needs_actors and resources.evaluators and _reserved_gpus(resources) > total.get("GPU", 0):
+        return (
+            f"{resources.evaluators} evaluators of {resources.gpus_per_evaluator:g} GPUs each do "
+            f"not fit: {have}. Lower resources.evaluators or resources.gpus_per_evaluator"
         )
     if needs_actors and (resources.actors or 1) > _room_for_actors(resources):
         beside = f" beside {resources.learners} learners" if resources.learners else ""
-        raise KosumiError(
+        return (
             f"{resources.actors or 1} actors of {resources.threads_per_actor} CPUs and "
             f"{resources.gpus_per_actor:g} GPUs each do not fit{beside}: {have}. Lower "
             "resources.actors or resources.learners"
         )
+    return None
+
+
+def require_capacity(resources: Resources, needs_actors: bool) -> None:
+    """Raise at once if the request could only wait for ever."""
+    if (shortage := _shortage(resources, needs_actors)) and not _can_grow():
+        raise KosumiError(shortage)

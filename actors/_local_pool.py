@@ -21,6 +21,9 @@ class LocalPool:
         self._players: dict[int, Player] = {}
         self._coming: set[Future[Done]] = set()
 
+    def gauges(self) -> dict[str, float]:
+        return {"actors": self.working}
+
     def submit(self, job: Job) -> None:
         if self._threads:
             self._coming.add(self._threads.submit(self._play, job))

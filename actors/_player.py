@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, Protocol
 
+from kosumi.actors._evaluator import SharedNetwork, Wanted
 from kosumi.configs._train import Resources
 from kosumi.nets._network import Network, Planes
 from kosumi.nets._prepare import Plan, calibrate, make_plan, sample_planes
@@ -56,8 +57,8 @@ class Done:
 
 
 class Player:
-    def __init__(self, resources: Resources) -> None:
-        self._resources = resources
+    def __init__(self, resources: Resources, evaluator: Any = None) -> None:
+        self._resources, self._evaluator = resources, evaluator
         self._networks: OrderedDict[tuple[Any, ...], Network] = OrderedDict()
         self._planes: dict[NetSpec, Planes] = {}
         self._plans: dict[NetSpec, Plan] = {}
@@ -101,6 +102,9 @@ class Player:
         """As `network`, but not kept. A `young` net may have started from random weights."""
         weights = version.weights()
         score_weight *= weights.spec.territory
+        if self._evaluator and not isinstance(version.source, Weights):
+            wanted = Wanted(version.source, tuple(outputs), score_weight)
+            return SharedNetwork(self._evaluator, weights.spec, wanted)
         if (gpu := self._resources.gpus_per_actor > 0) or weights.spec.factory:
             return TorchNetwork(weights, outputs, score_weight, gpu)
         reduced, threads = self._resources.int8, self._resources.threads_per_actor

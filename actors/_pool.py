@@ -8,12 +8,14 @@ import logging
 import time
 from collections import deque
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import Any
 
 import ray
 
 from kosumi.actors._capacity import actor_count
+from kosumi.actors._evaluator import Evaluator
 from kosumi.actors._player import Done, Job, Player
 from kosumi.configs._train import Resources
 from kosumi.support._errors import KosumiError
@@ -49,7 +51,11 @@ class _Seat:
 
 class ActorPool:
     def __init__(
-        self, resources: Resources, player: type[Player] = Player, cpus: float | None = None
+        self,
+        resources: Resources,
+        player: type[Player] = Player,
+        cpus: float | None = None,
+        evaluator: type[Evaluator] = Evaluator,
     ) -> None:
         """An actor reserves `cpus`, or else one for each of its threads."""
         self._resources = resources
@@ -59,6 +65,11 @@ class ActorPool:
             runtime_env={"env_vars": ONE_THREAD},
             scheduling_strategy="SPREAD",
         )
+        self._evaluator = ray.remote(evaluator).options(
+            num_cpus=0, num_gpus=resources.gpus_per_evaluator, max_restarts=-1, max_task_retries=3
+        )
+        self._evaluators: list[Any] = []
+        self._hired = 0
         self._seats: list[_Seat] = []
         self._calls: dict[Any, tuple[_Seat, Job | None]] = {}
         self._first: deque[Job] = deque()
@@ -72,6 +83,14 @@ class ActorPool:
     @property
     def working(self) -> int:
         return sum(seat.started for seat in self._seats)
+
+    def gauges(self) -> dict[str, float]:
+        """The evaluators' figure is since this was last asked."""
+        figures: dict[str, float] = {"actors": self.working}
+        with suppress(ray.exceptions.RayError, ZeroDivisionError):  # starting, or with no work yet
+            done = ray.get([each.work_done.remote() for each in self._evaluators], timeout=0.5)
+            figures["evaluator_batch"] = sum(rows for _, rows in done) / sum(n for n, _ in done)
+        return figures
 
     def submit(self, job: Job) -> None:
         """Play this before any of the regular jobs."""
@@ -98,9 +117,9 @@ class ActorPool:
         try:
             ray.wait(closing, num_returns=len(closing) or 1, timeout=_CLOSING_SECONDS)
         finally:
-            for seat in self._seats:
-                ray.kill(seat.actor)
-            self._seats, self._calls = [], {}
+            for actor in [seat.actor for seat in self._seats] + self._evaluators:
+                ray.kill(actor)
+            self._seats, self._calls, self._evaluators = [], {}, []
 
     def _hand_out(self, next_job: Callable[[], Job | None]) -> None:
         for depth in range(_QUEUE_DEPTH):
@@ -169,8 +188,17 @@ class ActorPool:
                 for seat in hung:
                     self._give_up(seat, "hung")
         for _ in range(actor_count(self._resources) - len(self._seats)):
-            self._seats.append(seat := _Seat(self._class.remote(self._resources)))
+            seat = _Seat(self._class.remote(self._resources, self._next_evaluator()))
+            self._seats.append(seat)
             self._calls[seat.actor.ready.remote()] = (seat, None)
         if not self.working and now - self._heard > _WAITING_NOTICE_SECONDS:
             log.warning("no actor has started yet: Ray has %s free", ray.available_resources())
             self._heard = now
+
+    def _next_evaluator(self) -> Any:
+        if not (count := self._resources.evaluators):
+            return None
+        if len(self._evaluators) < count:
+            self._evaluators.append(self._evaluator.remote(self._resources.gpus_per_evaluator > 0))
+        self._hired += 1
+        return self._evaluators[(self._hired - 1) % count]

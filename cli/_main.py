@@ -20,6 +20,7 @@ _COMMANDS = (
     "evaluate",
     "data",
     "bench",
+    "doctor",
     "experiments",
 )
 

@@ -13,7 +13,7 @@ file_mounts:
 head_node_type: learner
 available_node_types:
   learner:
-    resources: {CPU: 0}  # the head's cores are the learner's
+    resources: {CPU: 0}  # the learner takes the cores that Ray does not hand out
     node_config: {InstanceType: c7a.4xlarge}
   actors:
     min_workers: 4

@@ -6,7 +6,7 @@ kind: RayJob
 metadata:
   name: kosumi
 spec:
-  entrypoint: kosumi train zero-9x9 resources.threads_per_learner=8 --out s3://YOUR-BUCKET/zero-9x9
+  entrypoint: kosumi train zero-9x9 --out s3://YOUR-BUCKET/zero-9x9
   backoffLimit: 3  # a new attempt carries on from the checkpoint in the bucket
   shutdownAfterJobFinishes: true
   rayClusterSpec:
@@ -15,7 +15,7 @@ spec:
       mode: token
     headGroupSpec:
       rayStartParams:
-        num-cpus: "0"  # the head's cores are the learner's
+        num-cpus: "0"  # the learner takes the cores that Ray does not hand out
       template:
         spec:
           containers:
@@ -26,7 +26,7 @@ spec:
     workerGroupSpecs:
       - groupName: actors
         replicas: 4
-        minReplicas: 1
+        minReplicas: 4
         maxReplicas: 4
         rayStartParams: {}
         template:

@@ -22,6 +22,7 @@ _PLAIN_REINFORCE = {
     "other_komi_share": 0,
     "handicap_share": 0,
     "self_share": 0,
+    "grow": False,
 }
 
 
@@ -133,7 +134,7 @@ class ReinforceConfig(Varied):
     weight_decay: float = Field(default=0, ge=0)
     form: Literal["tuned", "paper"] = "tuned"
     """`paper` is plain REINFORCE: a policy net, a value net beside it, and the game's result as
-    the reward. It ignores the keys for varied starts, and from `trace` to `self_share`."""
+    the reward. It ignores `grow`, the keys for varied starts, and from `trace` to `self_share`."""
     trace: float = Field(default=0.7, ge=0, le=1)
     """λ of the return that rewards a move. 0 is the next position's value, and 1 the result."""
     value_trace: float = Field(default=0.85, ge=0, le=1)
@@ -155,6 +156,8 @@ class ReinforceConfig(Varied):
     twice as much, since both sides' moves are the learner's."""
     games: int = Field(default=5, ge=1)
     """Games in a step."""
+    grow: bool = True
+    """With more than two actors, raise `games` and `lr` and lower `parallel_games` to suit."""
     position_share: float = Field(default=0.6, gt=0, le=1)
     """The share of the learner's moves that it learns from. Those of close games come first."""
     baseline: Literal["value", "zero"] = "value"

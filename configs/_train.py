@@ -38,14 +38,22 @@ class Resources(Section):
     """Inference threads, and so CPUs, of each actor."""
     gpus_per_actor: float = Field(default=0, ge=0)
     """May be a part of one."""
+    evaluators: int = Field(default=0, ge=0)
+    """Processes that run the nets for all the actors, in large batches. With 0 the actors do."""
+    gpus_per_evaluator: float = Field(default=1, ge=0, le=1)
+    """May be a part of one."""
     learners: int = Field(default=0, ge=0)
     """Data-parallel learner processes. With 0 the driver learns."""
+    actors_per_learner: int | None = Field(default=None, ge=1)
+    """In place of `learners`: as many as the cluster holds at the start, with these actors each."""
     threads_per_learner: int | None = Field(default=None, ge=1)
-    """By default every core while the driver learns with no actors, and otherwise 1."""
+    """By default 1, but the driver takes every core that actors leave, and at least a third."""
     gpus_per_learner: float | None = Field(default=None, ge=0)
-    """May be a part of one. By default the driver uses a GPU if it has one."""
+    """A lone learner may take a part of one. By default the driver uses a GPU if it has one."""
+    batch_threads: int | None = Field(default=None, ge=0)
+    """Threads that make batches ahead. By default up to 8, unless the driver learns on its CPU."""
     bf16: bool = True
-    """Train in 16 bits where that is faster: bf16, or int16 convolutions on CPUs with AVX2."""
+    """Train in 16 bits where that is faster: bf16, or int16 convolutions with AVX2 or NEON."""
     int8: bool = True
     """Play in int8 or int16, where that is faster and agrees with fp32."""
     hang_seconds: float = Field(default=45, gt=0)

@@ -16,7 +16,7 @@ from torch import Tensor, nn
 from kosumi.learners._muon import Muon
 from kosumi.nets._tensor_file import Arrays
 from kosumi.nets._weights import Weights
-from kosumi.nets.backends._device import best_device, mixed_precision
+from kosumi.nets.backends._device import mixed_precision
 from kosumi.nets.backends._module import NetModule
 from kosumi.nets.backends._torch import net_of
 
@@ -62,8 +62,8 @@ class StageLearner(TorchLearner):
     def _make_module(self) -> Any:
         settings = self.config.learner_config_dict
         torch.set_num_threads(settings["threads"])
-        if not self.config.num_learners and settings["resources"].gpus_per_learner != 0:
-            self._device = best_device()  # RLlib itself would not find MPS
+        if not self.config.num_learners:
+            self._device = settings["device"]  # RLlib itself would not find MPS
         return super()._make_module()
 
     def _groups(self, named: Mapping[str, Tensor], decay: float) -> list[dict[str, Any]]:
@@ -87,7 +87,8 @@ class StageLearner(TorchLearner):
             taken = set(trunk) if optimizers else set()
             rest = {name: p for name, p in named.items() if p not in taken}
             groups = self._groups(rest, stage.weight_decay)
-            optimizers["adamw"] = torch.optim.AdamW(groups, stage.lr, (0.9, 0.98), foreach=True)
+            together = self._device.type != "mps"  # it has no kernels for lists of tensors
+            optimizers["adamw"] = torch.optim.AdamW(groups, stage.lr, (0.9, 0.98), foreach=together)
         self._optimizers = optimizers
         for name, optimizer in optimizers.items():
             params = [p for group in optimizer.param_groups for p in group["params"]]
@@ -136,7 +137,7 @@ class StageLearner(TorchLearner):
     def apply_gradients(self, gradients_dict: Any) -> None:
         """A step whose gradient is not finite is skipped, so that it cannot spoil the weights."""
         limit = float("inf") if self.stage.optimizer == "sgd" else _MAX_GRADIENT_NORM
-        norm = float(nn.utils.clip_grad_norm_(self.nets.parameters(), limit, foreach=True))
+        norm = float(nn.utils.clip_grad_norm_(self.nets.parameters(), limit))
         self._figures["gradient_norm"] = norm
         if np.isfinite(norm):
             for optimizer in self._optimizers.values():

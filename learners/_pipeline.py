@@ -3,6 +3,7 @@
 import itertools
 import logging
 import shlex
+import shutil
 import signal
 import tempfile
 import threading
@@ -55,11 +56,19 @@ def _stop_on_signals(stop: threading.Event) -> Iterator[None]:
             signal.signal(number, handler)
 
 
-def _open_folder(out: str | Path, stack: ExitStack) -> RunFolder:
-    if is_uri(out):
-        local = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="kosumi-run-")))
-        return RunFolder(local, Mirror(str(out), local))
-    return RunFolder(lasting_path(out).absolute())
+@contextmanager
+def _opened(out: str | Path) -> Iterator[RunFolder]:
+    if not is_uri(out):
+        yield RunFolder(lasting_path(out).absolute())
+        return
+    (local := Path(tempfile.mkdtemp(prefix="kosumi-run-"), "run")).mkdir()
+    mirror = None
+    try:
+        yield RunFolder(local, mirror := Mirror(str(out), local))
+    finally:
+        if mirror:
+            mirror.close()  # if it raises, the local copy stays
+        shutil.rmtree(local.parent, ignore_errors=True)
 
 
 def _absolute(config: TrainConfig) -> TrainConfig:
@@ -152,7 +161,7 @@ def train(
 
     programme = Programme.of(config)
     with ExitStack() as stack:
-        folder = _open_folder(out, stack)
+        folder = stack.enter_context(_opened(out))
         size = _board_size(config, folder)
         records = read_records(config) if needs_records(config) or programme.uses_records else None
         size = records.train.size if records else size
@@ -165,10 +174,12 @@ def train(
         where = shlex.quote(str(folder))
         log.info("run folder: %s\ncurves: tensorboard --logdir %s", folder, where)
         needs_actors = programme.uses_actors
-        if needs_actors or "table" in config.stages or config.resources.learners:
+        remote = config.resources.learners or config.resources.actors_per_learner
+        if needs_actors or "table" in config.stages or remote:
             stack.enter_context(ray_session(address))
-            from kosumi.actors._capacity import require_capacity
+            from kosumi.actors._capacity import fitted, require_capacity
 
+            config = config.model_copy(update={"resources": fitted(config.resources)})
             require_capacity(config.resources, needs_actors)
         stop = threading.Event()
         stack.enter_context(_stop_on_signals(stop))

@@ -10,6 +10,7 @@ from torch import Tensor
 from kosumi.actors._own_games import Actor
 from kosumi.actors._player import Done, Job
 from kosumi.configs._stages import StageConfig
+from kosumi.learners._feeder import Recipe
 from kosumi.learners._workshop import Workshop
 from kosumi.learners.data._hindsight import Lessons
 from kosumi.nets._weights import Weights
@@ -95,6 +96,19 @@ class Stage:
     """The name of a curve of its sampled wins against its first net, if it draws one."""
     _rated_from_start = True
     """Whether its first weights are worth a point on the strength curve."""
+    _orders_ahead: ClassVar[bool] = False
+    """Whether `_order` may be asked for later steps than the next."""
+    _rate = 1.0
+    """Multiplies the learning rate."""
+
+    def _order(self, ahead: int) -> Recipe | None:
+        """How to make the batch of step `self.step + ahead`, or None to wait for games."""
+        batch = self.batch()
+        return None if batch is None else lambda: batch
+
+    def _own_random(self) -> np.random.Generator:
+        """For a recipe."""
+        return self.random.spawn(1)[0]
 
     def _attach(self, work: Workshop, stored: Mapping[str, Any]) -> None:
         """`stored` holds what `_saved` gave at the last checkpoint."""

@@ -4,14 +4,17 @@ import time
 from typing import Any
 
 from kosumi.actors._trials import Trial
+from kosumi.learners._feeder import Feeder
 from kosumi.learners._stage import Stage
 from kosumi.learners._trainer import Trainer
 from kosumi.learners._workshop import Workshop
 from kosumi.learners.run._run import Run
 from kosumi.learners.strength._judge import Judge
 from kosumi.nets._tensor_file import Arrays
+from kosumi.support._cores import own_cores
 
 _WAIT_SECONDS = 0.1
+_MOST_BATCH_THREADS = 8
 
 
 class StageWork(Workshop):
@@ -19,6 +22,7 @@ class StageWork(Workshop):
         super().__init__(run, name, state, kind._uses_actors)
         self.headline, self.stage = kind._headline, kind()
         self.stage._attach(self, state)
+        self._feeder = Feeder(self.stage._order, 0)
         self._seconds = dict.fromkeys(("actor", "actor_idle", "learner", "learner_idle"), 0.0)
 
     def setup(self, arrays: Arrays, state: dict[str, Any]) -> None:
@@ -31,6 +35,14 @@ class StageWork(Workshop):
         self._judge = Judge(self, stage)
         stage.setup()
         self._judge.begin()
+        self._feeder = Feeder(stage._order, self._batch_threads() * stage._orders_ahead)
+
+    def _batch_threads(self) -> int:
+        resources = self.run.config.resources
+        if resources.batch_threads is not None:
+            return resources.batch_threads
+        elsewhere = resources.learners or self.trainer.device.type != "cpu"
+        return min(own_cores(), _MOST_BATCH_THREADS) if elsewhere else 0
 
     def collect(self, regular_jobs: bool, timeout: float) -> None:
         for done in self.pool.poll(self.stage._next_job if regular_jobs else lambda: None, timeout):
@@ -40,12 +52,12 @@ class StageWork(Workshop):
             (self._judge.receive if isinstance(done.job, Trial) else self.stage._receive)(done)
 
     def advance(self) -> None:
-        start, batch = time.monotonic(), self.stage.batch()
+        start, batch = time.monotonic(), self._feeder.next()
+        fed = time.monotonic()
         if self.uses_actors:
             self.collect(True, _WAIT_SECONDS if batch is None else 0)
-        if batch is None:
-            self._seconds["learner_idle"] += time.monotonic() - start
-        else:
+        self._seconds["learner_idle"] += (time.monotonic() if batch is None else fed) - start
+        if batch is not None:
             self._learn(batch)
         self._seconds["learner"] += time.monotonic() - start
         # A lone learner's threads wait for each other, so a game beside them would slow them all.
@@ -54,7 +66,7 @@ class StageWork(Workshop):
 
     def _learn(self, batch: Arrays) -> None:
         start, resources = time.monotonic(), self.run.config.resources
-        self.curves.add(self.trainer.step(batch, self.step, self.done))
+        self.curves.add(self.trainer.step(batch, self.step, self.done, self.stage._rate))
         remote_cpus = resources.learners * (resources.threads_per_learner or 1)
         self.run.strength.charge(remote_cpus * (time.monotonic() - start))
         self.step += 1
@@ -68,14 +80,14 @@ class StageWork(Workshop):
 
     def gauges(self) -> dict[str, float]:
         seconds, self._seconds = self._seconds, dict.fromkeys(self._seconds, 0.0)
-        if not self.uses_actors:
-            return self.stage._gauges()
         idle = {
             f"{who}_idle": seconds[f"{who}_idle"] / seconds[who]
             for who in ("actor", "learner")
             if seconds[who]
         }
-        playing = {"actors": self.pool.working, "games": self.games_by_host.total()}
+        playing = self.pool.gauges() | {"games": self.games_by_host.total()}
+        if not self.uses_actors:
+            idle, playing = {"learner_idle": idle.get("learner_idle", 0)}, {}
         return idle | playing | self.stage._gauges()
 
     def finish(self) -> None:
@@ -87,3 +99,7 @@ class StageWork(Workshop):
             self.store(name, weights)
         state = {"positions": self.positions, "games_by_host": self.games_by_host}
         return self.trainer.state(), state | self.stage._saved()
+
+    def close(self) -> None:
+        self._feeder.close()
+        super().close()

@@ -1,13 +1,12 @@
 """Gradient steps, through RLlib's LearnerGroup: in this process, or data-parallel."""
 
 import logging
-import os
 from collections.abc import Callable, Mapping
 from typing import Any
 
 import gymnasium as gym
 import numpy as np
-import psutil
+import ray
 import torch
 from ray.rllib.algorithms.algorithm_config import AlgorithmConfig
 from ray.rllib.core.learner.learner_group import LearnerGroup
@@ -15,6 +14,7 @@ from ray.rllib.core.rl_module.multi_rl_module import MultiRLModuleSpec
 from ray.rllib.core.rl_module.rl_module import RLModuleSpec
 from ray.rllib.policy.sample_batch import MultiAgentBatch, SampleBatch
 
+from kosumi.actors._capacity import driver_threads
 from kosumi.configs._stages import Optimising
 from kosumi.configs._train import Resources
 from kosumi.learners._learner import FIGURES, MODULE, NetsModule, StageLearner, Tensors
@@ -22,8 +22,10 @@ from kosumi.learners._work import LearnerLost
 from kosumi.nets._spec import NetSpec
 from kosumi.nets._tensor_file import Arrays
 from kosumi.nets._weights import Weights
+from kosumi.nets.backends._device import CPU, best_device, on_trial
 from kosumi.nets.backends._own import has_value
 from kosumi.nets.backends._torch import new_net
+from kosumi.support._cores import own_cores
 from kosumi.support._errors import KosumiError
 
 _WARM_UP_STEPS = 30
@@ -51,9 +53,10 @@ def rate_scale(config: Optimising, step: int, done: float) -> float:
     return min(1.0, max((step + 1) / _WARM_UP_STEPS, 10 * done)) * min(1.0, (1 - done) / 0.7)
 
 
-def own_cores() -> int:
-    allowed = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-    return min(allowed or 1, psutil.cpu_count(logical=False) or 1)
+def _threads(resources: Resources, beside_actors: bool) -> int:
+    if resources.threads_per_learner or resources.learners:
+        return resources.threads_per_learner or 1
+    return driver_threads() if beside_actors and ray.is_initialized() else own_cores()
 
 
 class Trainer:
@@ -68,17 +71,30 @@ class Trainer:
         *,
         beside_actors: bool = False,
     ) -> None:
-        self._config = config
+        self._loss, self._nets, self._config, self._resources = loss, nets, config, resources
+        self._restored: Arrays = {}
         self._bad_steps = 0
-        alone = not beside_actors and not resources.learners
-        threads = resources.threads_per_learner or (own_cores() if alone else 1)
-        torch.set_num_threads(1 if resources.learners else threads)
-        settings = {"loss": loss, "stage": config, "resources": resources, "threads": threads}
+        self.threads = _threads(resources, beside_actors)
+        torch.set_num_threads(1 if resources.learners else self.threads)
+        own_gpu = not resources.learners and resources.gpus_per_learner != 0
+        on_trial(best_device() if own_gpu else CPU, self._build)
+        self._proven = self.device == CPU
+
+    def _build(self, device: torch.device) -> None:
+        """The driver's own learner is put on `device`. RLlib places the others."""
+        self.device, resources, threads = device, self._resources, self.threads
+        settings = {
+            "loss": self._loss,
+            "stage": self._config,
+            "resources": resources,
+            "threads": threads,
+            "device": device,
+        }
         module = RLModuleSpec(
             module_class=NetsModule,
             observation_space=gym.spaces.Discrete(1),  # unused: batches are built by the stage
             action_space=gym.spaces.Discrete(1),
-            model_config={"nets": dict(nets), "bf16": resources.bf16},
+            model_config={"nets": dict(self._nets), "bf16": resources.bf16},
         )
         rllib = AlgorithmConfig().learners(
             num_learners=resources.learners,
@@ -90,10 +106,27 @@ class Trainer:
         )
         spec = MultiRLModuleSpec(rl_module_specs={MODULE: module})
         self._group = LearnerGroup(config=rllib, module_spec=spec)
+        self.restore(self._restored)
 
-    def step(self, batch: Arrays, step: int, done: float) -> dict[str, float]:
-        """One gradient step. Returns the learners' mean figures."""
-        scale = rate_scale(self._config, step, done)
+    def step(self, batch: Arrays, step: int, done: float, rate: float = 1) -> dict[str, float]:
+        """One gradient step, with the learning rate multiplied by `rate`. Returns the learners'
+        mean figures. If a GPU fails at the first, the CPU takes over."""
+        scale = rate * rate_scale(self._config, step, done)
+        if self._proven:
+            return self._update(batch, scale)
+
+        def attempt(device: torch.device) -> dict[str, float]:
+            if device != self.device:
+                self._build(device)
+            figures = self._update(batch, scale)
+            if device != CPU and not np.isfinite(figures["gradient_norm"]):
+                raise ArithmeticError("its gradient is not a number")
+            return figures
+
+        self._proven = True
+        return on_trial(self.device, attempt)
+
+    def _update(self, batch: Arrays, scale: float) -> dict[str, float]:
         rows = SampleBatch(batch)
         try:
             results = self._group.update(
@@ -134,6 +167,7 @@ class Trainer:
         return self._call(lambda learner: learner.export_state())
 
     def restore(self, arrays: Arrays) -> None:
+        self._restored = arrays if self.device != CPU else {}
         if arrays:
             self._call(lambda learner: learner.import_state(arrays), everywhere=True)
 

@@ -14,10 +14,11 @@ from kosumi.actors._player import Version
 from kosumi.actors._pool import ActorPool
 from kosumi.envs._drawing import board_image
 from kosumi.envs.training._gameset import GameSet
-from kosumi.learners._trainer import Trainer, own_cores
+from kosumi.learners._trainer import Trainer
 from kosumi.learners._work import Work
 from kosumi.learners.run._run import Run
 from kosumi.nets._weights import Weights
+from kosumi.support._cores import own_cores
 
 _MOST_JUDGING_THREADS = 4
 

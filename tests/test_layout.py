@@ -3,6 +3,7 @@
 import ast
 import graphlib
 import subprocess
+import tomllib
 from collections import Counter
 from pathlib import Path
 
@@ -41,3 +42,8 @@ def test_no_folder_holds_more_than_16_files():
         pytest.skip("needs a git checkout")
     counts = Counter(Path(name).parent for name in listed.stdout.splitlines())
     assert counts and {folder: n for folder, n in counts.items() if n > 16} == {}
+
+
+def test_wheels_are_declared_only_for_systems_with_signals_and_process_groups():
+    wheels = tomllib.loads((ROOT / "pyproject.toml").read_text())["tool"]["cibuildwheel"]["build"]
+    assert "linux" in wheels and "*" not in wheels and "win" not in wheels

@@ -1,5 +1,6 @@
 """What the Zero stage learns from: its latest games on each board, and perhaps records."""
 
+import copy
 from collections import Counter
 from typing import Any
 
@@ -71,6 +72,12 @@ class Replay:
             return None
         games = self._lessons[size].games
         return games.select(random.integers(len(games), size=_STARTS_IN_A_JOB))
+
+    def frozen(self) -> "Replay":
+        """As it is now, for another thread to draw a batch from."""
+        replay = copy.copy(self)
+        replay._windows = {size: window.frozen() for size, window in self._windows.items()}
+        return replay
 
     def batch(self, random: np.random.Generator) -> Samples:
         """A batch has one board size. With several, the records take whole steps."""

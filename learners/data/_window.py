@@ -1,5 +1,6 @@
 """A replay window: the latest games, in shards that are each written to disk once."""
 
+import copy
 import uuid
 from pathlib import Path
 from typing import Any
@@ -50,6 +51,12 @@ class Window:
             if len(shard.games) > self._skipped:
                 break
             self._skipped -= len(self._shards.pop(name).games)
+
+    def frozen(self) -> "Window":
+        """As it is now, for another thread to sample."""
+        window = copy.copy(self)
+        window._shards = dict(self._shards)
+        return window
 
     def _spans(self) -> list[tuple[Experience, int]]:
         """Each shard, with the first of its rows that is still in the window."""

@@ -1,5 +1,6 @@
 """REINFORCE's games, between the actors and the steps that learn from them."""
 
+import math
 from collections import deque
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -37,17 +38,14 @@ class Arrivals:
         self._lots = deque(x for x in self._lots if x.version is None or x.version >= oldest)
         return before - self.games
 
-    def take(self, games: int) -> Iterator[tuple[Episodes, slice, int | None]]:
-        """The rows of so many games, oldest first, with their versions."""
+    def take(self, games: int, share: float = 1) -> Iterator[tuple[Episodes, slice, int | None]]:
+        """A share of the rows of so many games, oldest first, with their versions."""
         while games:
             lot = self._lots[0]
             rows, taken = len(lot.episodes.rows["index"]), min(games, lot.left)
             whole = min(len(lot.episodes.games), rows)
-            yield (
-                lot.episodes,
-                slice(rows * (lot.left - taken) // whole, rows * lot.left // whole),
-                lot.version,
-            )
+            start, stop = rows * (lot.left - taken) // whole, rows * lot.left // whole
+            yield lot.episodes, slice(start, start + math.ceil(share * (stop - start))), lot.version
             games, lot.left = games - taken, lot.left - taken
             if not lot.left:
                 self._lots.popleft()

@@ -1,5 +1,6 @@
 """The reinforcement stage: REINFORCE against a pool of past selves, with a value baseline."""
 
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -10,6 +11,7 @@ from kosumi.actors._player import Done
 from kosumi.configs._stages import ReinforceConfig
 from kosumi.envs.training._gameset import GameSet
 from kosumi.envs.training._samples import join_samples, samples, territory_targets
+from kosumi.learners._feeder import Recipe
 from kosumi.learners._losses import (
     blended_value,
     entropy,
@@ -23,6 +25,7 @@ from kosumi.learners.data import _held_out
 from kosumi.learners.stages._arrivals import Arrivals
 from kosumi.learners.stages._guest_games import GuestGames
 from kosumi.learners.stages._guests import Guests
+from kosumi.learners.stages._pace import Pace
 from kosumi.learners.stages._past_selves import PastSelves
 from kosumi.nets._tensor_file import Arrays
 from kosumi.nets._weights import Weights
@@ -68,6 +71,7 @@ def loss(outputs: Tensors, batch: Tensors, config: ReinforceConfig) -> Tensors:
 class ReinforceStage(Stage):
     config: ReinforceConfig
     loss = staticmethod(loss)
+    _orders_ahead = True
     _headline = ("strength", "entropy", "games")
     _sampled_curve = "win_rate_against_sl"
 
@@ -80,7 +84,7 @@ class ReinforceStage(Stage):
         self._opponents = self._selves.opponents
         self._guests = Guests(self.config, self._run.size)
         self._work.curves.show(f"win_rate_against_pool/{name}" for name in self._guests.win_rates())
-        self._arrivals = Arrivals()
+        self._arrivals, self._pace = Arrivals(), Pace(self.config)
         self._ordered = 0  # games asked for, of past selves, that have yet to arrive
         self._pool_seconds = self._self_credit = 0.0
         self._showcase: list[Any] = []
@@ -103,6 +107,8 @@ class ReinforceStage(Stage):
 
     def _stepped(self) -> None:
         self._selves.follow()
+        self._pace.stepped(self._arrivals.games)
+        self._rate = self._pace.rate
         self._drop_stale()
 
     def _next_job(self) -> PolicyGames | GuestGames | None:
@@ -110,11 +116,10 @@ class ReinforceStage(Stage):
         pupil = Pupil(config, self._selves.latest, self._selves.first)
         if invited := self._guests.invite(self._pool_seconds):
             return GuestGames(self._work.terms(invited[1]), pupil, invited[0])
-        # More games than these would be stale before the learner came to them.
+        (pace := self._pace).follow(self._work.pool.working)
         waiting = self._ordered + self._arrivals.games
-        room = config.games * (config.max_staleness - config.publish_every + 2) - waiting
-        games = min(config.parallel_games, room)
-        if games <= 0 or (games < config.parallel_games and waiting >= config.games):
+        games = min(pace.lot, pace.room - waiting)
+        if games <= 0 or (games < pace.lot and waiting >= pace.games):
             return None
         self._ordered += games
         opponent = None
@@ -149,15 +154,19 @@ class ReinforceStage(Stage):
             self.step - self.config.max_staleness
         )
 
-    def batch(self) -> Arrays | None:
-        if self._arrivals.games < self.config.games:
+    def _order(self, ahead: int) -> Recipe | None:
+        if self._arrivals.games < self._pace.games or (ahead and self.config.horizon):
             return None
-        parts = []
-        for episodes, rows, version in self._arrivals.take(self.config.games):
-            parts.append(self._samples(episodes, {k: v[rows] for k, v in episodes.rows.items()}))
+        lots = []
+        for episodes, rows, version in self._arrivals.take(self._pace.games, self._pace.share):
+            lots.append((episodes, {key: array[rows] for key, array in episodes.rows.items()}))
             if version is not None:
-                self._work.curves.add({"staleness": self.step - version})
-        batch = join_samples(parts)
+                self._work.curves.add({"staleness": self.step + ahead - version})
+        return partial(self._join, lots)
+
+    def _join(self, lots: list[tuple[Episodes, Arrays]]) -> Arrays:
+        """With a horizon this asks the learner, so it is never made ahead."""
+        batch = join_samples([self._samples(*lot) for lot in lots])
         count = max(len(batch["planes"]), self._run.config.resources.learners)  # one for each
         return {key: array.take(range(count), 0, mode="wrap") for key, array in batch.items()}
 
@@ -189,6 +198,8 @@ class ReinforceStage(Stage):
     def _gauges(self) -> dict[str, float]:
         rates = self._guests.win_rates()
         guests = {f"win_rate_against_pool/{name}": rate for name, rate in rates.items()}
+        if self._pace.games > self.config.games:
+            guests |= {"games_in_a_step": self._pace.games, "share_of_rows": self._pace.share}
         return guests | {"pool_size": len(self._opponents.win_rates) + len(rates)}
 
     def _evaluate(self) -> None:

@@ -1,10 +1,13 @@
 """The supervised stage: predict the moves of the records."""
 
+from functools import partial
+
 import numpy as np
 from torch.nn import functional
 
 from kosumi.configs._stages import SupervisedConfig
 from kosumi.configs._train import TrainConfig
+from kosumi.learners._feeder import Recipe
 from kosumi.learners._losses import entropy, log_policy, squared_error, territory_loss
 from kosumi.learners._stage import Stage, Tensors
 from kosumi.learners._trainer import first_weights
@@ -12,7 +15,6 @@ from kosumi.learners.data import _held_out
 from kosumi.learners.data._hindsight import Lessons
 from kosumi.learners.data._records import Records
 from kosumi.nets._spec import NetSpec
-from kosumi.nets._tensor_file import Arrays
 from kosumi.nets._weights import Weights
 
 
@@ -59,7 +61,7 @@ class _Course:
         self._epoch, self._order = -1, self._lessons.places
         self.probe = _held_out.fixed_probe(records.held_out, spec, config)
 
-    def batch(self, number: int, random: np.random.Generator) -> Arrays:
+    def order(self, number: int, random: np.random.Generator) -> Recipe:
         """Each epoch has its own shuffle, so the number alone says where a run has got to."""
         count = self._config.sl.batch
         epoch, offset = divmod(number, max(1, len(self._order) // count))
@@ -67,14 +69,14 @@ class _Course:
             shuffle = np.random.default_rng([self._config.seed, epoch])
             self._epoch, self._order = epoch, shuffle.permutation(self._lessons.places)
         places = self._order.take(range(offset * count, (offset + 1) * count), mode="wrap")
-        return self._lessons.batch(places, random)
+        return partial(self._lessons.batch, places, random)
 
 
 class SupervisedStage(Stage):
     config: SupervisedConfig
     loss = staticmethod(loss)
     _headline = ("held_out_accuracy", "strength")
-    _uses_actors = False
+    _uses_actors, _orders_ahead = False, True
 
     def _first_nets(self) -> dict[str, Weights]:
         run, spec = self._run, supervised_spec(self._run.config, self._run.size)
@@ -86,11 +88,11 @@ class SupervisedStage(Stage):
         self._rated_from_start = run.inherited("sl") is not None
         return {"sl": first_weights(spec, run.config.seed, run.load(run.inherited("sl")))}
 
-    def batch(self) -> Arrays:
-        rounds, turn = divmod(self.step, len(self._turns))
+    def _order(self, ahead: int) -> Recipe:
+        rounds, turn = divmod(self.step + ahead, len(self._turns))
         size = self._turns[turn]
         number = rounds * self._turns.count(size) + self._turns[:turn].count(size)
-        return self._courses[size].batch(number, self.random)
+        return self._courses[size].order(number, self._own_random())
 
     def _evaluate(self) -> None:
         for size, course in self._courses.items():

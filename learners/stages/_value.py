@@ -1,5 +1,6 @@
 """The value stage: regression on the results of the policies' games."""
 
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -9,6 +10,7 @@ from kosumi.actors._player import Done
 from kosumi.configs._stages import ValueConfig
 from kosumi.envs.training._experience import Experience
 from kosumi.envs.training._samples import join_samples
+from kosumi.learners._feeder import Recipe
 from kosumi.learners._losses import log_policy, squared_error, territory_loss
 from kosumi.learners._stage import Stage, Tensors
 from kosumi.learners._trainer import first_weights
@@ -40,6 +42,7 @@ def loss(outputs: Tensors, batch: Tensors, config: ValueConfig) -> Tensors:
 class ValueStage(Stage):
     config: ValueConfig
     loss = staticmethod(loss)
+    _orders_ahead = True
     _headline = ("held_out_mse", "held_out_mse_of_constant", "games")
     _learns_moves = False
 
@@ -113,11 +116,14 @@ class ValueStage(Stage):
                 raise KosumiError("value.games is too small: no game outlasted its random move")
         return self._window.rows >= (1 if self.config.games else self.config.batch)
 
-    def batch(self) -> Arrays | None:
+    def _order(self, ahead: int) -> Recipe | None:
         if not self._can_learn():
             return None
-        count, random = self.config.batch - self._from_records, self.random
-        parts = [self._window.sample(count, self._planes, random, self._territory)]
+        return partial(self._draw, self._window.frozen(), self._own_random())
+
+    def _draw(self, window: Window, random: np.random.Generator) -> Arrays:
+        count = self.config.batch - self._from_records
+        parts = [window.sample(count, self._planes, random, self._territory)]
         if self._records and self._from_records:
             parts.append(self._records.draw(self._from_records, random))
             # Only the records' moves are worth copying, and the loss is the mean over those.

@@ -2,6 +2,7 @@
 
 import itertools
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -10,6 +11,7 @@ from kosumi.actors._games import Duel, Side
 from kosumi.actors._player import Done, Version
 from kosumi.actors._self_play import SelfPlay, SelfPlayed
 from kosumi.configs._stages import ZeroConfig
+from kosumi.learners._feeder import Recipe
 from kosumi.learners._losses import (
     blended_value,
     entropy,
@@ -24,7 +26,6 @@ from kosumi.learners.data._replay import Replay
 from kosumi.learners.stages._gate import Gate
 from kosumi.learners.stages._resignation import Resignation
 from kosumi.nets._spec import NetSpec
-from kosumi.nets._tensor_file import Arrays
 from kosumi.nets._weights import Weights
 
 _BACKLOG_STEPS = 64  # that the learner may owe before the actors wait for it
@@ -52,6 +53,7 @@ def loss(outputs: Tensors, batch: Tensors, config: ZeroConfig) -> Tensors:
 class ZeroStage(Stage):
     config: ZeroConfig
     loss = staticmethod(loss)
+    _orders_ahead = True
     _headline = ("strength", "policy_loss", "value_loss", "games")
 
     def setup(self) -> None:
@@ -131,8 +133,10 @@ class ZeroStage(Stage):
         enough = self._replay.games >= min(self.config.min_games, self.config.window_games)
         return enough and self._steps_owed() >= 1 and self._replay.rows > 0
 
-    def batch(self) -> Arrays | None:
-        return self._replay.batch(self.random) if self._can_learn() else None
+    def _order(self, ahead: int) -> Recipe | None:
+        if not self._can_learn() or self._steps_owed() < ahead:
+            return None
+        return partial(self._replay.frozen().batch, self._own_random())
 
     def _stepped(self) -> None:
         if self.step % self.config.publish_every == 0:

@@ -1,10 +1,18 @@
 """Which device and precision torch uses. No other module chooses either."""
 
+import logging
+from collections.abc import Callable
 from contextlib import AbstractContextManager
 from functools import cache
-from typing import Any
+from typing import Any, TypeVar
 
 import torch
+
+CPU = torch.device("cpu")
+
+log = logging.getLogger("kosumi")
+_failed: set[str] = set()
+T = TypeVar("T")
 
 
 def gpu_count() -> int:
@@ -12,10 +20,28 @@ def gpu_count() -> int:
     return torch.cuda.device_count()
 
 
+def _offered() -> str:
+    return "cuda" if gpu_count() else "mps" if torch.backends.mps.is_available() else "cpu"
+
+
 def best_device() -> torch.device:
-    if gpu_count():
-        return torch.device("cuda")
-    return torch.device("mps" if torch.backends.mps.is_available() else "cpu")
+    """The GPU, unless there is none or it has failed a trial in this process."""
+    return CPU if _offered() in _failed else torch.device(_offered())
+
+
+def on_trial(device: torch.device, attempt: Callable[[torch.device], T]) -> T:
+    """`attempt` on the device, or if that raises, on the CPU. An error that is not the device's
+    fault comes again there."""
+    if device != CPU:
+        try:
+            return attempt(device)
+        except Exception as error:  # torch raises many kinds for what a device lacks
+            reason = (str(error).strip() or type(error).__name__).splitlines()[0][:200]
+            result = attempt(CPU)
+            _failed.add(device.type)
+            log.warning("the %s device failed a trial, so the CPU is used: %s", device.type, reason)
+            return result
+    return attempt(CPU)
 
 
 @cache

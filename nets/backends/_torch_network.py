@@ -1,7 +1,11 @@
 """Inference through torch: on a GPU, or for a user's own net. It imports torch only when used."""
 
 from collections.abc import Sequence
+from typing import Any
 
+import numpy as np
+
+from kosumi._native import plane_count
 from kosumi.nets._network import Answers, Network, Planes
 from kosumi.nets._weights import Weights
 
@@ -10,15 +14,18 @@ class TorchNetwork(Network):
     def __init__(
         self, weights: Weights, outputs: Sequence[str], score_weight: float = 0, gpu: bool = True
     ) -> None:
-        import torch
-
-        from kosumi.nets.backends._device import best_device
+        from kosumi.nets.backends._device import CPU, best_device, on_trial
         from kosumi.nets.backends._torch import net_of
 
-        self._device = best_device() if gpu else torch.device("cpu")
-        self._net = net_of(weights).to(self._device).eval()
-        self._outputs, self._score_weight = outputs, score_weight
-        self.spec, self.backend = weights.spec, f"torch {self._device.type}"
+        def start(device: Any) -> None:
+            self._device, self._net = device, net_of(weights).to(device).eval()
+            self.backend = f"torch {device.type}"
+            if device != CPU:
+                size = self.spec.board_size
+                self(np.zeros((2, size, size, plane_count(self.spec.planes)), np.uint8))
+
+        self.spec, self._outputs, self._score_weight = weights.spec, outputs, score_weight
+        on_trial(best_device() if gpu else CPU, start)
 
     def __call__(self, planes: Planes) -> Answers:
         import torch

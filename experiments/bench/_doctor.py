@@ -1,0 +1,121 @@
+"""What this machine will use, with a moment's trial of each part."""
+
+import os
+import platform
+import time
+from collections.abc import Callable, Iterator
+from functools import partial
+from importlib.metadata import version
+from typing import Any
+
+import numpy as np
+import psutil
+
+from kosumi import agents
+from kosumi._native import Game, instructions
+from kosumi.nets._find import find_weights
+from kosumi.nets._network import BOTH
+from kosumi.nets._prepare import Backend, disagreement, prepare, sample_planes
+from kosumi.nets._weights import Weights
+from kosumi.support._cores import own_cores
+from kosumi.support._ray_session import ray_session, stay_on_loopback
+
+FAILED = "FAILED"
+_PACKAGES = ("kosumi", "torch", "ray", "onnxruntime", "numpy", "pettingzoo")
+_MOST_DISAGREEMENT = 0.05
+
+
+def _rate(work: Callable[[], Any], each: int) -> str:
+    work()
+    start, count = time.perf_counter(), 0
+    while (seconds := time.perf_counter() - start) < 0.3:
+        work()
+        count += each
+    return f"{count / seconds:,.0f}"
+
+
+def _net() -> Weights:
+    return Weights.load(find_weights("value", None, 9), 9)
+
+
+def _device() -> str:
+    import torch
+
+    from kosumi.nets.backends._device import best_device, gpu_count, has_fast_bf16
+
+    kind = best_device().type
+    names = "".join(f", {torch.cuda.get_device_name(n)}" for n in range(gpu_count()))
+    return f"{kind}{names}, {'with' if has_fast_bf16(kind) else 'without'} fast bf16"
+
+
+def _inference(backend: Backend) -> str:
+    weights = _net()
+    network, planes = prepare(weights, BOTH, backend=backend), sample_planes(weights.spec)[:32]
+    gap = np.max(disagreement(network, prepare(weights, BOTH, backend="fp32"), planes))
+    if not gap <= _MOST_DISAGREEMENT:
+        raise ValueError(f"{network.backend} is {gap:.3f} away from fp32")
+    rate = _rate(lambda: network(planes), len(planes))
+    return f"{network.backend}: {rate} positions a second on 9×9, within {gap:.4f} of fp32"
+
+
+def _search() -> str:
+    with agents.load("alphago:sims=200") as agent:
+
+        def move() -> None:
+            agent.reset()
+            agent.move(Game(9))
+
+        return f"{_rate(move, 200)} simulations a second"
+
+
+def _learner() -> str:
+    from kosumi.configs._train import TrainConfig
+    from kosumi.learners._losses import squared_error
+    from kosumi.learners._trainer import Trainer
+
+    weights, config = _net(), TrainConfig()
+    planes = sample_planes(weights.spec)[:128]
+    batch: dict[str, Any] = {"planes": planes, "outcome": np.ones(len(planes), np.float32)}
+    trainer = Trainer(
+        lambda outputs, rows: {"loss": squared_error(outputs["value"], rows["outcome"])},
+        {"net": weights},
+        config.sl,
+        config.resources,
+    )
+    losses = [trainer.step(batch, step, 0)["loss"] for step in range(8)]
+    if not losses[-1] < losses[0]:
+        raise ValueError(f"its loss went from {losses[0]:.3f} to {losses[-1]:.3f}")
+    rate = _rate(lambda: trainer.step(batch, 0, 0), len(planes))
+    return f"{trainer.device}, {trainer.threads} threads: {rate} positions a second"
+
+
+def _ray() -> str:
+    import ray
+
+    with ray_session():
+        ray.get(ray.remote(lambda: None).remote(), timeout=60)
+        total = ray.cluster_resources()
+    return f"runs a task, and offers {total.get('CPU', 0):g} CPUs and {total.get('GPU', 0):g} GPUs"
+
+
+def examine() -> Iterator[tuple[str, str]]:
+    """Each part and what was found. A part that does not work leaves the rest to be tried."""
+    stay_on_loopback(None)
+    yield "system", f"{platform.platform()}, Python {platform.python_version()}"
+    yield "versions", ", ".join(f"{name} {version(name)}" for name in _PACKAGES)
+    memory = psutil.virtual_memory().total / 2**30
+    yield "cores", f"{own_cores()} of {os.cpu_count()} logical ones, and {memory:.0f} GB"
+    yield "instructions", instructions() or "none that our convolutions use"
+    trials: dict[str, Callable[[], str]] = {
+        "device": _device,
+        "nets": partial(_inference, "auto"),
+        "nets in torch": partial(_inference, "torch"),
+        "search": _search,
+        "learner": _learner,
+        "ray": _ray,
+    }
+    for name, trial in trials.items():
+        try:
+            yield name, trial()
+        except Exception as error:
+            yield name, f"{FAILED}: {type(error).__name__}: {' '.join(str(error).split())[:300]}"

@@ -1,0 +1,123 @@
+"""Clusters that we do not have, as Ray would describe them."""
+
+import asyncio
+from collections import Counter
+from types import SimpleNamespace
+
+import numpy as np
+import pytest
+import ray
+import yaml
+from conftest import ROOT
+
+from kosumi.actors import _capacity
+from kosumi.actors._capacity import actor_count, driver_threads, fitted, require_capacity
+from kosumi.actors._evaluator import Evaluator, Wanted
+from kosumi.configs._train import Resources
+from kosumi.nets._network import Answers
+from kosumi.support import _cores
+
+
+@pytest.fixture
+def cluster(monkeypatch):
+    def describe(*nodes, labels=None):
+        listed = [
+            {"Alive": True, "NodeID": str(number), "Resources": have, "Labels": labels or {}}
+            for number, have in enumerate(nodes)
+        ]
+        monkeypatch.setattr(ray, "nodes", lambda: listed)
+        monkeypatch.setattr(ray, "cluster_resources", lambda: sum(map(Counter, nodes), Counter()))
+
+    return describe
+
+
+def test_two_learners_never_share_a_gpu(cluster):
+    halves = Resources(learners=2, gpus_per_learner=0.5)
+    cluster({"CPU": 8, "GPU": 2})
+    assert fitted(halves).gpus_per_learner == 1
+    assert fitted(Resources(learners=1, gpus_per_learner=0.5)).gpus_per_learner == 0.5
+    cluster({"CPU": 8, "GPU": 1})
+    with pytest.raises(ValueError, match="two learners cannot share one"):
+        require_capacity(fitted(halves), False)
+
+
+def test_a_part_of_a_gpu_does_not_straddle_two(cluster):
+    cluster({"CPU": 32, "GPU": 2})
+    assert [actor_count(Resources(gpus_per_actor=part)) for part in (0.6, 0.1, 2)] == [2, 20, 1]
+
+
+@pytest.mark.parametrize(("chip", "gpus"), [("M2-Pro", 0), ("M1", 0), ("M60", 1)])
+def test_an_apple_gpu_is_not_given_to_nccl(cluster, monkeypatch, chip, gpus):
+    monkeypatch.setattr(_capacity, "sys", SimpleNamespace(platform="linux"))
+    cluster({"CPU": 8, "GPU": 1, f"accelerator_type:{chip}": 1})
+    assert fitted(Resources(learners=1, gpus_per_learner=1)).gpus_per_learner == gpus
+
+
+def test_learners_grow_with_the_cluster(cluster):
+    for nodes, learners in ((1, 0), (8, 8)):
+        cluster(*[{"CPU": 8}] * nodes)
+        resources = fitted(Resources(actors_per_learner=6, threads_per_learner=2))
+        assert resources.learners == learners
+    assert actor_count(resources) == 48
+
+
+def test_a_node_group_label_alone_is_no_autoscaler(ray_cluster, cluster):
+    cluster({"CPU": 2}, labels={"ray.io/node-group": "actors"})
+    with pytest.raises(ValueError, match="100 actors"):
+        require_capacity(Resources(actors=100), True)
+
+
+@pytest.mark.parametrize(
+    ("flags", "grows"), [([], False), (["--autoscaling-config=a.yaml"], True), (None, True)]
+)
+def test_the_heads_monitor_shows_whether_there_is_one(monkeypatch, flags, grows):
+    commands = [None, ["python", "ray/_private/log_monitor.py"]]
+    commands += [] if flags is None else [["python", "ray/autoscaler/v2/monitor.py", *flags]]
+    processes = [SimpleNamespace(info={"cmdline": command}) for command in commands]
+    monkeypatch.setattr(_capacity.psutil, "process_iter", lambda _: processes)
+    assert _capacity._has_autoscaler() == grows
+
+
+def test_the_learner_gets_the_cores_of_the_launchers_head(cluster, monkeypatch):
+    launcher = yaml.safe_load((ROOT / "cluster" / "aws.yaml").read_bytes())
+    head = launcher["available_node_types"][launcher["head_node_type"]]["resources"]
+    monkeypatch.setattr(ray, "get_runtime_context", lambda: SimpleNamespace(get_node_id="0".strip))
+    for have, cores, threads in ((head, 16, 16), ({"CPU": 12}, 12, 4), ({"CPU": 2}, 2, 1)):
+        cluster(have, {"CPU": 16})
+        monkeypatch.setattr(_capacity, "own_cores", lambda cores=cores: cores)
+        assert driver_threads() == threads
+
+
+def test_a_containers_limit_counts(tmp_path, monkeypatch):
+    monkeypatch.setattr(_cores.os, "sched_getaffinity", lambda _: range(64), raising=False)
+    monkeypatch.setattr(_cores.psutil, "cpu_count", lambda logical: 32)
+    monkeypatch.setattr(_cores, "_QUOTA", tmp_path / "cpu.max")
+    for text, cores in (("800000 100000", 8), ("50000 100000", 1), ("max 100000", 32)):
+        _cores._QUOTA.write_text(text)
+        assert _cores.own_cores() == cores
+
+
+def test_requests_that_wait_together_are_one_batch_and_each_gets_its_own_rows():
+    class Scaling(Evaluator):
+        def build(self, weights, wanted):
+            if weights is None:
+                raise MemoryError
+            return lambda planes: Answers(values=weights * planes[:, 0, 0, 0])
+
+    async def ask():
+        evaluator, sources = Scaling(False), [asyncio.Future() for _ in range(3)]
+        for source, weights in zip(sources, (1, 10, None), strict=True):
+            source.set_result(weights)
+        requests = [
+            evaluator.answer(Wanted(sources[n % 3], (), 0), np.full((n + 1, 2, 2, 1), n))
+            for n in range(9)
+        ]
+        return await asyncio.gather(*requests, return_exceptions=True), await evaluator.work_done()
+
+    answers, (batches, rows) = asyncio.run(ask())
+    for n, answer in enumerate(answers):
+        if n % 3 == 2:
+            assert isinstance(answer, MemoryError)
+        else:
+            assert answer.values.tolist() == [n * (1, 10)[n % 3]] * (n + 1)
+    assert batches == 3 and rows == 27

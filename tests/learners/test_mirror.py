@@ -1,0 +1,81 @@
+"""The copy of a run in an object store, here a folder that can be made to fail."""
+
+import threading
+
+import pytest
+from matches import wait_until
+from tensorboard.backend.event_processing.event_accumulator import EventAccumulator
+from torch.utils.tensorboard import SummaryWriter
+
+from kosumi.learners.run import _mirror
+from kosumi.support._files import write_atomically
+
+
+@pytest.fixture
+def mirrored(tmp_path, monkeypatch):
+    monkeypatch.setattr(_mirror, "_RETRY_SECONDS", 0.01)
+    (local := tmp_path / "work" / "run").mkdir(parents=True)
+    mirror = _mirror.Mirror((tmp_path / "store").as_uri(), local)
+    (local / "run.json").write_text("{}")
+    mirror.send()
+    return mirror, local, tmp_path / "store"
+
+
+def contents(folder):
+    return {p.relative_to(folder): p.read_bytes() for p in folder.rglob("*") if p.is_file()}
+
+
+def test_each_event_is_sent_once_and_tensorboard_reads_them_all(mirrored):
+    mirror, local, store = mirrored
+    with SummaryWriter(str(local / "curves")) as writer:
+        for step in range(30):
+            writer.add_scalar("loss", step, step)
+            writer.flush()
+            mirror.send()
+            wait_until(lambda: not mirror._behind)
+    (events,) = (local / "curves").iterdir()
+    whole = events.stat().st_size
+    with events.open("ab") as file:
+        file.write(events.read_bytes()[:20])  # a record that is still being written
+    mirror.send()
+    mirror.close()
+    assert mirror.bytes_sent == whole + 2
+    shown = EventAccumulator(str(store / "curves")).Reload().Scalars("loss")
+    assert [point.step for point in shown] == list(range(30))
+
+
+def test_a_store_that_hangs_and_fails_holds_nothing_up_and_then_catches_up(mirrored, caplog):
+    mirror, local, store = mirrored
+    put, answering, up, order = mirror._put, threading.Event(), threading.Event(), []
+
+    def unreliable(name, data):
+        answering.wait()
+        if not up.is_set():
+            raise OSError("connection refused")
+        order.append(name)
+        put(name, data)
+
+    mirror._put = unreliable
+    for number in range(5):
+        for name in (f"checkpoints/sl-{number}", "weights/sl"):
+            write_atomically(local / name, bytes([number]))
+        (local / f"checkpoints/sl-{number - 1}").unlink(missing_ok=True)
+        mirror.send()
+    wanted = contents(local)
+    write_atomically(local / "weights/sl", b"later than any checkpoint")
+    answering.set()
+    wait_until(lambda: "training goes on" in caplog.text)
+    up.set()
+    mirror.close()
+    assert contents(store) == wanted and order == ["weights/sl", "checkpoints/sl-4"]
+    assert [path.name for path in local.parent.iterdir()] == ["run"]
+
+
+def test_a_store_that_never_returns_leaves_the_run_where_it_is(mirrored, monkeypatch):
+    mirror, local, store = mirrored
+    monkeypatch.setattr(_mirror, "CLOSING_SECONDS", 0.2)
+    (store / "weights").write_text("a file where a folder must go")
+    write_atomically(local / "weights" / "sl", b"1")
+    mirror.send()
+    with pytest.raises(ValueError, match=f"whole run is kept in {local}"):
+        mirror.close()
