@@ -32,9 +32,14 @@ def _places(cpus: float, gpus: float) -> int:
     """How many processes of this size the living nodes hold."""
     places = 0
     for have in (node["Resources"] for node in _nodes()):
-        fit = int(have.get("CPU", 0) // cpus) if cpus else sys.maxsize
+        fit = int(have.get("CPU", 0) // cpus)
         places += min(fit, _shares(have.get("GPU", 0), gpus)) if gpus else fit
     return places
+
+
+def learner_cpus(resources: Resources) -> int:
+    """Those of the learners that are not the driver."""
+    return resources.learners * (resources.threads_per_learner or 1)
 
 
 def _reserved_gpus(resources: Resources) -> float:
@@ -44,9 +49,9 @@ def _reserved_gpus(resources: Resources) -> float:
 
 def _room_for_actors(resources: Resources) -> int:
     threads, total = resources.threads_per_actor, ray.cluster_resources()
-    learners = resources.learners * (resources.threads_per_learner or 1)
     room = min(
-        _places(threads, resources.gpus_per_actor), (total.get("CPU", 0) - learners) // threads
+        _places(threads, resources.gpus_per_actor),
+        (total.get("CPU", 0) - learner_cpus(resources)) // threads,
     )
     if resources.gpus_per_actor:
         spare = total.get("GPU", 0) - _reserved_gpus(resources)

@@ -34,9 +34,9 @@ def actors(seconds: float) -> None:
     from kosumi.actors._player import Version
     from kosumi.actors._pool import ActorPool
     from kosumi.configs._train import Resources
-    from kosumi.experiments.bench._learning import _shipped
+    from kosumi.experiments.bench._timing import shipped
 
-    version, rates = Version("rl", 0, ray.put(_shipped("value"))), []
+    version, rates = Version("rl", 0, ray.put(shipped("value"))), []
     pupil = Pupil(configs.load().rl, version, version)
     jobs = (PolicyGames(Terms(9, 7.5, 32, seed), pupil, version) for seed in range(1 << 30))
     for count in (1, 2):
@@ -119,7 +119,7 @@ def workers(seconds: float) -> None:
     from concurrent.futures import ThreadPoolExecutor
 
     from kosumi.agents.search import _leaf_workers
-    from kosumi.experiments.bench._learning import rates, searching
+    from kosumi.experiments.bench._timing import rates, searching
 
     class Distant:
         def __init__(self, *arguments: Any) -> None:
@@ -150,7 +150,7 @@ def paper(seconds: float) -> None:
     from kosumi.configs._train import Resources
     from kosumi.envs.training._experience import Experience
     from kosumi.envs.training._gameset import GameSet
-    from kosumi.experiments.bench._learning import rates
+    from kosumi.experiments.bench._timing import rates
     from kosumi.learners._trainer import Trainer, first_weights
     from kosumi.learners.stages._supervised import SupervisedStage
     from kosumi.nets._network import POLICY

@@ -7,6 +7,7 @@ from typing import Annotated
 
 import typer
 
+from kosumi.cli._options import Rules
 from kosumi.support._errors import KosumiError
 
 
@@ -32,10 +33,7 @@ def analyze(
             help="Simulations for each point of the graph; 0 uses the value network alone.",
         ),
     ] = 100,
-    rules: Annotated[
-        str | None,
-        typer.Option(metavar="NAME", help="chinese, japanese, aga, new-zealand or tromp-taylor."),
-    ] = None,
+    rules: Rules = None,
 ) -> None:
     """Draw what an agent thinks of a game, as one self-contained HTML page."""
     from rich.console import Console

@@ -6,6 +6,7 @@ from typing import Annotated
 
 import typer
 
+from kosumi.cli._options import Rules
 from kosumi.support._errors import KosumiError
 
 
@@ -26,10 +27,7 @@ def gtp(
     lag: Annotated[
         float, typer.Option(help="Seconds that each move loses on its way to the clock.")
     ] = 0.05,
-    rules: Annotated[
-        str | None,
-        typer.Option(metavar="NAME", help="chinese, japanese, aga, new-zealand or tromp-taylor."),
-    ] = None,
+    rules: Rules = None,
     override_version: Annotated[
         str | None,
         typer.Option(

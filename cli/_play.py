@@ -8,6 +8,8 @@ from typing import Annotated
 
 import typer
 
+from kosumi.cli._options import Rules
+
 
 def play(
     agent: Annotated[
@@ -21,10 +23,7 @@ def play(
     colour: Annotated[
         str, typer.Option("--colour", "--color", help="Yours: black or white.")
     ] = "black",
-    rules: Annotated[
-        str | None,
-        typer.Option(metavar="NAME", help="chinese, japanese, aga, new-zealand or tromp-taylor."),
-    ] = None,
+    rules: Rules = None,
     port: Annotated[int, typer.Option(min=0, max=65535, help="0 takes any free port.")] = 0,
     browser: Annotated[bool, typer.Option(help="Open the board in your browser.")] = True,
 ) -> None:

@@ -12,6 +12,7 @@ from typing import Annotated, Any
 
 from typer import Argument, Exit, Option
 
+from kosumi.cli._options import Rules
 from kosumi.support._errors import KosumiError
 
 
@@ -49,10 +50,7 @@ def tournament(
     clock: Annotated[
         str | None, _option("A real clock, in seconds: 600, 600+300/25 or 600+5x30.", "TIME")
     ] = None,
-    rules: Annotated[
-        str | None,
-        Option(metavar="NAME", help="chinese, japanese, aga, new-zealand or tromp-taylor."),
-    ] = None,
+    rules: Rules = None,
     openings: Annotated[
         str | None,
         Option(metavar="PATH", help="Records to take the openings from.  [default: random]"),

@@ -8,7 +8,6 @@ from pydantic import Field, field_validator, model_validator
 from kosumi.configs._model import Section
 
 TIMED_STAGES = ("sl", "patterns", "rl", "value", "zero")
-NET_STAGES = ("sl", "rl", "value", "zero")
 
 _UNQUOTED_PARTS = re.compile(r"""(?:"[^"]*"|'[^']*'|[^;])+""")
 _PLAIN_REINFORCE = {

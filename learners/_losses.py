@@ -18,6 +18,11 @@ def entropy(log_p: Tensor) -> Tensor:
     return -(log_p.exp() * log_p).sum(1).mean()
 
 
+def cross_entropy(log_p: Tensor, target: Tensor) -> Tensor:
+    """A net with no output for the pass ignores the target's share for it."""
+    return -(target[:, : log_p.shape[1]] * log_p).sum(1).mean()
+
+
 def squared_error(value: Tensor, target: Tensor) -> Tensor:
     """Rows whose target is NaN count as no error, so shards of a batch average to the whole."""
     known = target.isfinite()

@@ -3,6 +3,7 @@
 import time
 from typing import Any
 
+from kosumi.actors._capacity import learner_cpus
 from kosumi.actors._trials import Trial
 from kosumi.learners._feeder import Feeder
 from kosumi.learners._stage import Stage
@@ -67,8 +68,7 @@ class StageWork(Workshop):
     def _learn(self, batch: Arrays) -> None:
         start, resources = time.monotonic(), self.run.config.resources
         self.curves.add(self.trainer.step(batch, self.step, self.done, self.stage._rate))
-        remote_cpus = resources.learners * (resources.threads_per_learner or 1)
-        self.run.strength.charge(remote_cpus * (time.monotonic() - start))
+        self.run.strength.charge(learner_cpus(resources) * (time.monotonic() - start))
         self.step += 1
         self.positions += len(batch["planes"])
         self.counts["learner_positions"] += len(batch["planes"])

@@ -33,7 +33,7 @@ class Weights:
         dropped: dict[str, Any] = {"policy": False, "passes": False}
         if head == "policy":
             dropped = {"value": False, "territory": False, "reads_colour": self.spec.inputs == 49}
-        spec = self.spec.model_copy(update=dropped | {"lookahead": 0})
+        spec = self.spec.having(**dropped, lookahead=0)
         names = self.tensors if spec.factory else tensor_shapes(spec)
         return Weights(spec, {name: self.tensors[name] for name in names})
 

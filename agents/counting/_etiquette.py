@@ -67,7 +67,7 @@ def choose_move(agent: Agent, game: Game, turn: Turn, ending: Ending) -> int:
     Raises KosumiError if the agent answers with anything else.
     """
     colour, started, rules = game.to_move, time.monotonic(), Rules.of(game)
-    passed = game.move_codes[-1:] == [encode(-colour, game.pass_action)]
+    passed = _opponent_passed(game)
     if ending is Ending.BOARD:
         return _asked(agent, resumed(game), turn)
     if rules.captures_dead:
@@ -96,6 +96,10 @@ def choose_move(agent: Agent, game: Game, turn: Turn, ending: Ending) -> int:
     return action
 
 
+def _opponent_passed(game: Game) -> bool:
+    return game.passes > 0 and game.move_codes[-1] == encode(-game.to_move, game.pass_action)
+
+
 def _asked(agent: Agent, game: Game, turn: Turn) -> int:
     answer = agent.move(game.copy(), turn)
     try:
@@ -112,7 +116,7 @@ def _asked(agent: Agent, game: Game, turn: Turn) -> int:
 def resumed(game: Game, show_pass: bool = True) -> Game:
     """A copy that is not over: of the passes at its end, at most the opponent's is left."""
     copy, colour = game.copy(), game.to_move
-    passed = game.move_codes[-1:] == [encode(-colour, game.pass_action)]
+    passed = _opponent_passed(game)
     if game.passes > (passed and show_pass):
         copy.set_up(game.setup_codes)
         copy.play_codes(game.move_codes[: -game.passes])
@@ -173,7 +177,7 @@ def _capturing_move(game: Game) -> int | None:
 
     # The chains nearest to capture come first, and only a few moves are worth a count each.
     nearest = sorted(
-        filter(game.is_legal, liberties & set(np.flatnonzero(game.mask(sensible=True)).tolist())),
+        liberties & set(np.flatnonzero(game.mask(sensible=True)).tolist()),
         key=lambda point: (min(len(c.liberties) for c in dead if point in c.liberties), point),
     )
     return max(nearest[:_TRIED_MOVES], key=merit, default=None)

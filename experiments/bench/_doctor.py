@@ -2,7 +2,6 @@
 
 import os
 import platform
-import time
 from collections.abc import Callable, Iterator
 from functools import partial
 from importlib.metadata import version
@@ -11,12 +10,10 @@ from typing import Any
 import numpy as np
 import psutil
 
-from kosumi import agents
-from kosumi._native import Game, instructions
-from kosumi.nets._find import find_weights
+from kosumi._native import instructions
+from kosumi.experiments.bench._timing import Work, rates, searching, shipped
 from kosumi.nets._network import BOTH
 from kosumi.nets._prepare import Backend, disagreement, prepare, sample_planes
-from kosumi.nets._weights import Weights
 from kosumi.support._cores import own_cores
 from kosumi.support._ray_session import ray_session, stay_on_loopback
 
@@ -25,17 +22,8 @@ _PACKAGES = ("kosumi", "torch", "ray", "onnxruntime", "numpy", "pettingzoo")
 _MOST_DISAGREEMENT = 0.05
 
 
-def _rate(work: Callable[[], Any], each: int) -> str:
-    work()
-    start, count = time.perf_counter(), 0
-    while (seconds := time.perf_counter() - start) < 0.3:
-        work()
-        count += each
-    return f"{count / seconds:,.0f}"
-
-
-def _net() -> Weights:
-    return Weights.load(find_weights("value", None, 9), 9)
+def _rate(work: Work) -> str:
+    return f"{rates(0.3, work=work)['work']:,.0f}"
 
 
 def _device() -> str:
@@ -49,23 +37,17 @@ def _device() -> str:
 
 
 def _inference(backend: Backend) -> str:
-    weights = _net()
+    weights = shipped("value")
     network, planes = prepare(weights, BOTH, backend=backend), sample_planes(weights.spec)[:32]
     gap = np.max(disagreement(network, prepare(weights, BOTH, backend="fp32"), planes))
     if not gap <= _MOST_DISAGREEMENT:
         raise ValueError(f"{network.backend} is {gap:.3f} away from fp32")
-    rate = _rate(lambda: network(planes), len(planes))
+    rate = _rate(lambda: len(network(planes).logits))
     return f"{network.backend}: {rate} positions a second on 9×9, within {gap:.4f} of fp32"
 
 
 def _search() -> str:
-    with agents.load("alphago:sims=200") as agent:
-
-        def move() -> None:
-            agent.reset()
-            agent.move(Game(9))
-
-        return f"{_rate(move, 200)} simulations a second"
+    return f"{_rate(searching('alphago', 9, 200))} simulations a second"
 
 
 def _learner() -> str:
@@ -73,7 +55,7 @@ def _learner() -> str:
     from kosumi.learners._losses import squared_error
     from kosumi.learners._trainer import Trainer
 
-    weights, config = _net(), TrainConfig()
+    weights, config = shipped("value"), TrainConfig()
     planes = sample_planes(weights.spec)[:128]
     batch: dict[str, Any] = {"planes": planes, "outcome": np.ones(len(planes), np.float32)}
     trainer = Trainer(
@@ -85,7 +67,7 @@ def _learner() -> str:
     losses = [trainer.step(batch, step, 0)["loss"] for step in range(8)]
     if not losses[-1] < losses[0]:
         raise ValueError(f"its loss went from {losses[0]:.3f} to {losses[-1]:.3f}")
-    rate = _rate(lambda: trainer.step(batch, 0, 0), len(planes))
+    rate = _rate(lambda: (trainer.step(batch, 0, 0), len(planes))[1])
     return f"{trainer.device}, {trainer.threads} threads: {rate} positions a second"
 
 

@@ -1,50 +1,25 @@
 """Speeds on one thread of this machine, each beside the bare work that it rests on."""
 
-import time
-from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 
 import numpy as np
 import torch
 
-from kosumi._native import Game
 from kosumi.actors._episodes import PolicyGames, Pupil
 from kosumi.actors._games import Terms
 from kosumi.actors._player import Player, Version
 from kosumi.actors._self_play import SelfPlay
-from kosumi.agents import Turn, load
-from kosumi.agents.search._agent import SearchAgent
 from kosumi.configs._train import Resources, TrainConfig
+from kosumi.experiments.bench._timing import Work, rates, searching, shipped
 from kosumi.learners._trainer import Trainer, first_weights
 from kosumi.learners.data._hindsight import Lessons
 from kosumi.learners.stages._supervised import SupervisedStage, supervised_spec
-from kosumi.nets._find import find_weights
 from kosumi.nets._network import BOTH, Network
 from kosumi.nets._prepare import sample_planes
-from kosumi.nets._weights import Weights
 from kosumi.nets.backends._device import mixed_precision
 from kosumi.nets.backends._torch import net_of
 from kosumi.nets.backends._torch_network import TorchNetwork
-
-Work = Callable[[], int]
-"""Does a little, and says how much."""
-
-
-def rates(seconds: float, **works: Work) -> dict[str, float]:
-    """Each work's amount a second. They take turns, so that a noisy machine treats them alike."""
-    amounts, spent = dict.fromkeys(works, 0), dict.fromkeys(works, 0.0)
-    for work in works.values():
-        work()
-    while spent[name := min(spent, key=spent.__getitem__)] < seconds:
-        start = time.perf_counter()
-        amounts[name] += works[name]()
-        spent[name] += time.perf_counter() - start
-    return {name: amounts[name] / spent[name] for name in works}
-
-
-def _shipped(name: str, size: int = 9) -> Weights:
-    return Weights.load(find_weights(name, None, size))
 
 
 def _bare(network: Network, batch: int) -> Work:
@@ -55,7 +30,7 @@ def _bare(network: Network, batch: int) -> Work:
 def actor(seconds: float) -> dict[str, float]:
     """REINFORCE games on 9×9, with new weights for every batch of games."""
     player, random, config = Player(Resources()), np.random.default_rng(0), TrainConfig().rl
-    first = Version("rl", 0, _shipped("value"))
+    first = Version("rl", 0, shipped("value"))
 
     def play() -> int:
         seed = int(random.integers(1, 1 << 30))
@@ -70,7 +45,7 @@ def actor(seconds: float) -> dict[str, float]:
 def self_play(seconds: float) -> dict[str, float]:
     """Zero's self-play on 9×9. Simulations outnumber evaluations by the cache's hits."""
     config, player = TrainConfig().zero, Player(Resources())
-    version = Version("zero", 0, _shipped("zero"))
+    version = Version("zero", 0, shipped("zero"))
     job = SelfPlay(Terms(9, 7.5, config.parallel_games, 0), config, (version,), -1, 0.1)
     return rates(
         seconds,
@@ -85,7 +60,7 @@ def self_play(seconds: float) -> dict[str, float]:
 def learner(seconds: float) -> dict[str, float]:
     """Supervised steps on 9×9 with sampling and RLlib, beside AdamW steps on one fixed batch:
     as the learner convolves, and as torch would."""
-    weights, random = _shipped("sl"), np.random.default_rng(0)
+    weights, random = shipped("sl"), np.random.default_rng(0)
     config = TrainConfig(net=weights.spec.shape)
     version = Version("sl", 0, weights)
     job = PolicyGames(Terms(9, 7.5, 16, 0), Pupil(config.rl, version, version), None)
@@ -121,22 +96,10 @@ def learner(seconds: float) -> dict[str, float]:
     )
 
 
-def searching(spec: str, size: int, sims: int) -> Work:
-    """A search from the empty board, with a fresh tree and cache each time."""
-    agent = load(spec, size)
-    assert isinstance(agent, SearchAgent)
-
-    def search() -> int:
-        agent.reset()
-        return agent.analyze(Game(size), Turn(sims=sims)).simulations
-
-    return search
-
-
 def search(size: int, seconds: float) -> dict[str, float]:
     """Simulations from the empty board."""
     torch.set_num_threads(1)
-    in_torch = _bare(TorchNetwork(_shipped("value", size), BOTH, gpu=False), 16)
+    in_torch = _bare(TorchNetwork(shipped("value", size), BOTH, gpu=False), 16)
     sims = 100_000 // size**2
     return rates(
         seconds,

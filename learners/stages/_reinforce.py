@@ -97,9 +97,9 @@ class ReinforceStage(Stage):
         valuer = run.load(run.inherited("value") or run.find("sl")) or source
         if self.config.form == "paper":
             heads = {"policy": False, "passes": False, "value": True, "territory": False}
-            baseline = first_weights(valuer.spec.model_copy(update=heads), seed, valuer)
+            baseline = first_weights(valuer.spec.having(**heads), seed, valuer)
             return {"rl": source.keeping("policy"), "baseline": baseline}
-        spec = source.spec.model_copy(update={"value": True, "territory": True, "lookahead": 0})
+        spec = source.spec.having(value=True, territory=True, lookahead=0)
         if not source.spec.value:  # it borrows the head of the net that it came from
             head = {k: t for k, t in valuer.tensors.items() if k.startswith("value.")}
             source = Weights(source.spec, head | source.tensors)

@@ -11,7 +11,7 @@ from kosumi.configs._stages import ValueConfig
 from kosumi.envs.training._experience import Experience
 from kosumi.envs.training._samples import join_samples
 from kosumi.learners._feeder import Recipe
-from kosumi.learners._losses import log_policy, squared_error, territory_loss
+from kosumi.learners._losses import cross_entropy, log_policy, squared_error, territory_loss
 from kosumi.learners._stage import Stage, Tensors
 from kosumi.learners._trainer import first_weights
 from kosumi.learners.data import _held_out
@@ -34,7 +34,7 @@ def loss(outputs: Tensors, batch: Tensors, config: ValueConfig) -> Tensors:
         loss = loss + config.territory_weight * figures["territory_loss"]
     if "logits" in outputs:
         log_p = log_policy(outputs["logits"], batch["mask"])
-        figures["policy_loss"] = -(batch["policy"][:, : log_p.shape[1]] * log_p).sum(1).mean()
+        figures["policy_loss"] = cross_entropy(log_p, batch["policy"])
         loss = loss + config.policy_weight * figures["policy_loss"]
     return {"loss": loss, **figures}
 
@@ -56,7 +56,7 @@ class ValueStage(Stage):
         self._planes = opening.spec.planes
         self._records = self._records_probe = None
         if run.records and config.records_share:
-            taught = opening.spec.model_copy(update={"territory": self._territory, "lookahead": 0})
+            taught = opening.spec.having(territory=self._territory, lookahead=0)
             train, held_out = (
                 games.select(np.isfinite(value_targets(games, taught, run.config.komi)))
                 for games in (run.records.train, run.records.held_out)
@@ -71,7 +71,7 @@ class ValueStage(Stage):
         if source is None and finishing.spec.value:  # its value head has gone on learning
             source = finishing
         heads = {"policy": joint, "value": True, "territory": self._territory, "lookahead": 0}
-        spec = opening.spec.model_copy(update=heads | {"passes": joint and opening.spec.passes})
+        spec = opening.spec.having(**heads, passes=joint and opening.spec.passes)
         start = first_weights(
             spec, run.config.seed, source or opening if config.warm_start else None
         )

@@ -14,6 +14,7 @@ from kosumi.configs._stages import ZeroConfig
 from kosumi.learners._feeder import Recipe
 from kosumi.learners._losses import (
     blended_value,
+    cross_entropy,
     entropy,
     log_policy,
     squared_error,
@@ -39,7 +40,7 @@ def loss(outputs: Tensors, batch: Tensors, config: ZeroConfig) -> Tensors:
     blends = "score" in outputs and config.value_trace < 1  # as the search's values do
     value = blended_value(outputs, config.score_weight if blends else 0)
     figures = {
-        "policy_loss": -(batch["policy"][:, : log_p.shape[1]] * log_p).sum(1).mean(),
+        "policy_loss": cross_entropy(log_p, batch["policy"]),
         "value_loss": squared_error(value, batch["outcome"]),
         "entropy": entropy(log_p),
     }

@@ -1,0 +1,9 @@
+"""Options that several commands share."""
+
+from typing import Annotated
+
+from typer import Option
+
+Rules = Annotated[
+    str | None, Option(metavar="NAME", help="chinese, japanese, aga, new-zealand or tromp-taylor.")
+]

@@ -1,0 +1,41 @@
+"""Timing work on the shipped nets. It needs neither torch nor Ray."""
+
+import time
+from collections.abc import Callable
+
+from kosumi._native import Game
+from kosumi.agents import Turn, load
+from kosumi.agents.search._agent import SearchAgent
+from kosumi.nets._find import find_weights
+from kosumi.nets._weights import Weights
+
+Work = Callable[[], int]
+"""Does a little, and says how much."""
+
+
+def rates(seconds: float, **works: Work) -> dict[str, float]:
+    """Each work's amount a second. They take turns, so that a noisy machine treats them alike."""
+    amounts, spent = dict.fromkeys(works, 0), dict.fromkeys(works, 0.0)
+    for work in works.values():
+        work()
+    while spent[name := min(spent, key=spent.__getitem__)] < seconds:
+        start = time.perf_counter()
+        amounts[name] += works[name]()
+        spent[name] += time.perf_counter() - start
+    return {name: amounts[name] / spent[name] for name in works}
+
+
+def shipped(name: str, size: int = 9) -> Weights:
+    return Weights.load(find_weights(name, None, size))
+
+
+def searching(spec: str, size: int, sims: int) -> Work:
+    """A search from the empty board, with a fresh tree and cache each time."""
+    agent = load(spec, size)
+    assert isinstance(agent, SearchAgent)
+
+    def search() -> int:
+        agent.reset()
+        return agent.analyze(Game(size), Turn(sims=sims)).simulations
+
+    return search
