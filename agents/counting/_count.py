@@ -119,8 +119,9 @@ def _doomed(game: Game, holds: dict[Chain, float], owned: NDArray[np.float32]) -
         return {point for chain in chains for point in chain.points}
 
     def fit(verdict: set[Chain], fight: list[int]) -> float:
-        owners = _bare(game, BLACK, points(verdict)).owners().ravel()[fight]
-        return float(owners @ owned[fight])
+        cleared = _bare(game, BLACK, points(verdict))
+        _close_gap(cleared, {c for c in contested - verdict if min(c.points) in fight})
+        return float(cleared.owners().ravel()[fight] @ owned[fight])
 
     walls = Position(_bare(game, BLACK, points(doomed | contested)))
     for fight in walls.regions(lambda colour: not colour):
@@ -129,6 +130,19 @@ def _doomed(game: Game, holds: dict[Chain, float], owned: NDArray[np.float32]) -
             verdicts = [doomed, *(doomed - chains | lost for lost in losers)]
             doomed = verdicts[np.argmax([fit(verdict, sorted(fight)) for verdict in verdicts])]
     return doomed
+
+
+def _close_gap(cleared: Game, group: set[Chain]) -> None:
+    """If `group` is walled in but for one point, finish the wall. Players overlook such gaps,
+    and a live group must not be counted dead just to close one."""
+    if len({chain.colour for chain in group}) != 1:
+        return
+    position, owners = Position(cleared), cleared.owners().ravel()
+    regions = position.regions(lambda colour: not colour)
+    open_points = {p for r in regions if len(r) > cleared.size and not owners[min(r)] for p in r}
+    gaps = open_points & position.around(p for chain in group for p in chain.points)
+    if len(gaps) == 1:
+        cleared.play(min(gaps), -next(iter(group)).colour)
 
 
 def _hold(chain: Chain, owned: NDArray[np.float32]) -> float:

@@ -12,6 +12,7 @@ _FEW_LIBERTIES = 4
 _MAX_POSITIONS = 2500
 # No eye space of more points than this can be killed, so capturing as much makes life.
 _LARGEST_NAKADE = 6
+_LARGEST_SACRIFICE = 3
 
 
 class _TooDeep(Exception):
@@ -19,11 +20,12 @@ class _TooDeep(Exception):
 
 
 def survives(game: Game, position: Position, chain: Chain, doomed: Collection[Chain]) -> bool:
-    """Whether reading proves that `chain` cannot be captured, with its attacker moving first.
+    """Whether reading proves that `chain` cannot be captured, if it moves first. People leave such
+    stones standing, like the stone of a last ko that nobody filled.
 
     `doomed` are all the chains that rollouts lose. False if the fight is too wide to read.
     """
-    return _is_captured(game, position, chain, doomed, -chain.colour) is False
+    return _is_captured(game, position, chain, doomed, chain.colour) is False
 
 
 def with_dead_shapes(game: Game, position: Position, dead: set[Chain]) -> set[Chain]:
@@ -55,7 +57,7 @@ def _is_captured(
     zone, start = _zone(position, chain, doomed), game.copy()
     start.to_move = to_move
     try:
-        return None if zone is None else _Fight(position, chain, zone).captured(start)
+        return None if zone is None else _Fight(position, chain, zone, doomed).captured(start)
     except _TooDeep:
         return None
 
@@ -85,10 +87,21 @@ def _zone(position: Position, target: Chain, doomed: Collection[Chain]) -> set[i
 class _Fight:
     """Minimax inside a zone. The attacker wins every ko, so that only sure life is found."""
 
-    def __init__(self, position: Position, target: Chain, zone: set[int]) -> None:
+    def __init__(
+        self, position: Position, target: Chain, zone: set[int], doomed: Collection[Chain]
+    ) -> None:
         self._neighbours = position.neighbours
         self._colour, self._point = target.colour, min(target.points)
         self._zone = sorted(zone)
+        # The attacker loses with any of its own live chains that is more than a sacrifice.
+        self._essential = [
+            min(chain.points)
+            for chain in position.chains
+            if chain.colour != target.colour
+            and chain not in doomed
+            and len(chain.points) > _LARGEST_SACRIFICE
+            and not chain.liberties <= target.liberties
+        ]
         self._known: dict[tuple[bytes, int], bool] = {}
 
     def captured(self, game: Game) -> bool:
@@ -103,8 +116,12 @@ class _Fight:
     def _read(self, game: Game, stones: list[int]) -> bool:
         if stones[self._point] != self._colour:
             return True
+        if not all(stones[point] for point in self._essential):
+            return False
         attacking = game.to_move != self._colour
         liberties = _liberties(stones, self._neighbours, self._point, len(self._zone))
+        if not liberties.issubset(self._zone):  # it has joined a safe chain
+            return False
         if attacking and len(liberties) == 1:
             return True
         # The defender's best is usually to wait, and the attacker's to take a liberty.
@@ -112,13 +129,17 @@ class _Fight:
         for action in points if attacking else [game.pass_action, *points]:
             after = game.copy()
             try:
-                after.play(action, allow_repeats=attacking)
+                after.play(action, allow_repeats=True)
             except ValueError:
                 continue
             if not attacking and action != game.pass_action:
                 taken = stones.count(-self._colour) - (after.stones() == -self._colour).sum()
-                if taken > _LARGEST_NAKADE:
+                repeats = not game.is_legal(action)
+                # To give two stones and take one back, round and round, is no ko and kills nothing.
+                if taken > (1 if repeats else _LARGEST_NAKADE):
                     return False
+                if repeats:
+                    continue
             if self.captured(after) == attacking:
                 return attacking
         return not attacking

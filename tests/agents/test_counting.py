@@ -48,6 +48,18 @@ SEKI_AROUND_THREE = """
     . . O . . O . . .
     . . O . . O . . .
 """
+# Black can give two stones on the left edge and take one back, for ever.
+SEKI_WITH_A_CYCLE = """
+    . O . X O . . O .
+    X O X X O . . . .
+    . X . X O . O . .
+    X X X O O . . O .
+    O O O O O O O O O
+    X X X X X X X X X
+    . . X . . X . . .
+    . . X . . X . . .
+    . . X . . X . . .
+"""
 # Black can fill to a bulky five, so White has one eye.
 NAKADE = """
     X X . o X . X . .
@@ -81,6 +93,13 @@ def test_finds_exactly_the_dead_stones(diagram, swap):
     assert len(settled.seki) == SEKI.get(diagram, 0)
     assert settled.score == settled.owners.sum() - 7.5
     assert is_finished(game, settled)
+
+
+@pytest.mark.parametrize("swap", [str, swapped])
+def test_a_sacrifice_that_only_repeats_the_position_does_not_break_a_seki(swap):
+    settled = count(game_from(swap(SEKI_WITH_A_CYCLE)))
+    assert not settled.dead
+    assert {1, 10} <= set(settled.seki)
 
 
 def test_dead_stones_change_the_winner():
@@ -158,4 +177,4 @@ def test_real_endings(shared_games):
     benchmark = runpy.run_path(str(ROOT / "benchmarks" / "counting" / "dead_stones.py"))
     positions = json.loads((shared_games / "finished-positions.json").read_text())
     wrong = benchmark["wrong_stones"](positions)
-    assert sum(not stones for stones in wrong.values()) >= 13, wrong
+    assert sum(not stones for stones in wrong.values()) >= 15, wrong
