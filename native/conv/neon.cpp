@@ -12,7 +12,11 @@ constexpr char kName[] = "neon";
 constexpr int kLanes = 4, kSumLanes = 4, kRows = 5;
 typedef float Floats __attribute__((vector_size(16)));
 typedef int32_t Ints __attribute__((vector_size(16)));
+typedef int16_t Shorts __attribute__((vector_size(16)));
 using Sums = Ints;
+
+// Times `parts` / 32768, rounded.
+KOSUMI_INLINE Shorts fraction(Shorts values, int16_t parts) { return (Shorts)vqrdmulhq_n_s16((int16x8_t)values, parts); }
 
 KOSUMI_INLINE Floats fused(Floats a, Floats b, Floats c) {
   return (Floats)vfmaq_f32((float32x4_t)c, (float32x4_t)a, (float32x4_t)b);

@@ -4,9 +4,9 @@
 constexpr int kForwardTiles = 24, kGradientTiles = 54;
 // A sum of products must fit in 31 bits. Inputs reach kFull, so the magnitudes of the weights that
 // meet in one sum may total kWeightTotal, which leaves room for their rounding.
-constexpr float kFull = 32760, kWeightTotal = 65536 - kMaxChannels, kSumLimit = 2.1e9f;
-constexpr float kGradientInputs = 6000;
-alignas(64) const float kZeros[kMaxChannels] = {};
+constexpr float kFull = 32700, kWeightTotal = 65536 - kMaxChannels;
+// Likewise kGradientTiles products of two numbers that reach kFull times this.
+constexpr float kGradientGain = 0.19f;
 
 // An odd number of cache lines, so that strided access uses all of the cache's sets.
 size_t padded(size_t words) { return ((words + kBlock - 1) / kBlock | 1) * kBlock; }
@@ -18,36 +18,65 @@ T* scratch(size_t count) {
   return buffer.data();
 }
 
-struct Tile {
-  Tile(int index, int size, int m) {
-    const int across = tiles_across(size, m);
-    board = index / (across * across), top = index / across % across * m, left = index % across * m;
-  }
-  int board, top, left;
-};
+// Transforms a board into tiles of 16-bit integers. They are rounded first, so that each instruction
+// of the transform serves twice as many numbers; and overlapping tiles share their rows' work.
+//
+// With kSide = N the board is a convolution's input, and with kSide = M its output's gradient.
+// A Pair holds two channels, or with kTwoBoards one channel of two boards, at a fifth of the scale.
+template <int M, int kSide, bool kTwoBoards, int N = M + 2>
+class Turner {
+ public:
+  KOSUMI_INLINE Turner(int size, int channels)
+      : size_(size), channels_(channels), across_(tiles_across(size, M)), width_(kTwoBoards ? channels : channels / 2),
+        row_(across_ * N * width_), ring_(scratch<Pair, kSide == N ? 2 : 3>(kSide * row_)) {}
 
-// The points of a tile and a margin around it. Those off the board, or off the last board, are 0.
-template <int kSide>
-struct Patch {
-  KOSUMI_INLINE Patch(const float* data, int boards, int size, int channels, Tile tile, int margin) {
-    KOSUMI_EACH(kSide, i, j) {
-      const unsigned y = tile.top + i - margin, x = tile.left + j - margin, side = size;
-      const bool inside = (y < side) & (x < side) & (tile.board < boards);
-      points[i][j] = inside ? data + ((size_t(tile.board) * side + y) * side + x) * channels : kZeros;
+  // Element e of tile t goes to to[e * step + t * width].
+  KOSUMI_TARGET __attribute__((noinline)) void turn(const float* low, const float* high, float low_scale,
+                                                    float high_scale, Pair* to, size_t step) const {
+    const int size = size_, across = across_, width = width_, row = row_, line = size * channels_;
+    for (int top = 0; top < size; top += M) {
+      const Pair* rows[kSide];
+      KOSUMI_UNROLL for (int k = 0; k < kSide; ++k) rows[k] = ring_ + (top + k) % kSide * row;
+      for (int k = top ? kSide - M : 0; k < kSide; ++k) {
+        Pair* half = ring_ + (top + k) % kSide * row;
+        if (const int y = top + k - kMargin; y < 0 || y >= size) std::fill_n(half, row, 0);
+        else turn_row(low + y * line, high + y * line, all(low_scale), all(high_scale), half);
+      }
+      for (int tile = 0, at = 0; tile < across; ++tile, to += width)
+        for (int j = 0; j < N; ++j)
+          for (Pair *out = to + N * j * step, *end = out + width; out < end; out += kLanes, at += kLanes) {
+            Shorts column[kSide];
+            KOSUMI_UNROLL for (int k = 0; k < kSide; ++k) column[k] = load_as<Shorts>(rows[k] + at);
+            KOSUMI_UNROLL for (int i = 0; i < N; ++i)
+              store(out + i * step, row_times<M, kWhich>(i, column, kTwoBoards ? kGradientGain : 1));
+          }
     }
   }
 
-  // Transforms kLanes channels of inputs (kSide = N) or of output gradients (kSide = M). Element e
-  // of the result goes to to[e * stride].
-  template <int M, int kHalf, int N = M + 2>
-  KOSUMI_INLINE void turn(int channel, Floats scale, Pair* to, size_t stride) const {
-    Floats d[kSide][kSide], turned[N][N];
-    KOSUMI_EACH(kSide, j, i) d[i][j] = load(points[i][j] + channel);
-    transform<M, kSide == N ? kBt : kA>(d, turned);
-    KOSUMI_EACH(N, i, j) store_half<kHalf>(to + (N * j + i) * stride, turned[i][j], scale);
+ private:
+  static constexpr int kMargin = kSide == N;
+  static constexpr Transform kWhich = kSide == N ? kBt : kA;
+
+  KOSUMI_INLINE void turn_row(const float* low, const float* high, Floats low_scale, Floats high_scale, Pair* half) const {
+    const int size = size_, channels = channels_, width = width_;
+    for (int lane = 0; lane < width; lane += kLanes) {
+      const float *a = low + (kTwoBoards ? lane : 2 * lane), *b = high + (kTwoBoards ? lane : 2 * lane);
+      Shorts window[kSide] = {};
+      if (kMargin) window[kSide - 1] = rounded(load(a), low_scale, load(b), high_scale);
+      Pair* to = half + lane;
+      for (int left = 0; left < size; left += M) {
+        if (kMargin) window[0] = window[kSide - 2], window[1] = window[kSide - 1];
+        KOSUMI_UNROLL for (int k = kSide - M; k < kSide; ++k) {
+          const int x = left + k - kMargin;
+          window[k] = x < size ? rounded(load(a + x * channels), low_scale, load(b + x * channels), high_scale) : Shorts{};
+        }
+        KOSUMI_UNROLL for (int j = 0; j < N; ++j, to += width) store(to, row_times<M, kWhich>(j, window));
+      }
+    }
   }
 
-  const float* points[kSide][kSide];
+  int size_, channels_, across_, width_, row_;
+  Pair* ring_;  // the last kSide rows, half transformed
 };
 
 // Asks for some memory a slice at a time, while other numbers are multiplied.
@@ -91,36 +120,52 @@ KOSUMI_TARGET void pack(const float* weights, Filter& filter) {
       store(filter.scales.data() + block * kBlock + output % kBlock, unit);
       Pair* to = filter.packed.data() + block * s.inputs / 2 * kBlock + output % kBlock;
       for (int first = 0; first < s.inputs; first += 2 * kLanes)
-        for (int input = first; input < first + kLanes; ++input, to += kBlock) {
-          store_half<0>(to, load(of_e + input * step), scale);
-          store_half<1>(to, load(of_e + (input + kLanes) * step), scale);
-        }
+        for (int input = first; input < first + kLanes; ++input, to += kBlock)
+          store(to, rounded(load(of_e + input * step), scale, load(of_e + (input + kLanes) * step), scale));
     }
   }
 }
 
-// From a tile's products, for kLanes outputs, to its part of the output.
-template <int M, int N = M + 2>
-KOSUMI_INLINE void finish_tile(Shape s, Tile tile, int output, const float* products, size_t stride,
-                                    float unit, const Finish f, float* out) {
-  const size_t corner = (size_t(tile.board) * s.size + tile.top) * s.size + tile.left;
-  const size_t of_board = size_t(tile.board) * s.outputs + output;
-  Floats m[N][N], y[M][M], total = {}, bias = {};
-  KOSUMI_EACH(N, i, j) m[j][i] = load(products + (N * j + i) * stride);
-  transform<M, kA, true>(m, y);
-  if (f.bias) bias += load(f.bias + output);
-  if (f.shift) bias += load(f.shift + of_board);
-  KOSUMI_EACH(M, j, i) {
-    if (tile.top + i >= s.size || tile.left + j >= s.size) continue;
-    const size_t at = (corner + i * s.size + j) * s.outputs + output;
-    Floats value = y[j][i] * unit + bias;
-    if (f.skip) value += load(f.skip + at);
-    value = gated(value, f.gate ? load(f.gate + at) : value);
-    store(out + at, value);
-    total += value;
-  }
-  if (f.sums) store(f.sums + of_board, total + load(f.sums + of_board));
+// From a board's products, for kBlock outputs, to its part of the output. All pointers are to the
+// board's first point and the block's first output.
+template <int M, bool kSkip, bool kGate, int N = M + 2>
+KOSUMI_TARGET __attribute__((noinline)) void finish_board(Shape s, const float* products, size_t stride, float unit,
+                                                          const Finish f, float* out) {
+  constexpr int kParts = kBlock / kLanes;
+  Floats biases[kParts] = {}, totals[kParts] = {};
+  for (int part = 0; part < kParts; ++part)
+    for (const float* row : {f.bias, f.shift})
+      if (row) biases[part] += load(row + part * kLanes);
+  const size_t line = size_t(s.size) * s.outputs;
+  for (int top = 0; top < s.size; top += M)
+    for (int left = 0; left < s.size; left += M)
+      for (int part = 0; part < kParts; ++part, products += kLanes) {
+        Floats half[M][N], total = totals[part];
+        const float* from = products;
+        KOSUMI_UNROLL for (int j = 0; j < N; ++j) {
+          Floats column[N];
+          KOSUMI_UNROLL for (int i = 0; i < N; ++i, from += stride) column[i] = load(from);
+          KOSUMI_UNROLL for (int i = 0; i < M; ++i) half[i][j] = column_times<M, kA>(i, column);
+        }
+        KOSUMI_UNROLL for (int i = 0; i < M; ++i) {
+          if (i && top + i >= s.size) break;
+          size_t at = (top + i) * line + left * s.outputs + part * kLanes;
+          KOSUMI_UNROLL for (int j = 0; j < M; ++j, at += s.outputs) {
+            if (j && left + j >= s.size) break;
+            Floats value = fused(column_times<M, kA>(j, half[i]), all(unit), biases[part]);
+            if (kSkip) value += load(f.skip + at);
+            value = gated(value, kGate ? load(f.gate + at) : value);
+            store(out + at, value);
+            total += value;
+          }
+        }
+        totals[part] = total;
+      }
+  for (int part = 0; part < kParts && f.sums; ++part) store(f.sums + part * kLanes, totals[part]);
 }
+
+template <class T>
+T* moved(T* pointer, size_t offset) { return pointer ? pointer + offset : nullptr; }
 
 // Each board has its own scale, so that its answer does not depend on the others.
 template <int M, int N = M + 2>
@@ -132,21 +177,17 @@ KOSUMI_TARGET void convolve_tiles(const Filter& filter, int boards, const float*
   const size_t board_in = size_t(s.area()) * s.inputs, board_out = size_t(s.area()) * s.outputs;
   Pair* v = scratch<Pair, 0>(N * N * v_step);
   float* m = scratch<float, 0>(N * N * m_step);
-  if (f.sums) std::fill_n(f.sums, size_t(boards) * s.outputs, 0.f);
+  const Turner<M, N, false> turner(s.size, s.inputs);
+  const auto finish = f.skip ? (f.gate ? finish_board<M, true, true> : finish_board<M, true, false>)
+                             : (f.gate ? finish_board<M, false, true> : finish_board<M, false, false>);
   for (int first = 0; first < boards; first += group) {
     const int last = std::min(boards, first + group), after = std::min(boards, last + group);
     const int tiles = (last - first) * each;
     float units[kForwardTiles];
-    for (int board = first; board < last; ++board)
-      units[board - first] = peak(in + board * board_in, board_in) / kFull;
-    for (int t = 0; t < tiles; ++t) {
-      const Tile tile(first * each + t, s.size, M);
-      const Patch<N> patch(in, boards, s.size, s.inputs, tile, 1);
-      const Floats scale = all(1 / units[tile.board - first]);
-      for (int input = 0; input < s.inputs; input += 2 * kLanes) {
-        patch.template turn<M, 0>(input, scale, v + t * pairs + input / 2, v_step);
-        patch.template turn<M, 1>(input + kLanes, scale, v + t * pairs + input / 2, v_step);
-      }
+    for (int board = first; board < last; ++board) {
+      const float* from = in + board * board_in;
+      const float unit = units[board - first] = peak(from, board_in) / kFull;
+      turner.turn(from, from + kLanes, 1 / unit, 1 / unit, v + (board - first) * each * pairs, v_step);
     }
     Prefetch coming[] = {{in, last * board_in, after * board_in, size_t(slices)},
                          {f.skip, last * board_out, after * board_out, size_t(slices)},
@@ -159,53 +200,45 @@ KOSUMI_TARGET void convolve_tiles(const Filter& filter, int boards, const float*
         compute<false>({tiles, pairs, v + e * v_step, size_t(pairs), 1, &filter.packed[block * pairs * kBlock],
                         kBlock, m + e * m_step, kBlock, &filter.scales[block * kBlock]});
       }
-      const float* products = m;
-      for (Tile tile(first * each, s.size, M); tile.board < last; ++tile.board)
-        for (tile.top = 0; tile.top < s.size; tile.top += M)
-          for (tile.left = 0; tile.left < s.size; tile.left += M)
-            for (int part = 0; part < kBlock; part += kLanes, products += kLanes)
-              finish_tile<M>(s, tile, output + part, products, m_step, units[tile.board - first], f, out);
+      for (int board = first; board < last; ++board) {
+        const size_t row = size_t(board) * s.outputs + output, at = board * board_out + output;
+        finish(s, m + (board - first) * each * kBlock, m_step, units[board - first],
+               {moved(f.bias, output), moved(f.shift, row), moved(f.skip, at), moved(f.gate, at), moved(f.sums, row)}, out + at);
+      }
     }
   }
 }
 
 // Some boards' tiles as (N · N, tiles / 2, channels): a filter's gradient is summed over tiles, so
 // they are what is paired. Returns what 1 stands for.
-template <int M, int kSide, int N = M + 2>
-KOSUMI_TARGET float pair_tiles(const float* data, int boards, int size, int channels, int pairs, float most,
-                             Pair* to, size_t step) {
-  const float unit = peak(data, size_t(boards) * size * size * channels) / most;
-  const Floats scale = all(1 / unit);
-  for (int pair = 0; pair < pairs; ++pair, to += channels) {
-    const Patch<kSide> even(data, boards, size, channels, Tile(2 * pair, size, M), kSide == N);
-    const Patch<kSide> odd(data, boards, size, channels, Tile(2 * pair + 1, size, M), kSide == N);
-    for (int channel = 0; channel < channels; channel += kLanes) {
-      even.template turn<M, 0>(channel, scale, to + channel, step);
-      odd.template turn<M, 1>(channel, scale, to + channel, step);
-    }
-  }
-  return unit;
+template <int M, int kSide>
+KOSUMI_TARGET float pair_tiles(const float* data, int boards, int size, int channels, Pair* to, size_t step) {
+  const size_t board = size_t(size) * size * channels, across = tiles_across(size, M);
+  const float unit = peak(data, boards * board) / kFull;
+  const Turner<M, kSide, true> turner(size, channels);
+  for (; boards > 0; boards -= 2, data += 2 * board, to += across * across * channels)
+    turner.turn(data, boards > 1 ? data + board : data, 1 / unit, boards > 1 ? 1 / unit : 0, to, step);
+  return unit / kGradientGain;
 }
 
 template <int M, int N = M + 2>
 KOSUMI_TARGET void gradient_tiles(Shape s, int boards, const float* in, const float* dy, float* gradient) {
   const int across = tiles_across(s.size, M), each = across * across;
-  const int group = std::max(1, kGradientTiles / each), most_pairs = (group * each + 1) / 2;
+  const int group = kGradientTiles / each / 2 * 2, most_pairs = group / 2 * each;
   const size_t v_step = padded(most_pairs * s.inputs), m_step = padded(most_pairs * s.outputs);
   const size_t u_step = padded(s.inputs * s.outputs);
   const size_t board_in = size_t(s.area()) * s.inputs, board_out = size_t(s.area()) * s.outputs;
-  const float most_gradient = kSumLimit / kGradientInputs / static_cast<float>(2 * most_pairs);
   Pair* v = scratch<Pair, 0>(N * N * v_step);
   Pair* dm = scratch<Pair, 1>(N * N * m_step);
   float* du = scratch<float, 0>(N * N * u_step);  // (N · N, inputs / kBlock, outputs, kBlock)
   std::fill_n(du, N * N * u_step, 0.f);
   for (int first = 0; first < boards; first += group) {
-    const int count = std::min(group, boards - first), pairs = (count * each + 1) / 2;
+    const int count = std::min(group, boards - first), pairs = (count + 1) / 2 * each;
     const int last = first + count, after = std::min(boards, last + group);
     float units[kBlock];
     std::fill_n(units, kBlock,
-                pair_tiles<M, N>(in + first * board_in, count, s.size, s.inputs, pairs, kGradientInputs, v, v_step) *
-                pair_tiles<M, M>(dy + first * board_out, count, s.size, s.outputs, pairs, most_gradient, dm, m_step));
+                pair_tiles<M, N>(in + first * board_in, count, s.size, s.inputs, v, v_step) *
+                pair_tiles<M, M>(dy + first * board_out, count, s.size, s.outputs, dm, m_step));
     const size_t slices = N * N * s.inputs / kBlock;
     Prefetch coming[] = {{in, last * board_in, after * board_in, slices},
                          {dy, last * board_out, after * board_out, slices}};

@@ -41,19 +41,19 @@ constexpr Matrices<M> kMatrices;
 
 // One row of a matrix times a vector. Unrolled, zeros cost nothing. The rows of opposite points
 // have the same even and odd parts but for a sign, and the compiler computes those once.
-template <int M, Transform kWhich, int kIn>
-KOSUMI_INLINE Floats row_times(int row, const Floats (&vector)[kIn]) {
-  Floats parts[2] = {};
+template <int M, Transform kWhich, class Vector, int kIn>
+KOSUMI_INLINE Vector row_times(int row, const Vector (&vector)[kIn], float gain = 1) {
+  Vector parts[2] = {};
   float signs[2] = {};
   KOSUMI_UNROLL for (int k = 0; k < kIn; ++k) {
-    const float factor = kMatrices<M>.at[kWhich][row][k];
+    const float factor = gain * kMatrices<M>.at[kWhich][row][k];
     if (factor == 0) continue;
     const bool first = signs[k % 2] == 0;
     if (first) signs[k % 2] = factor < 0 ? -1 : 1;
-    const Floats positive = all(factor * signs[k % 2]);
-    parts[k % 2] = first ? positive * vector[k] : fused(positive, vector[k], parts[k % 2]);
+    const float positive = factor * signs[k % 2];
+    parts[k % 2] = first ? scaled(positive, vector[k]) : scaled(positive, vector[k], parts[k % 2]);
   }
-  const Floats even = signs[0] < 0 ? -parts[0] : parts[0], odd = signs[1] < 0 ? -parts[1] : parts[1];
+  const Vector even = signs[0] < 0 ? -parts[0] : parts[0], odd = signs[1] < 0 ? -parts[1] : parts[1];
   return signs[0] == 0 ? odd : signs[1] == 0 ? even : even + odd;
 }
 

@@ -4,7 +4,7 @@
 // stating what differs between instruction sets:
 //   kLanes, kSumLanes   the floats in a vector, and the 32-bit sums
 //   kRows               how many rows of kBlock sums fit in the registers
-//   fused, joined, widened, Columns, load_columns, accumulate
+//   fused, joined, fraction, widened, Columns, load_columns, accumulate
 // So these headers have no guards and no includes.
 
 KOSUMI_INLINE Floats all(float value) { return value - Floats{}; }
@@ -48,12 +48,19 @@ KOSUMI_INLINE float peak(const float* values, size_t count) {
   return load_as<float>(&most);
 }
 
-// Rounds values · scale into one half of each Pair. Half 0 must come first.
-template <int kHalf>
-KOSUMI_INLINE void store_half(Pair* to, Floats values, Floats scale) {
-  const Ints rounded = (Ints)fused(values, scale, all(0x1.8p23f));  // in the low bits
-  store(to, kHalf ? joined(load_as<Ints>(to), rounded) : rounded);
+// Two vectors, each times its scale and rounded, as the halves of Pairs.
+KOSUMI_INLINE Shorts rounded(Floats low, Floats low_scale, Floats high, Floats high_scale) {
+  const Floats magic = all(0x1.8p23f);  // adding it leaves the nearest integer in the low bits
+  return (Shorts)joined((Ints)fused(low, low_scale, magic), (Ints)fused(high, high_scale, magic));
 }
+
+// Times a constant from -1 to 1, and perhaps plus a sum, for both kinds of vector.
+KOSUMI_INLINE Floats scaled(float factor, Floats values) { return factor * values; }
+KOSUMI_INLINE Floats scaled(float factor, Floats values, Floats sum) { return fused(all(factor), values, sum); }
+KOSUMI_INLINE Shorts scaled(float factor, Shorts values) {
+  return factor == 1 ? values : fraction(values, static_cast<int16_t>(factor * 32768 + (factor < 0 ? -0.5f : 0.5f)));
+}
+KOSUMI_INLINE Shorts scaled(float factor, Shorts values, Shorts sum) { return sum + scaled(factor, values); }
 
 // c[row][column] = the sum over `depth` steps of a[row][step] · b[step][column], for kBlock columns.
 struct Product {
@@ -83,8 +90,8 @@ KOSUMI_INLINE void multiply_rows(const Product& p, int row) {
   KOSUMI_UNROLL for (int r = 0; r < kCount; ++r)
     KOSUMI_UNROLL for (int v = 0; v < kParts; ++v) {
       float* c = p.c + (row + r) * p.c_row + v * kSumLanes;
-      const Scaled scaled = __builtin_convertvector(sums[r][v], Scaled) * load_as<Scaled>(p.scales + v * kSumLanes);
-      store(c, kAdd ? scaled + load_as<Scaled>(c) : scaled);
+      const Scaled sum = __builtin_convertvector(sums[r][v], Scaled) * load_as<Scaled>(p.scales + v * kSumLanes);
+      store(c, kAdd ? sum + load_as<Scaled>(c) : sum);
     }
 }
 

@@ -2,6 +2,12 @@
 constexpr int kLanes = 8;
 typedef float Floats __attribute__((vector_size(32)));
 typedef int32_t Ints __attribute__((vector_size(32)));
+typedef int16_t Shorts __attribute__((vector_size(32)));
+
+// Times `parts` / 32768, rounded.
+KOSUMI_INLINE Shorts fraction(Shorts values, int16_t parts) {
+  return (Shorts)_mm256_mulhrs_epi16((__m256i)values, _mm256_set1_epi16(parts));
+}
 
 KOSUMI_INLINE Floats fused(Floats a, Floats b, Floats c) { return _mm256_fmadd_ps(a, b, c); }
 
