@@ -32,6 +32,16 @@ Board::Board(int size) : size_(size) {
   each_point([&](int p) { colour_[p] = kEmpty; });
 }
 
+void Board::assign(const Board& from) {
+  const int begin = point_at(0, 0), count = std::max(size_, from.size_) * kStride;
+  std::copy_n(from.colour_ + begin, count, colour_ + begin);
+  std::copy_n(from.head_ + begin, count, head_ + begin);
+  std::copy_n(from.next_ + begin, count, next_ + begin);
+  std::copy_n(from.liberties_ + begin, count, liberties_ + begin);
+  std::copy_n(from.stones_ + begin, count, stones_ + begin);
+  hash_ = from.hash_, size_ = from.size_, ko_ = from.ko_;
+}
+
 bool Board::is_eye(int p, Colour c) const {
   for (int d : kSides)
     if (colour_[p + d] != c && colour_[p + d] != kEdge) return false;

@@ -41,6 +41,9 @@ class Board {
  public:
   explicit Board(int size = kMaxSize);
 
+  // As `=`, but between small boards it copies only the rows that they use.
+  void assign(const Board& from);
+
   int size() const { return size_; }
   int area() const { return size_ * size_; }
   uint64_t hash() const { return hash_; }
@@ -79,6 +82,10 @@ class Board {
     }
     return false;
   }
+  bool touches(int p, int head) const {
+    return (head_[p - kStride] == head) | (head_[p - 1] == head) | (head_[p + 1] == head) |
+           (head_[p + kStride] == head);
+  }
   int empty_sides(int p) const {
     int count = 0;
     for (int d : kSides) count += colour_[p + d] == kEmpty;
@@ -106,10 +113,6 @@ class Board {
   int area_score(int8_t* owners = nullptr) const;
 
  private:
-  bool touches(int p, int head) const {
-    return (head_[p - kStride] == head) | (head_[p - 1] == head) | (head_[p + 1] == head) |
-           (head_[p + kStride] == head);
-  }
   // Writes the distinct chains beside p, and returns how many.
   int chains_beside(int p, int* heads) const {
     const int a = head_[p - kStride], b = head_[p - 1], c = head_[p + 1], d = head_[p + kStride];

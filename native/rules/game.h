@@ -70,6 +70,10 @@ class Game {
   }
   // Whether a stone is legal at p, and no suicide.
   bool can_play(int p) const { return board_.can_place(p, to_move_) && !repeats(p, to_move_); }
+  // If false, a stone at p that captures nothing repeats no position. It is seldom true.
+  bool quiet_move_may_repeat(int p) const {
+    return filter_[(board_.hash() ^ kZobrist[to_move_][p]) % kFilterBits];
+  }
   bool is_sensible(int p) const { return can_play(p) && !board_.is_eye(p, to_move_); }
   // Plays for the side to move. The move must be a pass, or on an empty point.
   void play(int p);

@@ -15,16 +15,21 @@ class Reader {
  public:
   explicit Reader(int prey) : prey_(prey) {}
 
-  bool captures(const Board& board, int p, int depth) {
-    const Colour hunter = other(board.at(prey_));
-    if (p == board.ko() || !board.can_place(p, hunter)) return false;
-    int liberties[2];
-    board.find_liberties(prey_, liberties, 2);
-    const int exit = liberties[0] + liberties[1] - p, gap = std::abs(exit - p);
+  // Most readings are settled by counting liberties, so a move is only played if they are not.
+  bool captures(const Board& board, int p, int exit, int depth) {
+    const Colour colour = board.at(prey_), hunter = other(colour);
+    const int gap = std::abs(exit - p);
     if (board.empty_sides(exit) - (gap == 1 || gap == kStride) >= 3) return false;
+    const Outcome run = board.outcome(exit, colour, 4);  // p is among its liberties
+    if (!run.captured && run.liberties == 4) return false;
+    if (p == board.ko() || !board.can_place(p, hunter)) return false;
+    int moves[kMaxEscapes];
+    if (!run.captured && run.liberties < 3 && !board.find_counter_captures(prey_, moves, 1)) {
+      const Outcome atari = board.outcome(p, hunter, 2);
+      if (!atari.captured && atari.liberties == 2) return true;
+    }
     if (depth + 2 > kMaxDepth || ++nodes_ > kMaxNodes) return false;
     const Board& next = after(board, p, hunter, depth);
-    int moves[kMaxEscapes];
     const int n = escape_candidates(next, prey_, moves);
     return std::none_of(moves, moves + n, [&](int m) { return escapes(next, m, depth + 1); });
   }
@@ -32,18 +37,22 @@ class Reader {
   bool escapes(const Board& board, int p, int depth) {
     const Colour colour = board.at(prey_);
     if (p == board.ko() || !board.can_place(p, colour)) return false;
+    if (board.touches(p, board.head(prey_))) {
+      const int liberties = board.outcome(p, colour, 3).liberties;
+      if (liberties != 2) return liberties > 2;
+    }
     const Board& next = after(board, p, colour, depth);
     if (next.liberties(prey_) != 2) return next.liberties(prey_) > 2;
-    int liberties[2];
-    next.find_liberties(prey_, liberties, 2);
-    return !captures(next, liberties[0], depth + 1) && !captures(next, liberties[1], depth + 1);
+    int both[2];
+    next.find_liberties(prey_, both, 2);
+    return !captures(next, both[0], both[1], depth + 1) && !captures(next, both[1], both[0], depth + 1);
   }
 
  private:
   // One board per depth, off the call stack, which is small in threads on some systems.
   static const Board& after(const Board& board, int p, Colour c, int depth) {
     thread_local std::vector<Board> boards(kMaxDepth);
-    boards[depth] = board;
+    boards[depth].assign(board);
     boards[depth].play(p, c);
     return boards[depth];
   }
@@ -61,7 +70,9 @@ int escape_candidates(const Board& board, int prey, int* out) {
 }
 
 bool ladder_captures(const Board& board, int prey, int p) {
-  return Reader(prey).captures(board, p, 0);
+  int both[2];
+  board.find_liberties(prey, both, 2);
+  return Reader(prey).captures(board, p, both[0] + both[1] - p, 0);
 }
 
 bool ladder_escapes(const Board& board, int prey, int p) {

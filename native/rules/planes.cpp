@@ -39,39 +39,121 @@ void stone_bits(const Game& game, Bits* bits) {
   }
 }
 
+// Whether the ladder of a chain with one or two liberties begins with the player to move.
+bool is_own_move(const Game& game, int chain) {
+  return (game.board().liberties(chain) == 1) == (game.board().at(chain) == game.to_move());
+}
+
 // Returns whether a ladder takes the chain: from atari whoever moves, or from two liberties if
-// the hunter moves first. Without `both_sides`, only the moves of the player to move are read.
-bool read_ladder(const Game& game, int chain, bool both_sides, Bits* bits) {
+// the hunter moves first. Marks the moves of the player to move that work.
+bool read_ladder(const Game& game, int chain, Bits* bits) {
   const Board& board = game.board();
-  const bool in_atari = board.liberties(chain) == 1;
-  const bool own_move = in_atari == (board.at(chain) == game.to_move());
-  if (board.liberties(chain) > 2 || !(own_move || both_sides)) return false;
+  const bool in_atari = board.liberties(chain) == 1, own_move = is_own_move(game, chain);
   int moves[kMaxEscapes];
   bool works = false;
   const int n = in_atari ? escape_candidates(board, chain, moves) : board.find_liberties(chain, moves, 2);
   for (int i = 0; i < n && (own_move || !works); ++i) {
-    if (own_move && !game.can_play(moves[i])) continue;
     if (!(in_atari ? ladder_escapes : ladder_captures)(board, chain, moves[i])) continue;
+    if (own_move && !game.can_play(moves[i])) continue;
     works = true;
     if (own_move) bits[moves[i]] |= bit(in_atari ? kLadderEscape : kLadderCapture);
   }
   return works != in_atari;
 }
 
+// Lists points with no branch to mispredict.
+struct Points {
+  void add_if(bool wanted, int p) { at[count] = static_cast<int16_t>(p), count += wanted; }
+  const int16_t* begin() const { return at; }
+  const int16_t* end() const { return at + count; }
+  int16_t at[kMaxArea + 1];
+  int count = 0;
+};
+
+Bits outcome_bits(const Outcome& move) {
+  return one_hot(kCaptureSize, move.captured) | one_hot(kLibertiesAfter, move.liberties - 1) |
+         (move.liberties == 1 ? one_hot(kSelfAtariSize, move.stones - 1) : 0);
+}
+
+// A set of the board's empty points, by their places in a list.
+template <int kWords>
+struct Set {
+  void add(int index) { words[kWords > 1 ? index / 64 : 0] |= uint64_t{1} << index % 64; }
+  void operator|=(const Set& other) {
+    for (int i = 0; i < kWords; ++i) words[i] |= other.words[i];
+  }
+  int count() const {  // of fewer than 256. Not every x86 has an instruction for it.
+    uint64_t bytes = 0;
+    for (uint64_t w : words) {
+      w -= w >> 1 & 0x5555555555555555;
+      w = (w & 0x3333333333333333) + (w >> 2 & 0x3333333333333333);
+      bytes += (w + (w >> 4)) & 0x0f0f0f0f0f0f0f0f;
+    }
+    return static_cast<int>(bytes * 0x0101010101010101 >> 56);
+  }
+  uint64_t words[kWords];
+};
+
+// A quiet move's liberties are the union of those of its neighbours. Captures, self-ataris and
+// moves that may repeat a position are few, and are worked out in full.
+template <int kWords>
+void empty_point_bits(const Game& game, const Points& empty, const Points& chains, Bits* bits) {
+  const Board& board = game.board();
+  const Colour mover = game.to_move();
+  enum : uint8_t { kOpen = 1, kVictim = 2 };
+  // Of a chain at its head, and of an empty point, whose set holds just itself. 0 is the edge.
+  Set<kWords> sets[kPoints];
+  uint8_t marks[kPoints];
+  sets[0] = {}, marks[0] = 0;
+  for (int chain : chains) sets[chain] = {};
+  for (int i = 0; i < empty.count; ++i) {
+    const int p = empty.at[i];
+    sets[p] = {}, sets[p].add(i), marks[p] = kOpen;
+    for (int d : kSides) sets[board.head(p + d)].add(i);
+  }
+  sets[0] = {};
+  for (int chain : chains) {
+    const bool own = board.at(chain) == mover;
+    for (uint64_t& word : sets[chain].words) word &= -uint64_t{own};
+    marks[chain] = !own * (kOpen | (board.liberties(chain) == 1) * kVictim);
+  }
+  Points sharp, walled_in;
+  for (int p : empty) {
+    Set<kWords> after = sets[p];
+    int beside = 0;
+    for (int d : kSides) {
+      const int key = board.head(p + d) + (board.at(p + d) == kEmpty) * (p + d);
+      after |= sets[key], beside |= marks[key];
+    }
+    const int liberties = after.count() - 1;
+    const bool placeable = liberties + (beside & kVictim) > 0;
+    const bool quiet = (liberties > 1) & !(beside & kVictim) & !game.quiet_move_may_repeat(p);
+    bits[p] |= quiet * (bit(kSensible) | bit(kCaptureSize) | one_hot(kLibertiesAfter, liberties - 1));
+    sharp.add_if(placeable & !quiet, p);
+    walled_in.add_if(placeable & !beside, p);
+  }
+  for (int p : sharp)
+    if (game.can_play(p)) bits[p] |= bit(kSensible) | outcome_bits(board.outcome(p, mover, 8));
+  for (int p : walled_in) bits[p] &= ~(board.is_eye(p, mover) * bit(kSensible));
+}
+
 void move_bits(const Game& game, bool marks_ladders, Bits* bits) {
   const Board& board = game.board();
+  Points empty, chains, weak;
   board.each_point([&](int p) {
-    if (board.head(p) == p && read_ladder(game, p, marks_ladders, bits) && marks_ladders) bits[p] |= bit(kInLadder);
+    empty.add_if(board.at(p) == kEmpty, p);
+    chains.add_if(board.head(p) == p, p);
   });
-  board.each_point([&](int p) {
-    if (board.is_stone(p)) bits[p] |= bits[board.head(p)] & bit(kInLadder);
-    if (!game.can_play(p)) return;
-    const Outcome move =
-        board.empty_sides(p) == 4 ? Outcome{0, 1, 4} : board.outcome(p, game.to_move(), 8);
-    bits[p] |= one_hot(kCaptureSize, move.captured) | one_hot(kLibertiesAfter, move.liberties - 1);
-    if (move.liberties == 1) bits[p] |= one_hot(kSelfAtariSize, move.stones - 1);
-    if (!board.is_eye(p, game.to_move())) bits[p] |= bit(kSensible);
-  });
+  for (int chain : chains) {
+    const int liberties = board.liberties(chain);
+    weak.add_if((liberties <= 2) & (marks_ladders | is_own_move(game, chain)), chain);
+  }
+  for (int chain : weak)
+    if (read_ladder(game, chain, bits) && marks_ladders)
+      board.each_stone(chain, [&](int p) { bits[p] |= bit(kInLadder); });
+  if (empty.count <= 64) empty_point_bits<1>(game, empty, chains, bits);
+  else if (empty.count <= 128) empty_point_bits<2>(game, empty, chains, bits);
+  else empty_point_bits<kMaxArea / 64 + 1>(game, empty, chains, bits);
 }
 
 // AlphaGo Zero: own and opponent's stones now and for 7 turns back, then the colour to move.
