@@ -23,6 +23,8 @@ ATTEMPTS = 3
 """How many workers may die on the same games before the tournament stops."""
 
 Lot = tuple[Fixture, ...]
+Bout = tuple[Mapping[str, AgentSpec], Lot]
+"""Games with players of their own."""
 
 
 @dataclass(frozen=True)
@@ -84,6 +86,13 @@ class _Games:
         return referee.play(self.lot) if self.lot else referee.try_players()
 
 
+class _Bout(_Games):
+    def play(self, player: Player) -> list[Played]:
+        with contextlib.closing(Room(self.cast, self.terms)) as room:
+            room.referee.try_players()
+            return [played for fixture in self.lot for played in room.referee.play([fixture])]
+
+
 def threads_of(spec: AgentSpec) -> int:
     """The cores that a player says it will use."""
     keys = spec.keys() if spec.kind in KEYED_KINDS else {}
@@ -109,7 +118,8 @@ class Matches:
     def __init__(
         self, players: Mapping[str, AgentSpec], terms: Terms, workers: int | None, most: int
     ) -> None:
-        self._cast, self._terms = Cast.of(players, terms.size, workers != 0), terms
+        self._on_ray, self._terms = workers != 0, terms
+        self._cast = Cast.of(players, terms.size, self._on_ray)
         self._deaths: Counter[Lot] = Counter()
         self._pool: Any
         if workers == 0:
@@ -131,15 +141,23 @@ class Matches:
 
     def play(self, lots: Iterable[Lot]) -> Iterator[Any]:
         """Each lot's games, in the order in which the lots finish."""
-        fresh, underway, dealt = iter(lots), 0, False
+        return self._run(_Games(self._cast, self._terms, lot) for lot in lots)
+
+    def play_bouts(self, bouts: Iterable[Bout]) -> Iterator[list[Played]]:
+        """Likewise. Each is asked for only when a worker has room for it."""
+        terms = self._terms
+        return self._run(
+            _Bout(Cast.of(p, terms.size, self._on_ray), terms, lot) for p, lot in bouts
+        )
+
+    def _run(self, jobs: Iterator[_Games]) -> Iterator[Any]:
+        underway, dealt = 0, False
 
         def next_job() -> _Games | None:
             nonlocal underway, dealt
-            if (lot := next(fresh, None)) is None:
-                dealt = True
-                return None
-            underway += 1
-            return _Games(self._cast, self._terms, lot)
+            job = next(jobs, None)
+            underway, dealt = underway + (job is not None), job is None
+            return job
 
         while underway or not dealt:
             for done in self._pool.poll(next_job, 0.2):

@@ -1,5 +1,6 @@
 """The `kosumi` command: its subcommands, and how errors end it."""
 
+import gc
 import os
 import sys
 from importlib import import_module
@@ -14,6 +15,7 @@ from kosumi.support._errors import KosumiError
 _COMMANDS = (
     "train",
     "tournament",
+    "tune",
     "gtp",
     "play",
     "analyze",
@@ -50,6 +52,9 @@ def _options(
 
 
 def main() -> None:
+    # Importing torch and Ray makes a million objects. Looking for garbage among them, every 700
+    # and again at the exit, would cost a third of a short command's time.
+    gc.set_threshold(30_000)
     try:
         app()
     except KosumiError as error:

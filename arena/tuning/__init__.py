@@ -1,0 +1,1 @@
+"""Finding an agent's best keys by matches."""
