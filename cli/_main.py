@@ -65,3 +65,5 @@ def main() -> None:
     except OSError as error:
         where = f"{error.filename}: " if error.filename else ""
         sys.exit(f"kosumi: error: {where}{error.strerror or error}")
+    finally:
+        gc.freeze()

@@ -1,3 +1,4 @@
+import gc
 import os
 import subprocess
 import sys
@@ -6,11 +7,18 @@ from pathlib import Path
 import pytest
 from hypothesis import settings
 
+gc.set_threshold(30_000)  # as the command does
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
 settings.load_profile("seeded")
 os.environ.setdefault("RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER", "0")  # keeps Ray on loopback
 
 ROOT = Path(__file__).resolve().parent.parent
+
+
+def pytest_collection_modifyitems(items):
+    """The slow folders go first, so that no worker is left alone with one at the end."""
+    slow = ("release", "actors", "experiments", "learners")
+    items.sort(key=lambda item: item.path.parent.name not in slow)
 
 
 @pytest.fixture(scope="session", autouse=True)
