@@ -182,7 +182,8 @@ class Referee:
         terms: Terms,
         ready: Mapping[str, Agent] | None = None,
     ) -> None:
-        """The players in `ready` are not loaded from their strings."""
+        """The players in `ready` are not loaded from their strings. They are shown the game as it
+        stands, and their moves are played as they give them."""
         self._players, self._ready = players, ready or {}
         self._terms = terms
         self._agents: dict[str, Agent] = {}
@@ -289,9 +290,11 @@ class Referee:
     def _move(self, name: str, game: Game, turn: Turn) -> Any:
         """Our agents get the manners that they have over GTP. Others answer for themselves."""
         agent = self._agents[name]
+        if name in self._ready or isinstance(agent, GtpEngine):
+            return agent.move(game.copy(), turn)
         if self._is_ours(name):
             return choose_move(agent, game, turn, Ending.PASS_IF_WON)
-        return agent.move(game.copy() if isinstance(agent, GtpEngine) else resumed(game), turn)
+        return agent.move(resumed(game), turn)
 
     def _play_together(self, tables: list[_Table]) -> None:
         for colour in (BLACK, WHITE):

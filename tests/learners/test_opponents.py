@@ -8,7 +8,14 @@ import pytest
 from training import curves, tiny
 
 from kosumi import configs
+from kosumi.actors._episodes import Pupil
+from kosumi.actors._games import Terms
+from kosumi.actors._player import Player, Version
+from kosumi.agents._spec import parse
+from kosumi.arena._matches import Cast
 from kosumi.learners import train
+from kosumi.learners.stages._guest_games import GUEST, Guest, GuestGames
+from kosumi.nets._weights import Weights
 
 AGENTS = """
 import os
@@ -19,6 +26,10 @@ from kosumi.agents import RESIGN, Agent
 class Resigns(Agent):
     def move(self, game, turn=None):
         return RESIGN if game.move_count > 5 else int(game.mask(True).argmax())
+
+class Passes(Agent):
+    def move(self, game, turn=None):
+        return game.pass_action
 
 class Raises(Agent):
     def move(self, game, turn=None):
@@ -73,3 +84,17 @@ def test_each_opponent_has_a_curve_and_a_faulty_one_costs_only_its_games(trained
     for name, fault in [("Raises", "raised"), ("Hangs", "did not answer"), ("Exits", "crashed")]:
         assert f"opponent '{name}' {fault}" in caplog.text
         assert f"win_rate_against_pool/{name}" not in drawn
+
+
+def test_the_moves_that_are_learned_are_the_learners_own_when_its_opponent_passes(
+    trained, tmp_path
+):
+    (file := tmp_path / "mine.py").write_text(AGENTS)
+    spec, config = parse(f"python:{file}:Passes"), tiny()
+    net = Version("rl", 0, Weights.load(trained / "weights" / "rl.safetensors"))
+    guest = Guest(spec, Cast.of({GUEST: spec}, 5, on_ray=False))
+    job = GuestGames(Terms(5, 0.5, 4, 0), Pupil(config.rl._for_net(True), net, net), guest)
+    episodes = job.play(Player(config.resources)).episodes
+    colours, actions = episodes.games.played(episodes.rows["index"], episodes.rows["moves"])
+    assert len(actions) > 8 and actions.max() < 25
+    assert np.array_equal(colours, episodes.colours[episodes.rows["index"]])
