@@ -162,9 +162,12 @@ def quick_ownership(game: Game) -> NDArray[np.float32]:
     return _ownership(game, _FIRST_ROUND)
 
 
-def expected_lead(game: Game) -> float:
-    """Black's in area, in rollouts that start with the player to move."""
-    return float(ownership(_bare(game, game.to_move), _SECOND_ROUND, 0).sum())
+def points_gained(one: Game, other: Game) -> float:
+    """How many more Black has in `one`, in rollouts that start with the player to move. Points
+    that are one side's in both do not count: rollouts lose even safe groups now and then."""
+    first, second = (ownership(_bare(g, g.to_move), _SECOND_ROUND, 0) for g in (one, other))
+    safe = (first * second > 0) & (np.minimum(abs(first), abs(second)) > _CONTESTED)
+    return float((first - second)[~safe].sum())
 
 
 def _ownership(game: Game, rollouts: int) -> NDArray[np.float32]:

@@ -17,10 +17,10 @@ from kosumi.agents.counting._count import (
     Count,
     count,
     count_without,
-    expected_lead,
     has_closed_borders,
     is_finished,
     points_at_stake,
+    points_gained,
     quick_ownership,
 )
 from kosumi.agents.counting._life import Position
@@ -150,7 +150,7 @@ def _is_wasted(game: Game, action: int) -> bool:
     settled = count(game)
     if not settled.owners.flat[action] or not has_closed_borders(game, settled):
         return False
-    gain = expected_lead(_after(game, action)) - expected_lead(_after(game, game.pass_action))
+    gain = points_gained(_after(game, action), _after(game, game.pass_action))
     return gain * game.to_move < _LEAST_GAIN
 
 

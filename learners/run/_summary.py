@@ -23,7 +23,9 @@ def _judged(score: Score) -> str:
     return "stronger than" if low > 0.5 else "weaker than" if high < 0.5 else "not told apart from"
 
 
-def _rival(name: str) -> str:
+def _rival(name: str, stage: str) -> str:
+    if name == stage:
+        return "the net that this stage had before its budget was raised"
     return "the starting agent" if name == START else f"the search with the {name} net"
 
 
@@ -42,7 +44,7 @@ def _sentences(run: Run, stage: str, gain: Gain) -> list[str]:
     if gain.search and gain.rival:
         verdict = "a confirmed gain" if gain.confirmed else "no gain is confirmed"
         said.append(
-            f"Its search wins {_wins(gain.search)} against {_rival(gain.rival)}: {verdict}."
+            f"Its search wins {_wins(gain.search)} against {_rival(gain.rival, stage)}: {verdict}."
         )
     return said
 

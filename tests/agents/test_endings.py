@@ -42,6 +42,18 @@ def test_ko_and_suicide(rules):
     assert allowed("A1 A2 G7 B2 G6 C1", "B1") == (rules in ("new-zealand", "tromp-taylor"))
 
 
+def test_under_territory_rules_a_cut_that_does_not_work_is_not_mended():
+    game = first_position(9, 6.5, 0, rules="japanese")
+    game.play_codes([59, -61, 48, -43, 22, -40, 39, -31, 30, -23, 13, -49, 58, -14, 5, -6, 32])
+    game.play_codes([-33, 4, -15, 41, -69, 68, -42, 50, -77, 76, -78, 60, -70, 51, -52, 82])
+
+    class Anxious(agents.Agent):
+        def move(self, game, turn=None):
+            return 24
+
+    assert choose_move(Anxious(), game, Turn(), Ending.PASS_IF_WON) == game.pass_action
+
+
 def test_a_suicide_clears_its_stones_and_is_never_sensible():
     game = after("A1 A2 G7 B2 G6 C1", "new-zealand")
     assert not game.mask(sensible=True)[73]
