@@ -126,7 +126,7 @@ def test_bent_four_is_dead_in_every_corner(turn, colour):
     assert (settled.score, len(settled.dead), settled.seki) == (1.5 * colour, 7, ())
 
 
-@pytest.mark.parametrize("agent", ["alphago:sims=30", "policy", "random"])
+@pytest.mark.parametrize("agent", ["alphago:sims=30,seed=1", "policy:seed=1", "random:seed=1"])
 def test_cleanup_captures_and_then_passes(agent):
     script = f"loadsgf {HERE}/one-dead-stone.sgf" + "; play w pass; kgs-genmove_cleanup black" * 16
     *answers, dead, score = replies(f"{script}; final_status_list dead; final_score", agent)
