@@ -13,9 +13,9 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.special import expit
 
+from kosumi.arena.ratings._elo import ELO_PER_LOGIT, Z_95
 from kosumi.arena.tuning._space import Choice, Key, Points, Range
 
-_ELO = 400 / math.log(10)
 # Priors, in logits. A range is expected to have its best inside it.
 _SLOPE, _BEND, _EXPECTED_BEND, _INTERPLAY = 0.7, 0.7, -0.3, 0.1
 _GRID = np.linspace(-1, 1, 41)
@@ -82,4 +82,5 @@ class Model:
     def lead(self, points: Points) -> tuple[float, float]:
         """The first point's Elo above the second, and half the width of its 95% interval."""
         row = np.subtract(*self._features(points))
-        return _ELO * row @ self._mean, _ELO * 1.96 * math.sqrt(row @ self._covariance @ row)
+        error = math.sqrt(row @ self._covariance @ row)
+        return ELO_PER_LOGIT * row @ self._mean, ELO_PER_LOGIT * Z_95 * error
