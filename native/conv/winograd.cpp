@@ -8,8 +8,9 @@
 namespace kosumi::conv {
 namespace {
 
-// The tile size that needs fewer products on this board.
-bool prefers_four(int size) { return tiles_across(size, 4) * 6 < tiles_across(size, 3) * 5; }
+// The tile size that needs fewer products on this board. Ties go to the larger, so that no board
+// has over 25 tiles: a gradient sums two boards' at once.
+bool prefers_four(int size) { return tiles_across(size, 4) * 6 <= tiles_across(size, 3) * 5; }
 
 // Whether they convolve one small board as the definition does.
 bool are_sound(const Kernels& kernels) {

@@ -100,3 +100,8 @@ def test_arrays_that_do_not_fit_are_refused():
         dense = (Op.dense, 1, True, inputs, np.zeros(weights, "f"), np.zeros(1, "f"), 0)
         with pytest.raises(ValueError, match="step 1 does not fit"):
             Program(9, 4, [planes, dense], [1])
+
+
+@pytest.mark.parametrize("size", range(2, 20))
+def test_every_board_size_trains(size):
+    test_training_matches_torch((size, 16, 3), FULL, 1)
