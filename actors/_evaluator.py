@@ -24,6 +24,7 @@ class Wanted:
     """A reference in Ray's object store."""
     outputs: tuple[str, ...]
     score_weight: float
+    size: int
 
 
 @dataclass
@@ -68,8 +69,9 @@ class Evaluator:
         async with self._device:
             if self._queues.get(wanted) is queue:
                 del self._queues[wanted]
-            network = self._networks.pop(wanted, None)
-            network = network or await asyncio.to_thread(self.build, await wanted.weights, wanted)
+            if (network := self._networks.pop(wanted, None)) is None:
+                weights = (await wanted.weights).on(wanted.size)
+                network = await asyncio.to_thread(self.build, weights, wanted)
             self._networks[wanted] = network
             if len(self._networks) > _KEPT_NETWORKS:
                 self._networks.popitem(last=False)

@@ -97,13 +97,20 @@ class Player:
         return self._networks[key]
 
     def build(
-        self, version: Version, outputs: Sequence[str], score_weight: float = 0, young: bool = True
+        self,
+        version: Version,
+        outputs: Sequence[str],
+        score_weight: float = 0,
+        young: bool = True,
+        size: int | None = None,
     ) -> Network:
-        """As `network`, but not kept. A `young` net may have started from random weights."""
+        """As `network`, but not kept, and perhaps for a board of another `size`. A `young` net may
+        have started from random weights."""
         weights = version.weights()
+        weights = weights.on(size := size or weights.spec.board_size)
         score_weight *= weights.spec.territory
         if self._evaluator and not isinstance(version.source, Weights):
-            wanted = Wanted(version.source, tuple(outputs), score_weight)
+            wanted = Wanted(version.source, tuple(outputs), score_weight, size)
             return SharedNetwork(self._evaluator, weights.spec, wanted)
         if (gpu := self._resources.gpus_per_actor > 0) or weights.spec.factory:
             return TorchNetwork(weights, outputs, score_weight, gpu)

@@ -117,8 +117,12 @@ class ActorPool:
         try:
             ray.wait(closing, num_returns=len(closing) or 1, timeout=_CLOSING_SECONDS)
         finally:
-            for actor in [seat.actor for seat in self._seats] + self._evaluators:
-                ray.kill(actor)
+            for seat in self._seats:
+                ray.kill(seat.actor)
+            if self._evaluators and self._calls:  # or Ray would say that it retries their requests
+                ray.wait(list(self._calls), num_returns=len(self._calls), timeout=_CLOSING_SECONDS)
+            for evaluator in self._evaluators:
+                ray.kill(evaluator)
             self._seats, self._calls, self._evaluators = [], {}, []
 
     def _hand_out(self, next_job: Callable[[], Job | None]) -> None:

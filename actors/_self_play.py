@@ -3,6 +3,7 @@
 import time
 from concurrent.futures import Future, ThreadPoolExecutor
 from dataclasses import dataclass, field, replace
+from functools import partial
 
 import numpy as np
 from numpy.typing import NDArray
@@ -91,8 +92,8 @@ class _Hall:
         self._tables = [self._new_table() for _ in range(job.terms.games)]
 
     def _build(self, job: SelfPlay) -> tuple[Nets, int]:
-        nets = [replace(net, source=net.weights().on(job.terms.size)) for net in job.nets]
-        return nets_of(self._player.build, nets, job.config), job.nets[0].step
+        build = partial(self._player.build, size=job.terms.size)
+        return nets_of(build, job.nets, job.config), job.nets[0].step
 
     def _take_new_weights(self, job: SelfPlay) -> None:
         """They are quantised on another thread, while play goes on with the old ones."""

@@ -32,6 +32,7 @@ from kosumi.support._ray_session import stay_on_loopback
 LATENCY, SPEED_UP, ACTORS = 0.001, 50, 64
 _UNRATED = ["rating.points=0", "rating.test_games=0", "checkpoint_seconds=999"]
 _TIMED_CALLS = 8
+slept: list[float] = []
 
 
 def simulated(real: Callable[..., Any], rows: Callable[..., int]) -> Callable[..., Any]:
@@ -44,7 +45,8 @@ def simulated(real: Callable[..., Any], rows: Callable[..., int]) -> Callable[..
             start, last[0] = time.thread_time(), real(*arguments)
             costs.append((time.thread_time() - start) / rows(*arguments))
         else:
-            time.sleep(LATENCY + rows(*arguments) * min(costs) / SPEED_UP)
+            slept.append(LATENCY + rows(*arguments) * min(costs) / SPEED_UP)
+            time.sleep(slept[-1])
         return last[0]
 
     return call
@@ -78,7 +80,8 @@ def show(figures: dict[str, float], *names: str) -> None:
 def device(keys: list[str]) -> None:
     with on_device():
         figures = run(["stages=sl", "sl.minutes=0.5", "resources.batch_threads=2", *keys])
-    show(figures, "learner_idle", "learner_positions_per_second")
+    figures["device_busy"] = sum(slept) / 30
+    show(figures, "learner_idle", "learner_positions_per_second", "device_busy")
 
 
 def evaluator(keys: list[str]) -> None:
@@ -100,7 +103,7 @@ def evaluator(keys: list[str]) -> None:
 
     pool = partial(ActorPool, cpus=0.01, evaluator=Fast)
     shared = ["resources.evaluators=1", "resources.gpus_per_evaluator=0", "resources.actors=8"]
-    zero = ["stages=zero", "start_from=shipped", "zero.warm_start=best", "zero.minutes=0.7"]
+    zero = ["stages=zero", "start_from=shipped", "zero.warm_start=best", "zero.minutes=1.5"]
     with (
         on_device(),
         mock.patch("kosumi.actors._capacity.require_capacity"),

@@ -39,7 +39,9 @@ def main() -> None:
         results = tune.Tuner(
             trial,
             param_space={"value": tune.grid_search(args.values)},
-            tune_config=tune.TuneConfig(metric="elo", mode="max", max_concurrent_trials=at_once),
+            tune_config=tune.TuneConfig(
+                metric="elo", mode="max", max_concurrent_trials=at_once, reuse_actors=True
+            ),
             run_config=tune.RunConfig(name="tune", storage_path=str(out), verbose=0),
         ).fit()
         if results.errors:

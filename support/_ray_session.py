@@ -20,6 +20,11 @@ ONE_THREAD = {name: "1" for name in ("OMP_NUM_THREADS", "MKL_NUM_THREADS", "OPEN
 """The environment of an actor, whose libraries would otherwise each start a thread per core."""
 
 _OBJECT_STORE_BYTES = 256 << 20
+# Ray has no switch for these processes. Even with the dashboard and usage reports off, the first
+# asks the cloud metadata addresses where it runs. The others only cost a private Ray time.
+_NOT_STARTED = dict.fromkeys(
+    ("start_api_server", "start_monitor", "start_log_monitor"), mock.DEFAULT
+)
 
 _lock, _running, _users = threading.Lock(), ExitStack(), 0
 
@@ -101,12 +106,15 @@ def _started(address: str | None) -> Iterator[None]:
             "object_store_memory": _OBJECT_STORE_BYTES,
             "_node_ip_address": "127.0.0.1",
             "_temp_dir": scratch,
+            # Actors have an environment of their own, so they never use a spare worker.
+            "_system_config": {
+                "enable_worker_prestart": False,
+                "prestart_worker_first_driver": False,
+            },
         }
     try:
         try:
-            # Even with the dashboard and usage reports off, Ray starts an API server that asks
-            # the cloud metadata addresses where it runs. Ray has no switch for that process.
-            with mock.patch("ray._private.node.Node.start_api_server"):
+            with mock.patch.multiple("ray._private.node.Node", **_NOT_STARTED):
                 ray.init(logging_level=logging.ERROR, log_to_driver=False, **options)
         except (ConnectionError, RuntimeError, ValueError) as error:
             where = "start Ray" if private else f"reach Ray at {options['address']}"

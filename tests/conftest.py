@@ -5,6 +5,7 @@ import sys
 from pathlib import Path
 
 import pytest
+from filelock import FileLock
 from hypothesis import settings
 
 gc.set_threshold(30_000)  # as the command does
@@ -65,20 +66,35 @@ def kosumi(tmp_path):
 
 
 @pytest.fixture(scope="session")
-def records(tmp_path_factory):
-    """A file of 5×5 games to train on."""
-    from training import write_records
+def once(tmp_path_factory):
+    """Has `make(path)` called by the first of the test processes that needs that name."""
+    folder = tmp_path_factory.getbasetemp()
+    folder = folder.parent if "PYTEST_XDIST_WORKER" in os.environ else folder
 
-    return write_records(tmp_path_factory.mktemp("records") / "games.sgf", 5, 120)
+    def made(name, make):
+        with FileLock(folder / f"{name}.lock"):
+            if not (done := folder / f"{name}.done").exists():
+                make(folder / name)
+                done.touch()
+        return folder / name
+
+    return made
 
 
 @pytest.fixture(scope="session")
-def trained(records, ray_cluster, tmp_path_factory):
+def records(once):
+    """A file of 5×5 games to train on."""
+    from training import write_records
+
+    return once("games.sgf", lambda path: write_records(path, 5, 120))
+
+
+@pytest.fixture(scope="session")
+def trained(once, records, ray_cluster):
     """The folder of a tiny run of every stage. Copy it before changing it."""
     from training import tiny
 
     from kosumi.learners import train
 
-    out = tmp_path_factory.mktemp("run, with a space")
-    train(tiny(f"data={records}", "stages=sl,patterns,rl,value,zero,table"), out)
-    return out
+    config = tiny(f"data={records}", "stages=sl,patterns,rl,value,zero,table")
+    return once("run, with a space", lambda out: train(config, out))

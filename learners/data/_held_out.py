@@ -16,10 +16,12 @@ def probe_size(size: int) -> int:
     return 300_000 // size**2
 
 
-def fixed_probe(games: GameSet, spec: NetSpec, config: TrainConfig) -> Samples | None:
-    """The same positions every time. None if there are none."""
-    lessons = Lessons(games, spec, config)
-    chosen = np.random.default_rng(0).permutation(lessons.places)[: probe_size(games.size)]
+def fixed_probe(
+    games: GameSet, spec: NetSpec, config: TrainConfig, learned: int | None = None
+) -> Samples | None:
+    """The same positions every time, and no more than will be `learned`. None if there are none."""
+    lessons, count = Lessons(games, spec, config), probe_size(games.size)
+    chosen = np.random.default_rng(0).permutation(lessons.places)[: min(count, learned or count)]
     return lessons.batch(chosen, None) if len(chosen) else None
 
 

@@ -59,7 +59,8 @@ class _Course:
     def __init__(self, records: Records, spec: NetSpec, config: TrainConfig) -> None:
         self._lessons, self._config = Lessons(records.train, spec, config), config
         self._epoch, self._order = -1, self._lessons.places
-        self.probe = _held_out.fixed_probe(records.held_out, spec, config)
+        learned = config.sl.steps and config.sl.steps * config.sl.batch
+        self.probe = _held_out.fixed_probe(records.held_out, spec, config, learned)
 
     def order(self, number: int, random: np.random.Generator) -> Recipe:
         """Each epoch has its own shuffle, so the number alone says where a run has got to."""

@@ -160,7 +160,7 @@ def test_a_private_ray_starts_no_api_server(ray_cluster):
 
     assert "self.start_api_server(" in inspect.getsource(node.Node.start_head_processes)
     started = worker.global_worker.node.all_processes
-    assert "raylet" in started and "dashboard" not in started
+    assert started.keys() == {"gcs_server", "raylet"} | started.keys() & {"reaper"}
 
 
 def test_the_launcher_file_fits_rays_schema():

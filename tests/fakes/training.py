@@ -11,7 +11,7 @@ from kosumi.learners.run._folder import RunFolder
 TINY = {
     "komi": 0.5,
     "held_out": 0.1,
-    "net.filters": 8,
+    "net.filters": 16,
     "net.depth": 2,
     "sl.steps": 30,
     "sl.batch": 32,

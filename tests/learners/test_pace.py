@@ -59,7 +59,8 @@ def test_making_them_ahead_changes_nothing_that_is_learned(records, tmp_path):
 
 def test_every_stage_plays_through_a_shared_evaluator(records, ray_cluster, tmp_path):
     shared = ("evaluators=1", "gpus_per_evaluator=0", "batch_threads=1")
-    keys = ["stages=sl,rl,value,zero", *(f"resources.{key}" for key in shared)]
+    keys = ["stages=sl,rl,value,zero", "sizes=5,4", *(f"resources.{key}" for key in shared)]
+    keys += ["rating.points=0", "rating.test_games=0"]  # so that only the stages' games count
     train(tiny(f"data={records}", *keys), tmp_path)
     for stage in ("rl", "value", "zero"):
         assert max(rows for _, rows in curves(tmp_path, stage)["evaluator_batch"]) > 1

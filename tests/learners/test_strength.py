@@ -100,7 +100,7 @@ def test_one_curve_crosses_the_stages_inside_its_interval(trained):
     content = runs[1].PluginTagToContent("hparams")[metadata.SESSION_START_INFO_TAG]
     assert (
         metadata.parse_session_start_info_plugin_data(content).hparams["net.filters"].number_value
-        == 8
+        == 16
     )
 
 

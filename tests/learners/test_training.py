@@ -71,8 +71,8 @@ def test_a_finished_run_is_left_alone_until_its_budget_grows(trained, tmp_path):
 
     carry_on()
     assert same_arrays(tensors(run, "sl"), tensors(trained, "sl"))
-    with pytest.raises(ValueError, match=r"trained with net\.filters=8, not 16"):
-        carry_on("net.filters=16")
+    with pytest.raises(ValueError, match=r"trained with net\.filters=16, not 8"):
+        carry_on("net.filters=8")
 
     carry_on("rl.steps=8", "zero.steps=13")
     (before, old), (after, new) = (checkpoint(folder, "zero") for folder in (trained, run))
