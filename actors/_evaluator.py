@@ -44,7 +44,7 @@ class Evaluator:
         self._batches = self._rows = 0
 
     def build(self, weights: Weights, wanted: Wanted) -> Network:
-        return TorchNetwork(weights, wanted.outputs, wanted.score_weight, self._gpu)
+        return TorchNetwork(weights.on(wanted.size), wanted.outputs, wanted.score_weight, self._gpu)
 
     async def work_done(self) -> tuple[int, int]:
         """The batches and their rows, since this was last asked."""
@@ -69,9 +69,8 @@ class Evaluator:
         async with self._device:
             if self._queues.get(wanted) is queue:
                 del self._queues[wanted]
-            if (network := self._networks.pop(wanted, None)) is None:
-                weights = (await wanted.weights).on(wanted.size)
-                network = await asyncio.to_thread(self.build, weights, wanted)
+            network = self._networks.pop(wanted, None)
+            network = network or await asyncio.to_thread(self.build, await wanted.weights, wanted)
             self._networks[wanted] = network
             if len(self._networks) > _KEPT_NETWORKS:
                 self._networks.popitem(last=False)

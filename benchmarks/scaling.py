@@ -60,6 +60,7 @@ def intake(seconds: float) -> None:
 
     from kosumi.actors._player import Player
     from kosumi.actors._pool import ActorPool
+    from kosumi.envs.training._experience import Experience
     from kosumi.learners._stage_work import StageWork
     from kosumi.learners.run._folder import RunFolder
     from kosumi.learners.run._run import Run
@@ -81,8 +82,10 @@ def intake(seconds: float) -> None:
                     pass
                 start, simulations = time.monotonic(), job.play(real).simulations
                 length = result.experience.games.lengths.mean()
-                games = len(result.experience.games)
                 rate = simulations / config.zero.sims / length / (time.monotonic() - start)
+                copies = max(1, round(rate * job.seconds / len(result.experience.games)))
+                result = replace(result, experience=Experience.join([result.experience] * copies))
+                games = len(result.experience.games)
             else:
                 job.play(real)
                 start, result = time.monotonic(), job.play(real)

@@ -92,7 +92,7 @@ def evaluator(keys: list[str]) -> None:
         def build(self, weights: Any, wanted: Any) -> Any:
             from kosumi.nets._prepare import prepare
 
-            network = prepare(weights, wanted.outputs, wanted.score_weight)
+            network = prepare(weights.on(wanted.size), wanted.outputs, wanted.score_weight)
             call = simulated(network, len)
 
             def answer(planes: Any) -> Any:

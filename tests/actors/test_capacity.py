@@ -109,7 +109,7 @@ def test_requests_that_wait_together_are_one_batch_and_each_gets_its_own_rows():
         for source, weights in zip(sources, (1, 10, None), strict=True):
             source.set_result(weights)
         requests = [
-            evaluator.answer(Wanted(sources[n % 3], (), 0), np.full((n + 1, 2, 2, 1), n))
+            evaluator.answer(Wanted(sources[n % 3], (), 0, 2), np.full((n + 1, 2, 2, 1), n))
             for n in range(9)
         ]
         return await asyncio.gather(*requests, return_exceptions=True), await evaluator.work_done()

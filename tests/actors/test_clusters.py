@@ -3,11 +3,13 @@
 import inspect
 import json
 import os
+import re
 import shutil
 import socket
 import subprocess
 import sys
 import time
+import tomllib
 from contextlib import suppress
 from pathlib import Path
 
@@ -161,6 +163,14 @@ def test_a_private_ray_starts_no_api_server(ray_cluster):
     assert "self.start_api_server(" in inspect.getsource(node.Node.start_head_processes)
     started = worker.global_worker.node.all_processes
     assert started.keys() == {"gcs_server", "raylet"} | started.keys() & {"reaper"}
+
+
+def test_wheels_are_only_for_systems_with_signals_and_process_groups():
+    settings = tomllib.loads((ROOT / "pyproject.toml").read_text("utf-8"))
+    assert set(re.findall(r"linux|macos|win", settings["tool"]["cibuildwheel"]["build"])) == {
+        "linux",
+        "macos",
+    }
 
 
 def test_the_launcher_file_fits_rays_schema():
