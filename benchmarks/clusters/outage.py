@@ -1,7 +1,7 @@
 """A run whose object store goes away for a while. It needs SeaweedFS's `weed`, which it starts on
 loopback.
 
-    python benchmarks/outage.py [--weed PATH] [--seconds 120]
+    python benchmarks/clusters/outage.py [--weed PATH] [--seconds 120]
 
 It compares the rate of training with the store up and down, carries on from the store in another
 folder, and counts the bytes that a short run and one ten times as long send.

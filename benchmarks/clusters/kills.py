@@ -1,6 +1,6 @@
 """Kill a run's actors, learner and driver at random moments, and check what it leaves.
 
-    python benchmarks/kills.py [--kills 20] [--seed 0]
+    python benchmarks/clusters/kills.py [--kills 20] [--seed 0]
 
 After a driver's death the same command is given again. At the end each stage must have taken
 exactly its steps, as its optimiser counts them, and its curves must rise through them in order,

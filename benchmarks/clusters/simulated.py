@@ -1,9 +1,9 @@
 """A GPU and a crowd of actors that this machine does not have.
 
-    python benchmarks/simulated.py device [KEY=VALUE ...]
-    python benchmarks/simulated.py evaluator [KEY=VALUE ...]
-    python benchmarks/simulated.py crowd [KEY=VALUE ...]
-    python benchmarks/simulated.py stale --out RUN [KEY=VALUE ...]
+    python benchmarks/clusters/simulated.py device [KEY=VALUE ...]
+    python benchmarks/clusters/simulated.py evaluator [KEY=VALUE ...]
+    python benchmarks/clusters/simulated.py crowd [KEY=VALUE ...]
+    python benchmarks/clusters/simulated.py stale --out RUN [KEY=VALUE ...]
 
 The device sleeps for 1 ms, and then for a fiftieth of what one core would take.
 `device`: how long a supervised learner on it waits for batches.

@@ -1,6 +1,6 @@
 """What Ray costs, and how far one driver scales.
 
-    python benchmarks/scaling.py [actors] [intake] [workers] [paper] [--seconds 8]
+    python benchmarks/clusters/scaling.py [actors] [intake] [workers] [paper] [--seconds 8]
 
 `actors`: games a second of one actor and of two, on 9×9.
 `intake`: games a second that the driver takes in on 19×19, from a stand-in actor that answers
