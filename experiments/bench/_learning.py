@@ -10,12 +10,13 @@ from kosumi.actors._episodes import PolicyGames, Pupil
 from kosumi.actors._games import Terms
 from kosumi.actors._player import Player, Version
 from kosumi.actors._self_play import SelfPlay
+from kosumi.configs._stages import ReinforceConfig
 from kosumi.configs._train import Resources, TrainConfig
 from kosumi.experiments.bench._timing import Work, rates, searching, shipped
 from kosumi.learners._trainer import Trainer, first_weights
 from kosumi.learners.data._hindsight import Lessons
 from kosumi.learners.stages._supervised import SupervisedStage, supervised_spec
-from kosumi.nets._network import BOTH, Network
+from kosumi.nets._network import BOTH, POLICY, Network
 from kosumi.nets._prepare import sample_planes
 from kosumi.nets.backends._device import mixed_precision
 from kosumi.nets.backends._torch import net_of
@@ -28,18 +29,23 @@ def _bare(network: Network, batch: int) -> Work:
 
 
 def actor(seconds: float) -> dict[str, float]:
-    """REINFORCE games on 9×9, with new weights for every batch of games."""
+    """REINFORCE games on 9×9, with new weights for every batch of games: in the paper's form, and
+    with the aids, which ask a second net about the moves that are learned."""
     player, random, config = Player(Resources()), np.random.default_rng(0), TrainConfig().rl
-    first = Version("rl", 0, shipped("value"))
+    plain, joint = Version("rl", 0, shipped("rl")), Version("value", 0, shipped("value"))
 
-    def play() -> int:
+    def play(config: ReinforceConfig, first: Version, opponent: Version | None) -> int:
         seed = int(random.integers(1, 1 << 30))
         pupil = Pupil(config, replace(first, step=seed), first)
-        job = PolicyGames(Terms(9, 7.5, config.parallel_games, seed), pupil, None)
+        job = PolicyGames(Terms(9, 7.5, config.parallel_games, seed), pupil, opponent)
         return int(job.play(player).games.lengths.sum())
 
-    network = player.network(first, BOTH)
-    return rates(seconds, moves=play, bare_network=_bare(network, config.parallel_games))
+    return rates(
+        seconds,
+        moves=partial(play, ReinforceConfig(form="paper")._in_force(), plain, plain),
+        moves_with_aids=partial(play, config, joint, None),
+        bare_network=_bare(player.network(plain, POLICY), config.parallel_games // 2),
+    )
 
 
 def self_play(seconds: float) -> dict[str, float]:

@@ -209,6 +209,6 @@ def test_evaluate_scores_a_policy_on_its_own_top_moves_as_perfect(kosumi, tmp_pa
 def test_bench_reports_each_rate_beside_the_bare_work(kosumi):
     parts = ["--only=actor", "--only=learner", "--only=self_play"]
     results = json.loads(kosumi("bench", "--seconds=0.05", *parts, "--json").stdout)
-    assert results["actor"].keys() == {"moves", "bare_network"}
+    assert results["actor"].keys() == {"moves", "moves_with_aids", "bare_network"}
     assert results["learner"].keys() == {"positions", "bare_step", "bare_torch"}
     assert results["self_play"]["bare_network"] > 0
