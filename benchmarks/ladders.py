@@ -16,24 +16,19 @@ import numpy as np
 
 from kosumi import agents
 from kosumi._native import Game
+from kosumi.agents.counting._life import _neighbours
 from kosumi.envs._coordinates import decode
 from kosumi.envs.records import Record
 from kosumi.envs.records._reading import records_in
 
-_LONG = 4
+_LONG, _BESIDE = 4, _neighbours(19)
 _ONE_LIBERTY, _TWO_LIBERTIES, _CAPTURES, _ESCAPES = 12, 13, 44, 45  # planes
-
-
-def beside(point: int, size: int) -> list[int]:
-    row, column = divmod(point, size)
-    steps = ((row - 1, column), (row + 1, column), (row, column - 1), (row, column + 1))
-    return [y * size + x for y, x in steps if 0 <= y < size and 0 <= x < size]
 
 
 def liberties(game: Game, stone: int) -> list[int]:
     stones, chain, found = game.stones().ravel().tolist(), [stone], set()
     for point in chain:
-        for near in beside(point, game.size):
+        for near in _BESIDE[point]:
             if not stones[near]:
                 found.add(near)
             elif stones[near] == stones[stone] and near not in chain:
@@ -61,7 +56,7 @@ def is_long(game: Game | None, prey: int, runs: int = _LONG) -> bool:
 def ladders(game: Game, last: int) -> Iterator[tuple[str, int, bool]]:
     """The role of the player to move, each first move of a long ladder, and whether it works."""
     planes, stones = game.planes().reshape(game.pass_action, -1), game.stones().ravel()
-    for prey in (last, *beside(last, game.size)):
+    for prey in (last, *_BESIDE[last]):
         if stones[prey] == game.to_move and planes[prey, _ONE_LIBERTY] and is_long(game, prey):
             (move,) = liberties(game, prey)
             yield "run", move, bool(planes[move, _ESCAPES])
