@@ -1,4 +1,4 @@
-# The first of the shipped nets, for every board and komi. It needs --data of 9×9 and 19×19.
+# One net for every board and komi. It needs --data of 9×9 and 19×19.
 sizes: [9, 19, 9]
 stages: [sl]
 net: {filters: 48, depth: 6, pooling: true, planes: full, heads: score}
