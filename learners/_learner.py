@@ -19,6 +19,7 @@ from kosumi.nets._weights import Weights
 from kosumi.nets.backends._device import mixed_precision
 from kosumi.nets.backends._module import NetModule
 from kosumi.nets.backends._torch import net_of
+from kosumi.support._memory import keep_freed_memory
 
 MODULE = DEFAULT_MODULE_ID
 FIGURES = "figures"
@@ -62,6 +63,7 @@ class StageLearner(TorchLearner):
     def _make_module(self) -> Any:
         settings = self.config.learner_config_dict
         torch.set_num_threads(settings["threads"])
+        keep_freed_memory()
         if not self.config.num_learners:
             self._device = settings["device"]  # RLlib itself would not find MPS
         return super()._make_module()
@@ -82,8 +84,7 @@ class StageLearner(TorchLearner):
             optimizers["sgd"] = torch.optim.SGD(self._groups(named, 0), stage.lr, stage.momentum)
         else:
             if stage.optimizer == "muon" and trunk:
-                bf16 = config.learner_config_dict["resources"].bf16
-                optimizers["muon"] = Muon(trunk, stage.lr, stage.weight_decay, bf16)
+                optimizers["muon"] = Muon(trunk, stage.lr, stage.weight_decay)
             taken = set(trunk) if optimizers else set()
             rest = {name: p for name, p in named.items() if p not in taken}
             groups = self._groups(rest, stage.weight_decay)
@@ -123,7 +124,8 @@ class StageLearner(TorchLearner):
         count = len(rows["planes"])
         pieces = math.ceil(count / self._piece_rows(rows["planes"].shape[1]))
         self._figures: dict[str, float] = defaultdict(float)
-        self.nets.zero_grad()
+        for optimizer in self._optimizers.values():
+            optimizer.zero_grad()
         for index in range(pieces):
             part = slice(index * count // pieces, (index + 1) * count // pieces)
             piece, share = {key: rows[key][part] for key in rows}, (part.stop - part.start) / count
@@ -137,7 +139,10 @@ class StageLearner(TorchLearner):
     def apply_gradients(self, gradients_dict: Any) -> None:
         """A step whose gradient is not finite is skipped, so that it cannot spoil the weights."""
         limit = float("inf") if self.stage.optimizer == "sgd" else _MAX_GRADIENT_NORM
-        norm = float(nn.utils.clip_grad_norm_(self.nets.parameters(), limit))
+        gradients = [p.grad for p in self._params.values() if p.grad is not None]
+        norm = float(total := nn.utils.get_total_norm(gradients))
+        if norm > limit:
+            nn.utils.clip_grads_with_norm_(self._params.values(), limit, total)
         self._figures["gradient_norm"] = norm
         if np.isfinite(norm):
             for optimizer in self._optimizers.values():

@@ -7,30 +7,33 @@ from typing import Any
 import torch
 from torch import Tensor
 
-from kosumi.nets.backends._device import mixed_precision
-
 _MOMENTUM = 0.95
 _NEWTON_SCHULZ = (3.4445, -4.7750, 2.0315)
 
 
-def _orthogonalise(matrices: Tensor) -> Tensor:
-    """Pushes every singular value of each matrix (batch, rows, columns) towards 1."""
+def _orthogonalise(x: Tensor) -> Tensor:
+    """Pushes every singular value of each matrix (batch, rows, columns) towards 1.
+
+    Each step multiplies x by a polynomial in x xᵀ, which is far smaller than x. So the steps are
+    taken on that, and x is multiplied once. It needs full precision."""
     a, b, c = _NEWTON_SCHULZ
-    x = matrices / (matrices.norm(dim=(1, 2), keepdim=True) + 1e-12)
-    for _ in range(5):
-        gram = x @ x.mT
-        x = torch.baddbmm(x, torch.baddbmm(gram, gram, gram, beta=b, alpha=c), x, beta=a)
-    return x.float()
+    gram = x @ x.mT
+    squares = gram.diagonal(dim1=1, dim2=2).sum(1)[:, None, None] + 1e-24
+    gram, one = gram / squares, torch.eye(x.shape[1], device=x.device)
+    product = one * squares.rsqrt()
+    for steps_left in reversed(range(5)):
+        factor = torch.baddbmm(gram, gram, gram, beta=b, alpha=c).add_(one, alpha=a)
+        product = factor @ product
+        if steps_left:
+            gram = factor @ gram @ factor
+    return product @ x
 
 
 class Muon(torch.optim.Optimizer):
     """Steps are scaled to the size of AdamW's, so that one learning rate serves both."""
 
-    def __init__(
-        self, params: Iterable[Tensor], lr: float, weight_decay: float, bf16: bool
-    ) -> None:
+    def __init__(self, params: Iterable[Tensor], lr: float, weight_decay: float) -> None:
         super().__init__(params, {"lr": lr, "weight_decay": weight_decay})
-        self._bf16 = bf16
 
     @torch.no_grad()
     def step(self, closure: Any = None) -> None:  # type: ignore[override]
@@ -47,8 +50,7 @@ class Muon(torch.optim.Optimizer):
             matrices = torch.stack([step.movedim(1, -1).flatten(1) for _, step in pairs])
             # Inputs are never negative, so a step common to a unit's weights can silence it.
             matrices -= matrices.mean(2, keepdim=True)
-            with mixed_precision(matrices.device, self._bf16):
-                steps = _orthogonalise(matrices)
+            steps = _orthogonalise(matrices)
             rate = group["lr"] * 0.2 * max(matrices.shape[1:]) ** 0.5
             for (param, _), step in zip(pairs, steps, strict=True):
                 weights = param.mul_(1 - group["lr"] * group["weight_decay"]).movedim(1, -1)

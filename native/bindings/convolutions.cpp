@@ -7,7 +7,7 @@
 #endif
 
 #include "../conv/program.h"
-#include "arrays.h"
+#include "recycled.h"
 
 namespace kosumi {
 namespace {
@@ -105,6 +105,12 @@ void widen_planes(In<uint8_t, 4> planes, size_t used, Boards out) {
         static_cast<int>(used), shape.inputs, out.data());
 }
 
+Out<float> new_boards(size_t boards, size_t size, size_t channels) {
+  checked_shape(size, channels, channels);
+  require(boards <= 1 << 20, "too many boards");
+  return Recycler::instance().array({boards, size, size, channels});
+}
+
 using StepFields = std::tuple<Op, int, bool, std::vector<int>, In<float>, In<float>, int>;
 
 void new_program(Program* program, int size, int plane_count, const std::vector<StepFields>& fields,
@@ -135,6 +141,7 @@ void bind_convolutions(nb::module_& m) {
   m.def("convolve", &convolve_arrays, "x"_a, "weights"_a, "out"_a.noconvert(), "sums"_a.noconvert(),
         "threads"_a, "bias"_a = nb::none(), "shift"_a = nb::none(), "skip"_a = nb::none(),
         "gate"_a = nb::none());
+  m.def("new_boards", &new_boards, "boards"_a, "size"_a, "channels"_a);
   m.def("filter_gradients", &filter_gradients, "x"_a, "out_gradient"_a, "threads"_a);
   m.def("widen_planes", &widen_planes, "planes"_a, "used"_a, "out"_a.noconvert());
   nb::enum_<Op>(m, "Op")

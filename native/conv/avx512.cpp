@@ -1,5 +1,3 @@
-// The products are 512 bits wide, and fused with their sums. The transforms stay at 256 bits, so
-// that 48 channels still make whole pairs of vectors, and gain from having 32 registers.
 #include "targets.h"
 
 #ifdef __x86_64__
@@ -12,16 +10,37 @@ namespace kosumi::conv::avx512 {
 namespace {
 
 constexpr char kName[] = "avx512-vnni";
-#include "x86.h"
+constexpr int kLanes = 16, kRows[] = {9, 9, 9, 6};
+typedef float Floats __attribute__((vector_size(64)));
+typedef int32_t Ints __attribute__((vector_size(64)));
+typedef int16_t Shorts __attribute__((vector_size(64)));
 
-constexpr int kSumLanes = 16, kRows = 9;
-typedef int32_t Sums __attribute__((vector_size(64)));
+// Times `parts` / 32768, rounded.
+KOSUMI_INLINE Shorts fraction(Shorts values, int16_t parts) {
+  return (Shorts)_mm512_mulhrs_epi16((__m512i)values, _mm512_set1_epi16(parts));
+}
+
+KOSUMI_INLINE Floats fused(Floats a, Floats b, Floats c) { return _mm512_fmadd_ps(a, b, c); }
+
+// The low 16 bits of each, side by side.
+KOSUMI_INLINE Ints joined(Ints low, Ints high) {
+  constexpr Ints kFirsts = {0, 2, 4, 6, 8, 10, 12, 14, 16, 18, 20, 22, 24, 26, 28, 30};
+  return (Ints)_mm512_permutex2var_epi16((__m512i)low, (__m512i)(kFirsts | (kFirsts + 32) << 16), (__m512i)high);
+}
+
+KOSUMI_INLINE Floats widened(const uint8_t* from) {
+  return __builtin_convertvector((Ints)_mm512_maskz_cvtepu8_epi32(0xffff, _mm_loadu_si128((const __m128i*)from)), Floats);
+}
+
+KOSUMI_INLINE Floats load_half(const float* from) { return _mm512_maskz_loadu_ps(0xff, from); }
+
 using Columns = __m512i;
 
 KOSUMI_INLINE Columns load_columns(const Pair* from) { return _mm512_loadu_si512(from); }
 
-KOSUMI_INLINE void accumulate(Sums (&sums)[1], const Pair* pair, Columns right) {
-  sums[0] = (Sums)_mm512_dpwssd_epi32((__m512i)sums[0], right, _mm512_set1_epi32(static_cast<int>(*pair)));
+KOSUMI_INLINE void accumulate(Ints (&sums)[1], const Pair* pair, Columns right) {
+  // Given the intrinsic, GCC copies the sums from register to register.
+  asm("vpdpwssd %2, %1, %0" : "+v"(sums[0]) : "v"(right), "v"(_mm512_set1_epi32(static_cast<int>(*pair))));
 }
 
 #include "kernels.h"

@@ -29,7 +29,7 @@ KOSUMI_INLINE float dot(const float* a, const float* b, int count) {
 KOSUMI_TARGET void multiply_floats(size_t rows, int inputs, int outputs, const float* in, const float* weights,
                                  const float* bias, float* out) {
   size_t row = 0;
-  if (outputs % kBlock == 0) {
+  if (outputs % (2 * kLanes) == 0) {
     for (; row + 4 <= rows; row += 4) multiply_blocks<4>(inputs, outputs, in + row * inputs, weights, bias, out + row * outputs);
     for (; row < rows; ++row) multiply_blocks<1>(inputs, outputs, in + row * inputs, weights, bias, out + row * outputs);
   }

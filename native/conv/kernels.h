@@ -4,6 +4,7 @@
 
 #include "vectors.h"
 // Each needs the one before.
+#include "products.h"
 #include "transforms.h"
 #include "tiles.h"
 #include "dense.h"

@@ -9,11 +9,10 @@ namespace kosumi::conv::neon {
 namespace {
 
 constexpr char kName[] = "neon";
-constexpr int kLanes = 4, kSumLanes = 4, kRows = 5;
+constexpr int kLanes = 4, kRows[] = {5};
 typedef float Floats __attribute__((vector_size(16)));
 typedef int32_t Ints __attribute__((vector_size(16)));
 typedef int16_t Shorts __attribute__((vector_size(16)));
-using Sums = Ints;
 
 // Times `parts` / 32768, rounded.
 KOSUMI_INLINE Shorts fraction(Shorts values, int16_t parts) { return (Shorts)vqrdmulhq_n_s16((int16x8_t)values, parts); }
@@ -45,14 +44,14 @@ KOSUMI_INLINE Columns load_columns(const Pair* from) {
   return columns;
 }
 
-KOSUMI_INLINE void accumulate(Sums (&sums)[4], const Pair* pair, const Columns& right) {
+KOSUMI_INLINE void accumulate(Ints (&sums)[4], const Pair* pair, const Columns& right) {
   const int16x4_t left = vcreate_s16(*pair);
   KOSUMI_UNROLL for (int v = 0; v < 2; ++v) {
     const int16x8_t low = right.halves[v][0], high = right.halves[v][1];
     int32x4_t first = (int32x4_t)sums[2 * v], second = (int32x4_t)sums[2 * v + 1];
     first = vmlal_lane_s16(vmlal_lane_s16(first, vget_low_s16(low), left, 0), vget_low_s16(high), left, 1);
     second = vmlal_high_lane_s16(vmlal_high_lane_s16(second, low, left, 0), high, left, 1);
-    sums[2 * v] = (Sums)first, sums[2 * v + 1] = (Sums)second;
+    sums[2 * v] = (Ints)first, sums[2 * v + 1] = (Ints)second;
   }
 }
 

@@ -2,6 +2,8 @@
 
 // Tiles that are transformed before they are multiplied: few enough to stay in the L2 cache.
 constexpr int kForwardTiles = 24, kGradientTiles = 54;
+// Arrays up to this size are in that cache already, and are not prefetched.
+constexpr size_t kCachedFloats = 1 << 16;
 // A sum of products must fit in 31 bits. Inputs reach kFull, so the magnitudes of the weights that
 // meet in one sum may total kWeightTotal, which leaves room for their rounding.
 constexpr float kFull = 32700, kWeightTotal = 65536 - kMaxChannels;
@@ -18,6 +20,9 @@ T* scratch(size_t count) {
   return buffer.data();
 }
 
+// The Pairs of a point, as whole vectors.
+int pairs_for(int channels) { return (channels / 2 + kLanes - 1) / kLanes * kLanes; }
+
 // Transforms a board into tiles of 16-bit integers. They are rounded first, so that each instruction
 // of the transform serves twice as many numbers; and overlapping tiles share their rows' work.
 //
@@ -27,8 +32,8 @@ template <int M, int kSide, bool kTwoBoards, int N = M + 2>
 class Turner {
  public:
   KOSUMI_INLINE Turner(int size, int channels)
-      : size_(size), channels_(channels), across_(tiles_across(size, M)), width_(kTwoBoards ? channels : channels / 2),
-        row_(across_ * N * width_), ring_(scratch<Pair, kSide == N ? 2 : 3>(kSide * row_)) {}
+      : size_(size), channels_(channels), across_(tiles_across(size, M)),
+        width_(kTwoBoards ? channels : pairs_for(channels)), row_(across_ * N * width_), ring_(scratch<Pair, kSide == N ? 2 : 3>(kSide * row_)) {}
 
   // Element e of tile t goes to to[e * step + t * width].
   KOSUMI_TARGET __attribute__((noinline)) void turn(const float* low, const float* high, float low_scale,
@@ -58,20 +63,32 @@ class Turner {
   static constexpr Transform kWhich = kSide == N ? kBt : kA;
 
   KOSUMI_INLINE void turn_row(const float* low, const float* high, Floats low_scale, Floats high_scale, Pair* half) const {
+    const int whole = kTwoBoards ? width_ : channels_ / 2 / kLanes * kLanes, each = kTwoBoards ? 1 : 2;
+    for (int lane = 0; lane < whole; lane += kLanes)
+      turn_lanes<false>(low + each * lane, high + each * lane, low_scale, high_scale, half + lane);
+    if constexpr (!kTwoBoards && kLanes == kBlock)  // an odd block is paired within itself
+      if (whole < width_)
+        turn_lanes<true>(low + 2 * whole, low + 2 * whole + kLanes / 2, low_scale, high_scale, half + whole);
+  }
+
+  template <bool kHalf, class T>
+  static KOSUMI_INLINE Shorts point(const T* low, Floats low_scale, const T* high, Floats high_scale) {
+    if constexpr (kHalf) return rounded(load(low), low_scale, load_half(high), high_scale);
+    else return rounded(load(low), low_scale, load(high), high_scale);
+  }
+
+  template <bool kHalf>
+  KOSUMI_INLINE void turn_lanes(const float* a, const float* b, Floats a_scale, Floats b_scale, Pair* to) const {
     const int size = size_, channels = channels_, width = width_;
-    for (int lane = 0; lane < width; lane += kLanes) {
-      const float *a = low + (kTwoBoards ? lane : 2 * lane), *b = high + (kTwoBoards ? lane : 2 * lane);
-      Shorts window[kSide] = {};
-      if (kMargin) window[kSide - 1] = rounded(load(a), low_scale, load(b), high_scale);
-      Pair* to = half + lane;
-      for (int left = 0; left < size; left += M) {
-        if (kMargin) window[0] = window[kSide - 2], window[1] = window[kSide - 1];
-        KOSUMI_UNROLL for (int k = kSide - M; k < kSide; ++k) {
-          const int x = left + k - kMargin;
-          window[k] = x < size ? rounded(load(a + x * channels), low_scale, load(b + x * channels), high_scale) : Shorts{};
-        }
-        KOSUMI_UNROLL for (int j = 0; j < N; ++j, to += width) store(to, row_times<M, kWhich>(j, window));
+    Shorts window[kSide] = {};
+    if (kMargin) window[kSide - 1] = point<kHalf>(a, a_scale, b, b_scale);
+    for (int left = 0; left < size; left += M) {
+      if (kMargin) window[0] = window[kSide - 2], window[1] = window[kSide - 1];
+      KOSUMI_UNROLL for (int k = kSide - M; k < kSide; ++k) {
+        const int x = left + k - kMargin;
+        window[k] = x < size ? point<kHalf>(a + x * channels, a_scale, b + x * channels, b_scale) : Shorts{};
       }
+      KOSUMI_UNROLL for (int j = 0; j < N; ++j, to += width) store(to, row_times<M, kWhich>(j, window));
     }
   }
 
@@ -94,12 +111,13 @@ class Prefetch {
   size_t at_, end_, slice_;
 };
 
-// Input c is paired with c + kLanes. Each element of each output has a scale of its own.
+// Inputs are paired as a Turner pairs them. Each element of each output has a scale of its own.
 template <int M, int N = M + 2>
 KOSUMI_TARGET void pack(const float* weights, Filter& filter) {
   const Shape s = filter.shape;
   filter.packed.resize(size_t(N * N) * s.inputs / 2 * s.outputs);
   filter.scales.resize(N * N * s.outputs);
+  const int panel = panel_of(s.outputs);
   float* turned = scratch<float, 0>(N * N * s.inputs * kLanes);
   for (int output = 0; output < s.outputs; output += kLanes) {
     for (int input = 0; input < s.inputs; ++input) {
@@ -110,18 +128,18 @@ KOSUMI_TARGET void pack(const float* weights, Filter& filter) {
     }
     for (int e = 0; e < N * N; ++e) {
       const float* of_e = turned + e * kLanes;
-      const size_t step = N * N * kLanes, block = output / kBlock * N * N + e;
+      const size_t step = N * N * kLanes, block = output / panel * N * N + e;
       Floats most = all(kLeastPeak), total = {};
       for (int input = 0; input < s.inputs; ++input) {
         const Floats magnitude = absolute(load(of_e + input * step));
         most = larger(most, magnitude), total += magnitude;
       }
       const Floats unit = larger(most / kFull, total / kWeightTotal), scale = 1 / unit;
-      store(filter.scales.data() + block * kBlock + output % kBlock, unit);
-      Pair* to = filter.packed.data() + block * s.inputs / 2 * kBlock + output % kBlock;
+      store(filter.scales.data() + block * panel + output % panel, unit);
+      Pair* to = filter.packed.data() + block * s.inputs / 2 * panel + output % panel;
       for (int first = 0; first < s.inputs; first += 2 * kLanes)
-        for (int input = first; input < first + kLanes; ++input, to += kBlock)
-          store(to, rounded(load(of_e + input * step), scale, load(of_e + (input + kLanes) * step), scale));
+        for (int half = std::min(kLanes, (s.inputs - first) / 2), input = first; input < first + half; ++input, to += panel)
+          store(to, rounded(load(of_e + input * step), scale, load(of_e + (input + half) * step), scale));
     }
   }
 }
@@ -129,8 +147,8 @@ KOSUMI_TARGET void pack(const float* weights, Filter& filter) {
 // From a board's products, for kBlock outputs, to its part of the output. All pointers are to the
 // board's first point and the block's first output.
 template <int M, bool kSkip, bool kGate, int N = M + 2>
-KOSUMI_TARGET __attribute__((noinline)) void finish_board(Shape s, const float* products, size_t stride, float unit,
-                                                          const Finish f, float* out) {
+KOSUMI_TARGET __attribute__((noinline)) void finish_board(Shape s, const float* products, size_t stride, int panel,
+                                                          float unit, const Finish f, float* out) {
   constexpr int kParts = kBlock / kLanes;
   Floats biases[kParts] = {}, totals[kParts] = {};
   for (int part = 0; part < kParts; ++part)
@@ -138,10 +156,10 @@ KOSUMI_TARGET __attribute__((noinline)) void finish_board(Shape s, const float* 
       if (row) biases[part] += load(row + part * kLanes);
   const size_t line = size_t(s.size) * s.outputs;
   for (int top = 0; top < s.size; top += M)
-    for (int left = 0; left < s.size; left += M)
-      for (int part = 0; part < kParts; ++part, products += kLanes) {
+    for (int left = 0; left < s.size; left += M, products += panel)
+      for (int part = 0; part < kParts; ++part) {
         Floats half[M][N], total = totals[part];
-        const float* from = products;
+        const float* from = products + part * kLanes;
         KOSUMI_UNROLL for (int j = 0; j < N; ++j) {
           Floats column[N];
           KOSUMI_UNROLL for (int i = 0; i < N; ++i, from += stride) column[i] = load(from);
@@ -172,8 +190,9 @@ template <int M, int N = M + 2>
 KOSUMI_TARGET void convolve_tiles(const Filter& filter, int boards, const float* in, const Finish f, float* out) {
   const Shape s = filter.shape;
   const int across = tiles_across(s.size, M), each = across * across, pairs = s.inputs / 2;
-  const int group = std::max(1, kForwardTiles / each), slices = N * N * s.outputs / kBlock;
-  const size_t v_step = padded(group * each * pairs), m_step = padded(group * each * kBlock);
+  const int width = pairs_for(s.inputs), panel = panel_of(s.outputs);
+  const int group = std::max(1, kForwardTiles / each), slices = N * N * s.outputs / panel;
+  const size_t v_step = padded(group * each * width), m_step = padded(group * each * panel);
   const size_t board_in = size_t(s.area()) * s.inputs, board_out = size_t(s.area()) * s.outputs;
   Pair* v = scratch<Pair, 0>(N * N * v_step);
   float* m = scratch<float, 0>(N * N * m_step);
@@ -181,30 +200,31 @@ KOSUMI_TARGET void convolve_tiles(const Filter& filter, int boards, const float*
   const auto finish = f.skip ? (f.gate ? finish_board<M, true, true> : finish_board<M, true, false>)
                              : (f.gate ? finish_board<M, false, true> : finish_board<M, false, false>);
   for (int first = 0; first < boards; first += group) {
-    const int last = std::min(boards, first + group), after = std::min(boards, last + group);
+    const int last = std::min(boards, first + group), after = boards * board_out > kCachedFloats ? std::min(boards, last + group) : last;
     const int tiles = (last - first) * each;
     float units[kForwardTiles];
     for (int board = first; board < last; ++board) {
       const float* from = in + board * board_in;
       const float unit = units[board - first] = peak(from, board_in) / kFull;
-      turner.turn(from, from + kLanes, 1 / unit, 1 / unit, v + (board - first) * each * pairs, v_step);
+      turner.turn(from, from + kLanes, 1 / unit, 1 / unit, v + (board - first) * each * width, v_step);
     }
     Prefetch coming[] = {{in, last * board_in, after * board_in, size_t(slices)},
                          {f.skip, last * board_out, after * board_out, size_t(slices)},
                          {f.gate, last * board_out, after * board_out, size_t(slices)},
                          {out, last * board_out, after * board_out, size_t(slices)}};
-    for (int output = 0; output < s.outputs; output += kBlock) {
+    for (int start = 0; start < s.outputs; start += panel) {
       for (int e = 0; e < N * N; ++e) {
-        const size_t block = output / kBlock * N * N + e;
+        const size_t block = start / panel * N * N + e;
         for (Prefetch& array : coming) array.next();
-        compute<false>({tiles, pairs, v + e * v_step, size_t(pairs), 1, &filter.packed[block * pairs * kBlock],
-                        kBlock, m + e * m_step, kBlock, &filter.scales[block * kBlock]});
+        compute<false>({tiles, panel, pairs, v + e * v_step, size_t(width), 1, &filter.packed[block * pairs * panel],
+                        size_t(panel), m + e * m_step, &filter.scales[block * panel]});
       }
-      for (int board = first; board < last; ++board) {
-        const size_t row = size_t(board) * s.outputs + output, at = board * board_out + output;
-        finish(s, m + (board - first) * each * kBlock, m_step, units[board - first],
-               {moved(f.bias, output), moved(f.shift, row), moved(f.skip, at), moved(f.gate, at), moved(f.sums, row)}, out + at);
-      }
+      for (int board = first; board < last; ++board)
+        for (int output = start; output < start + panel; output += kBlock) {
+          const size_t row = size_t(board) * s.outputs + output, at = board * board_out + output;
+          finish(s, m + (board - first) * each * panel + output - start, m_step, panel, units[board - first],
+                 {moved(f.bias, output), moved(f.shift, row), moved(f.skip, at), moved(f.gate, at), moved(f.sums, row)}, out + at);
+        }
     }
   }
 }
@@ -224,34 +244,34 @@ KOSUMI_TARGET float pair_tiles(const float* data, int boards, int size, int chan
 template <int M, int N = M + 2>
 KOSUMI_TARGET void gradient_tiles(Shape s, int boards, const float* in, const float* dy, float* gradient) {
   const int across = tiles_across(s.size, M), each = across * across;
-  const int group = kGradientTiles / each / 2 * 2, most_pairs = group / 2 * each;
+  const int group = kGradientTiles / each / 2 * 2, most_pairs = group / 2 * each, panel = panel_of(s.inputs);
   const size_t v_step = padded(most_pairs * s.inputs), m_step = padded(most_pairs * s.outputs);
   const size_t u_step = padded(s.inputs * s.outputs);
   const size_t board_in = size_t(s.area()) * s.inputs, board_out = size_t(s.area()) * s.outputs;
   Pair* v = scratch<Pair, 0>(N * N * v_step);
   Pair* dm = scratch<Pair, 1>(N * N * m_step);
-  float* du = scratch<float, 0>(N * N * u_step);  // (N · N, inputs / kBlock, outputs, kBlock)
+  float* du = scratch<float, 0>(N * N * u_step);  // (N · N, inputs / panel, outputs, panel)
   std::fill_n(du, N * N * u_step, 0.f);
   for (int first = 0; first < boards; first += group) {
     const int count = std::min(group, boards - first), pairs = (count + 1) / 2 * each;
     const int last = first + count, after = std::min(boards, last + group);
-    float units[kBlock];
-    std::fill_n(units, kBlock,
+    float units[kMostBlocks * kBlock];
+    std::fill_n(units, panel,
                 pair_tiles<M, N>(in + first * board_in, count, s.size, s.inputs, v, v_step) *
                 pair_tiles<M, M>(dy + first * board_out, count, s.size, s.outputs, dm, m_step));
-    const size_t slices = N * N * s.inputs / kBlock;
+    const size_t slices = N * N * s.inputs / panel;
     Prefetch coming[] = {{in, last * board_in, after * board_in, slices},
                          {dy, last * board_out, after * board_out, slices}};
     for (int e = 0; e < N * N; ++e)
-      for (int input = 0; input < s.inputs; input += kBlock) {
+      for (int input = 0; input < s.inputs; input += panel) {
         for (Prefetch& array : coming) array.next();
-        compute<true>({s.outputs, pairs, dm + e * m_step, 1, size_t(s.outputs), v + e * v_step + input,
-                       size_t(s.inputs), du + e * u_step + input * s.outputs, kBlock, units});
+        compute<true>({s.outputs, panel, pairs, dm + e * m_step, 1, size_t(s.outputs), v + e * v_step + input,
+                       size_t(s.inputs), du + e * u_step + input * s.outputs, units});
       }
   }
   for (int output = 0; output < s.outputs; ++output)
     for (int input = 0; input < s.inputs; input += kLanes) {
-      const float* from = du + (input / kBlock * s.outputs + output) * kBlock + input % kBlock;
+      const float* from = du + (input / panel * s.outputs + output) * panel + input % panel;
       Floats u[N][N], g[3][3];
       KOSUMI_EACH(N, i, j) u[i][j] = load(from + (N * j + i) * u_step);
       transform<M, kG, true>(u, g);

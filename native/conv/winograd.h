@@ -45,8 +45,9 @@ struct Filter {
   // `weights` is (inputs, 3, 3, outputs).
   Filter(Shape shape, const float* weights);
   Shape shape;
-  Buffer<Pair> packed;  // (outputs / kBlock, elements of a tile, inputs / 2, kBlock)
-  Buffer<float> scales;  // (outputs / kBlock, elements of a tile, kBlock)
+  // A panel is the outputs that the kernels compute at once.
+  Buffer<Pair> packed;  // (panels, elements of a tile, inputs / 2, panel)
+  Buffer<float> scales;  // (panels, elements of a tile, panel)
 };
 
 // What becomes of each sum of products. A null pointer leaves its step out.

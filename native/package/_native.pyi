@@ -302,6 +302,9 @@ def convolve(
 def filter_gradients(x: _Floats, out_gradient: _Floats, threads: int) -> _Floats:
     """(threads, outputs, 3, 3, inputs), to be summed over the first axis."""
 
+def new_boards(boards: int, size: int, channels: int) -> _Floats:
+    """As `numpy.empty`, from memory that earlier such arrays have given back."""
+
 def widen_planes(planes: NDArray[np.uint8], used: int, out: _Floats) -> None:
     """The first `used` planes, padded with zeros."""
 

@@ -133,16 +133,33 @@ class Net(NetModule):
             tensors.append(LayerTensors(conv.weight, conv.bias, pool, shift, skip))
         return run_trunk(planes, tensors)
 
+    def _run_heads(self, trunk: Node, wanted: list[Node], known: dict[Node, Tensor]) -> None:
+        """Those that read each point of the trunk, in one product: it is large, and read once."""
+        heads = [n for n in needed(wanted, known) if n.name and n.inputs == (trunk,) and not n.norm]
+        parts = [self._part(n).conv if n.op == "conv" else self._part(n) for n in heads]
+        if parts:
+            kernel = torch.cat([part.weight.flatten(1) for part in parts])[:, :, None, None]
+            biases = [torch.zeros(len(p.weight)) if p.bias is None else p.bias for p in parts]
+            # As a convolution it takes half the time that it does as a matrix product.
+            together = torch.conv2d(known[trunk].permute(0, 3, 1, 2), kernel, torch.cat(biases))
+            pieces = together.permute(0, 2, 3, 1).split([node.width for node in heads], 3)
+            known.update(zip(heads, pieces, strict=True))
+
     def forward(self, planes: Tensor) -> dict[str, Tensor]:
         spec = self.spec.on(planes.shape[1])
         nodes = {
             name: node for name, node in describe(spec).items() if name != "later" or self.training
         }
         known: dict[Node, Tensor] = {}
+        wanted = list(nodes.values())
         fast = self.winograd and planes.device.type == "cpu" and planes.dtype == torch.uint8
         if fast and (layers := _fast_layers(spec)):
-            known[layers[-1].result] = self._run_fast(layers, planes, known)
-        self._evaluate(list(nodes.values()), planes, known)
+            with torch.autocast("cpu", enabled=False):  # converting would cost more than it saves
+                known[layers[-1].result] = self._run_fast(layers, planes, known)
+                self._run_heads(layers[-1].result, wanted, known)
+                self._evaluate(wanted, planes, known)
+        else:
+            self._evaluate(wanted, planes, known)
         outputs = {name: known[node] for name, node in nodes.items()}
         if "later" in outputs:
             outputs["later"] = outputs["later"].flatten(1, 2).float().mT

@@ -7,20 +7,23 @@ import torch
 from torch import Tensor
 from torch.nn import functional
 
-from kosumi._native import convolve, filter_gradients, widen_planes
+from kosumi._native import convolve, filter_gradients, new_boards, widen_planes
 from kosumi.nets.backends._winograd import LANES
 
 
 def _array(tensor: Tensor) -> np.ndarray:
-    return tensor.detach().contiguous().numpy()
+    return tensor.contiguous().numpy(force=True)
+
+
+def _boards_like(x: Tensor, channels: int) -> Tensor:
+    return torch.from_numpy(new_boards(x.shape[0], x.shape[1], channels))
 
 
 def _convolve(x: Tensor, kernel: Tensor, **extras: Tensor | None) -> tuple[Tensor, Tensor]:
     """The output, and its sum over each board. `kernel` is (inputs, 3, 3, outputs)."""
-    out = x.new_empty(*x.shape[:3], kernel.shape[3])
-    sums = torch.empty(len(x), kernel.shape[3])
+    out, sums = _boards_like(x, kernel.shape[3]), torch.empty(len(x), kernel.shape[3])
     given = {name: _array(extra) for name, extra in extras.items() if extra is not None}
-    convolve(_array(x), _array(kernel), _array(out), _array(sums), torch.get_num_threads(), **given)
+    convolve(_array(x), _array(kernel), out.numpy(), sums.numpy(), torch.get_num_threads(), **given)
     return out, sums
 
 
@@ -64,7 +67,8 @@ class _Trunk(torch.autograd.Function):
         saved, count = ctx.saved_tensors, len(ctx.means)
         inputs, parameters = saved[:count], saved[count:]
         # From here on, `gradient` is of a layer's sum before its ReLU.
-        gradient = torch.ops.aten.threshold_backward(gradient, inputs[-1], 0).contiguous()
+        room = _boards_like(gradient, gradient.shape[3])
+        gradient = torch.ops.aten.threshold_backward(gradient, inputs[-1], 0, grad_input=room)
         sums = gradient.sum((1, 2))
         skipped: dict[int | None, Tensor] = {}
         results: list[Tensor | None] = []
@@ -86,7 +90,6 @@ def run_trunk(planes: Tensor, layers: list[LayerTensors]) -> Tensor:
     parameters = [parameter for layer in layers for parameter in layer[:4]]
     used = layers[0].weight.shape[1]
     parameters[0] = functional.pad(layers[0].weight, (0, 0, 0, 0, 0, -used % LANES))
-    x = torch.empty(*planes.shape[:3], used + -used % LANES)
+    x = _boards_like(planes, used + -used % LANES)
     widen_planes(_array(planes), used, _array(x))
-    with torch.autocast("cpu", enabled=False):
-        return _Trunk.apply(x, [layer.skip for layer in layers], *parameters)
+    return _Trunk.apply(x, [layer.skip for layer in layers], *parameters)

@@ -1,0 +1,15 @@
+"""Asking the C library to keep the memory that is freed."""
+
+import ctypes
+import platform
+
+_TRIM_THRESHOLD, _MMAP_THRESHOLD = -1, -3  # as glibc numbers them
+
+
+def keep_freed_memory() -> None:
+    """By default glibc hands large blocks back to the system. A process that makes the same large
+    arrays at every step then spends a quarter of its time faulting their pages in again."""
+    if platform.libc_ver()[0] == "glibc":
+        libc = ctypes.CDLL(None)
+        libc.mallopt(_MMAP_THRESHOLD, 32 << 20)
+        libc.mallopt(_TRIM_THRESHOLD, 256 << 20)
