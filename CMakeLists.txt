@@ -15,6 +15,9 @@ list(FILTER sources EXCLUDE REGEX "native/tests/")
 nanobind_add_module(_native NOMINSIZE LTO ${sources})
 target_link_libraries(_native PRIVATE ${CMAKE_DL_LIBS})
 target_compile_options(_native PRIVATE -Wall -Wextra)
+if(CMAKE_SYSTEM_PROCESSOR MATCHES "x86_64" AND NOT APPLE)
+  target_compile_options(_native PRIVATE -mpopcnt)  # which NumPy requires too
+endif()
 if(CMAKE_CXX_COMPILER_ID MATCHES "Clang")
   # Hot loops join conditions with | and &, so that there is no branch to mispredict.
   target_compile_options(_native PRIVATE -Wno-bitwise-instead-of-logical)

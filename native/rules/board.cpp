@@ -1,7 +1,6 @@
 #include "board.h"
 
 #include <algorithm>
-#include <bitset>
 #include <stdexcept>
 #include <string>
 
@@ -54,50 +53,49 @@ bool Board::is_eye(int p, Colour c) const {
 }
 
 Outcome Board::outcome(int p, Colour c, int liberty_cap) const {
-  int heads[4], friends[4], victims[4], n_friends = 0, n_victims = 0;
-  Outcome result{0, 1, 0};
+  int heads[4] = {}, base = -1, most = 0, count = 0;
+  bool captures = false;
+  const int n = chains_beside(p, heads);
+  // The count of the freest friend is known, so only what the other stones add is walked.
+  for (int i = 0; i < 4; ++i) {
+    const int liberties = (i < n) * liberties_[heads[i]];
+    const bool own = colour_[heads[i]] == c, freest = own & (liberties > most);
+    captures |= !own & (liberties == 1);
+    base = freest ? heads[i] : base, most = freest ? liberties : most;
+  }
+  count = most - (most > 0);
+  int found[kMaxArea + 4], added = 0;
+  for (int d : kSides) found[added] = p + d, added += (colour_[p + d] == kEmpty) & !touches(p + d, base);
+  for (int i = 0; i < n && count + added < liberty_cap; ++i)
+    if ((colour_[heads[i]] == c) & (heads[i] != base) & (liberties_[heads[i]] > 1))
+      each_liberty(heads[i], [&](int q) {
+        if (q != p && !touches(q, base) && std::find(found, found + added, q) == found + added) found[added++] = q;
+        return count + added < liberty_cap;
+      });
+  count = std::min(count + added, liberty_cap);
+  return captures ? capture(p, c, count, liberty_cap) : Outcome{0, stones_after(p, c), count};
+}
+
+Outcome Board::capture(int p, Colour c, int liberties, int liberty_cap) const {
+  int heads[4], friends[4], captured = 0;
+  for (int i = 0; i < 4; ++i) friends[i] = colour_[p + kSides[i]] == c ? head_[p + kSides[i]] : -1;
   for (int i = 0, n = chains_beside(p, heads); i < n; ++i) {
-    const int h = heads[i];
-    if (colour_[h] == c) {
-      friends[n_friends++] = h;
-      result.stones += stones_[h];
-      if (stones_[h] > stones_[friends[0]]) std::swap(friends[0], friends[n_friends - 1]);
-    } else if (liberties_[h] == 1) {
-      victims[n_victims++] = h;
-      result.captured += stones_[h];
+    if ((colour_[heads[i]] == c) | (liberties_[heads[i]] != 1)) continue;
+    captured += stones_[heads[i]];
+    for (int left = stones_[heads[i]], q = heads[i]; left && liberties < liberty_cap; --left, q = next_[q]) {
+      bool beside = false;
+      for (int k = 0; k < 4; ++k) beside |= (q + kSides[k] == p) | touches(q, friends[k]);
+      liberties += beside;
     }
   }
-  // The largest friend's count is known, so only what the other stones add is walked.
-  const int base = n_friends ? friends[0] : -1;
-  int count = n_friends ? liberties_[base] - 1 : 0;
-  std::bitset<kPoints> seen;
-  seen[p] = true;
-  const auto add_liberties = [&](int stone) {
-    for (int d : kSides) {
-      const int q = stone + d;
-      if (colour_[q] != kEmpty || seen[q] || touches(q, base)) continue;
-      seen[q] = true;
-      ++count;
-    }
-  };
-  add_liberties(p);
-  for (int i = 1; i < n_friends && count < liberty_cap; ++i) each_stone(friends[i], add_liberties);
-  for (int i = 0; i < n_victims && count < liberty_cap; ++i)
-    each_stone(victims[i], [&](int q) {
-      bool beside = false;
-      for (int d : kSides) beside |= q + d == p;
-      for (int f = 0; f < n_friends; ++f) beside |= touches(q, friends[f]);
-      count += beside;
-    });
-  result.liberties = std::min(count, liberty_cap);
-  return result;
+  return {captured, stones_after(p, c), liberties};
 }
 
 uint64_t Board::hash_after(int p, Colour c) const {
   uint64_t hash = hash_ ^ kZobrist[c][p];
   int heads[4];
   for (int i = 0, n = chains_beside(p, heads); i < n; ++i)
-    if (colour_[heads[i]] != c && liberties_[heads[i]] == 1)
+    if ((colour_[heads[i]] != c) & (liberties_[heads[i]] == 1))
       each_stone(heads[i], [&](int q) { hash ^= kZobrist[other(c)][q]; });
   return hash;
 }
@@ -105,11 +103,11 @@ uint64_t Board::hash_after(int p, Colour c) const {
 int Board::find_liberties(int p, int* out, int most) const {
   most = std::min(most, liberties(p));
   int n = 0;
-  for (int stone = p; n < most; stone = next_[stone])
-    for (int d : kSides) {
-      const int q = stone + d;
-      if (colour_[q] == kEmpty && n < most && std::find(out, out + n, q) == out + n) out[n++] = q;
-    }
+  if (most > 0)
+    each_liberty(p, [&](int q) {
+      if (std::find(out, out + n, q) == out + n) out[n++] = q;
+      return n < most;
+    });
   return n;
 }
 
@@ -117,9 +115,10 @@ int Board::find_counter_captures(int p, int* out, int most) const {
   int n = 0;
   const Colour enemy = other(colour_[p]);
   each_stone(p, [&](int stone) {
-    for (int d : kSides) {
-      if (colour_[stone + d] != enemy || liberties(stone + d) != 1 || n == most) continue;
-      find_liberties(stone + d, out + n, 1);
+    unsigned sides = 0;
+    for (int k = 0; k < 4; ++k) sides |= ((colour_[stone + kSides[k]] == enemy) & (liberties(stone + kSides[k]) == 1)) << k;
+    for (; sides && n < most; sides &= sides - 1) {
+      find_liberties(stone + kSides[__builtin_ctz(sides)], out + n, 1);
       n += std::find(out, out + n, out[n]) == out + n;
     }
   });

@@ -94,6 +94,14 @@ class Board {
   // Walled in by c, with at most one hostile corner (none on the edge of the board).
   bool is_eye(int p, Colour c) const;
   Outcome outcome(int p, Colour c, int liberty_cap) const;
+  // The same, for a move that has `liberties` apart from those that its captures free.
+  Outcome capture(int p, Colour c, int liberties, int liberty_cap) const;
+  int stones_after(int p, Colour c) const {  // of the move's chain
+    int heads[4] = {}, total = 1;
+    const int n = chains_beside(p, heads);
+    for (int i = 0; i < 4; ++i) total += ((i < n) & (colour_[heads[i]] == c)) * stones_[heads[i]];
+    return total;
+  }
   uint64_t hash_after(int p, Colour c) const;
   // Writes up to `most` liberties of the chain at p, and returns how many.
   int find_liberties(int p, int* out, int most) const;
@@ -122,6 +130,17 @@ class Board {
     heads[n] = c, n += (c != 0) & (c != a) & (c != b);
     heads[n] = d, n += (d != 0) & (d != a) & (d != b) & (d != c);
     return n;
+  }
+  // Calls f with each liberty of the chain, some more than once, for as long as f returns true.
+  template <class F>
+  void each_liberty(int start, F f) const {
+    int p = start;
+    do {
+      unsigned sides = 0;
+      for (int k = 0; k < 4; ++k) sides |= (colour_[p + kSides[k]] == kEmpty) << k;
+      for (; sides; sides &= sides - 1)
+        if (!f(p + kSides[__builtin_ctz(sides)])) return;
+    } while ((p = next_[p]) != start);
   }
   void merge(int a, int b);
 

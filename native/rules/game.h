@@ -70,6 +70,7 @@ class Game {
   }
   // Whether a stone is legal at p, and no suicide.
   bool can_play(int p) const { return board_.can_place(p, to_move_) && !repeats(p, to_move_); }
+  bool repeats(int p, Colour c) const;  // as the ko rule forbids
   // If false, a stone at p that captures nothing repeats no position. It is seldom true.
   bool quiet_move_may_repeat(int p) const {
     return filter_[(board_.hash() ^ kZobrist[to_move_][p]) % kFilterBits];
@@ -94,7 +95,6 @@ class Game {
     Colour to_move;
   };
   bool is_suicide(int p, Colour c) const;  // of two stones or more
-  bool repeats(int p, Colour c) const;
   void remember();
 
   Board board_;

@@ -23,6 +23,8 @@ enum Feature {
   kInLadder = 47, kFacts = 48  // kFull has these in place of the paper's last two
 };
 
+constexpr Bits kMoveBits = bit(kSensible) | (bit(kLadderCapture) - bit(kCaptureSize));
+
 void stone_bits(const Game& game, Bits* bits) {
   const Board& board = game.board();
   const Bits common = bit(kOnes) | (game.to_move() == kBlack ? bit(kBlackToMove) : 0);
@@ -82,20 +84,15 @@ struct Set {
   void operator|=(const Set& other) {
     for (int i = 0; i < kWords; ++i) words[i] |= other.words[i];
   }
-  int count() const {  // of fewer than 256. Not every x86 has an instruction for it.
-    uint64_t bytes = 0;
-    for (uint64_t w : words) {
-      w -= w >> 1 & 0x5555555555555555;
-      w = (w & 0x3333333333333333) + (w >> 2 & 0x3333333333333333);
-      bytes += (w + (w >> 4)) & 0x0f0f0f0f0f0f0f0f;
-    }
-    return static_cast<int>(bytes * 0x0101010101010101 >> 56);
+  int count() const {
+    int total = 0;
+    for (uint64_t word : words) total += __builtin_popcountll(word);
+    return total;
   }
   uint64_t words[kWords];
 };
 
-// A quiet move's liberties are the union of those of its neighbours. Captures, self-ataris and
-// moves that may repeat a position are few, and are worked out in full.
+// A move's liberties are the union of those of its neighbours, and what it frees by capturing.
 template <int kWords>
 void empty_point_bits(const Game& game, const Points& empty, const Points& chains, Bits* bits) {
   const Board& board = game.board();
@@ -117,7 +114,8 @@ void empty_point_bits(const Game& game, const Points& empty, const Points& chain
     for (uint64_t& word : sets[chain].words) word &= -uint64_t{own};
     marks[chain] = !own * (kOpen | (board.liberties(chain) == 1) * kVictim);
   }
-  Points sharp, walled_in;
+  Points captures, self_ataris, suspects, walled_in;
+  uint8_t liberties_after[kPoints];
   for (int p : empty) {
     Set<kWords> after = sets[p];
     int beside = 0;
@@ -125,15 +123,19 @@ void empty_point_bits(const Game& game, const Points& empty, const Points& chain
       const int key = board.head(p + d) + (board.at(p + d) == kEmpty) * (p + d);
       after |= sets[key], beside |= marks[key];
     }
-    const int liberties = after.count() - 1;
-    const bool placeable = liberties + (beside & kVictim) > 0;
-    const bool quiet = (liberties > 1) & !(beside & kVictim) & !game.quiet_move_may_repeat(p);
-    bits[p] |= quiet * (bit(kSensible) | bit(kCaptureSize) | one_hot(kLibertiesAfter, liberties - 1));
-    sharp.add_if(placeable & !quiet, p);
-    walled_in.add_if(placeable & !beside, p);
+    const int liberties = liberties_after[p] = static_cast<uint8_t>(std::min(after.count() - 1, 8));
+    const bool quiet = (liberties > 0) & !(beside & kVictim);
+    bits[p] |= quiet * (bit(kSensible) | bit(kCaptureSize) | bit(kLibertiesAfter + liberties - 1));
+    captures.add_if(beside & kVictim, p);
+    self_ataris.add_if(quiet & (liberties == 1), p);
+    suspects.add_if(quiet & game.quiet_move_may_repeat(p), p);
+    walled_in.add_if(quiet & !beside, p);
   }
-  for (int p : sharp)
-    if (game.can_play(p)) bits[p] |= bit(kSensible) | outcome_bits(board.outcome(p, mover, 8));
+  for (int p : self_ataris) bits[p] |= one_hot(kSelfAtariSize, board.stones_after(p, mover) - 1);
+  for (int p : captures)
+    if (!game.repeats(p, mover)) bits[p] |= bit(kSensible) | outcome_bits(board.capture(p, mover, liberties_after[p], 8));
+  for (int p : suspects)
+    if (game.repeats(p, mover)) bits[p] &= ~kMoveBits;
   for (int p : walled_in) bits[p] &= ~(board.is_eye(p, mover) * bit(kSensible));
 }
 
@@ -253,24 +255,27 @@ void write_mask(const Game& game, bool sensible, int symmetry, uint8_t* out) {
   const Board& board = game.board();
   const Colour mover = game.to_move();
   // As can_place, but with no branch to mispredict: a move needs one side that gives it air.
+  constexpr uint8_t kCaptures = 2;
   uint8_t air[kPoints] = {}, legal[kPoints];
   board.each_point([&](int p) {
-    air[p] = (board.at(p) == kEmpty) | ((board.at(p) == mover) == (board.liberties(p) > 1));
+    const bool own = board.at(p) == mover, free = board.liberties(p) > 1;
+    air[p] = (board.at(p) == kEmpty) | (own & free) | (board.is_stone(p) & !own & !free) * kCaptures;
   });
   for (int p = point_at(0, 0), end = point_at(board.size(), 0); p < end; ++p)
-    legal[p] = (board.at(p) == kEmpty) & (air[p - kStride] | air[p - 1] | air[p + 1] | air[p + kStride]);
+    legal[p] = (board.at(p) == kEmpty) * (air[p - kStride] | air[p - 1] | air[p + 1] | air[p + kStride]);
   // Only a point that once held a stone can bring a position back.
   int16_t suspects[kMaxArea + 1];
   int count = 0;
   for (int16_t p : game.captured()) {
     suspects[count] = p;
-    count += legal[p];
-    legal[p] = 0;
+    const bool doubtful = (legal[p] >= kCaptures) | ((legal[p] != 0) & game.quiet_move_may_repeat(p));
+    count += doubtful;
+    legal[p] *= !doubtful;
   }
-  for (int i = 0; i < count; ++i) legal[suspects[i]] = game.can_play(suspects[i]);
+  for (int i = 0; i < count; ++i) legal[suspects[i]] = !game.repeats(suspects[i], mover);
   if (game.rules().suicide && !sensible) board.each_point([&](int p) { legal[p] = game.is_legal(p); });
   if (sensible) board.each_point([&](int p) { legal[p] = legal[p] && !board.is_eye(p, mover); });
-  each_turned(board, symmetry, [&](int p, int index) { out[index] = legal[p]; });
+  each_turned(board, symmetry, [&](int p, int index) { out[index] = legal[p] != 0; });
   out[board.area()] = 1;
 }
 

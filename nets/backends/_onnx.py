@@ -133,7 +133,9 @@ class _Model:
                 return self.op("Reshape", _Model.finish(self, x), [-1, area, node.width])
             case "conv" | "dense":
                 kernel, bias = weights_of(node, self.tensors)
-                return self.op("Add", self.op("MatMul", inputs[0], kernel[:, :, 0, 0].T), bias)
+                rows = self.op("Reshape", inputs[0], [-1, node.inputs[0].width])
+                x = self.op("Gemm", rows, kernel[:, :, 0, 0].T, *([bias] if bias.any() else []))
+                return self.op("Reshape", x, [-1, area if node.spatial else 1, node.width])
             case "flatten":
                 return self.op("Reshape", inputs[0], [-1, 1, node.width])
             case "concat":
@@ -202,7 +204,13 @@ class _Int8Model(_Model):
         return self.op("DequantizeLinear", x, *self.coding(x))
 
     def mean(self, source: Node) -> str:
-        return self.mean_by_product(source)
+        if source not in self._trunk:
+            return self.mean_by_product(source)
+        x, area = self._trunk[source], self.spec.area  # after a ReLU, so its zero point is 0
+        rows = self.op("Reshape", x, [-1, area, source.width])
+        sums = self.op("MatMulInteger", np.ones((1, area), np.uint8), rows)
+        floats = self.op("Cast", sums, to=TensorProto.FLOAT)
+        return self.op("Mul", floats, np.float32(self.coding(x)[0] / area))
 
 
 def inference_model(

@@ -1,7 +1,8 @@
 """A network's graph as a torch module, for training and for GPUs."""
 
+from collections import Counter
 from functools import lru_cache
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import torch
@@ -35,7 +36,7 @@ class Conv(nn.Module):
             nn.init.zeros_(self.conv.bias)
 
     def forward(self, x: Tensor) -> Tensor:
-        return self.norm(self.conv(x.permute(0, 3, 1, 2))).permute(0, 2, 3, 1)
+        return self.norm(self.conv(x))
 
 
 def _trainable(node: Node) -> nn.Module | nn.Parameter:
@@ -63,6 +64,34 @@ def _fast_layers(spec: NetSpec) -> list[Layer]:
     return layers if plain and suits(spec) and not any(n.spatial for n in needed(shifts)) else []
 
 
+class _Step(NamedTuple):
+    node: Node
+    spent: list[Node]
+    """The boards that nothing reads afterwards. Freeing them keeps the next ones in the cache."""
+    in_place: bool
+    """Whether it may write over its first input, which not even a gradient needs."""
+
+
+@lru_cache(maxsize=256)
+def _schedule(wanted: tuple[Node, ...], known: tuple[Node, ...]) -> list[_Step]:
+    nodes = needed(wanted, known)
+    reads = [(x, node) for node in nodes for x in node.inputs if x.spatial and x not in wanted]
+    last_readers, counts = dict(reads), Counter(x for x, _ in reads)
+    spare = {x for x in nodes if counts[x] == 1 and x.op in ("conv", "add")}
+    return [
+        _Step(
+            node,
+            [x for x, reader in last_readers.items() if reader is node],
+            node.op in ("add", "relu") and node.inputs[0] in spare,
+        )
+        for node in nodes
+    ]
+
+
+def _points(board: Tensor) -> Tensor:
+    return board.permute(0, 2, 3, 1).flatten(1, 2)
+
+
 class Net(NetModule):
     """Maps planes (n, size, size, planes) to the outputs that `describe` lists. `later` is
     (n, lookahead, area), and is given in training only."""
@@ -85,38 +114,47 @@ class Net(NetModule):
     def _part(self, node: Node) -> Any:
         return getattr(*self._parts[node.name])
 
-    def _compute(self, node: Node, planes: Tensor, *inputs: Tensor) -> Tensor:
-        """Boards are (n, size, size, width), and rows (n, width) in full precision."""
+    def _compute(self, node: Node, in_place: bool, planes: Tensor, *inputs: Tensor) -> Tensor:
+        """Boards are (n, width, size, size), and rows (n, width) in full precision."""
         match node.op:
             case "planes":
                 device = planes.device.type
                 reduced = torch.is_autocast_enabled(device)
                 kind = torch.get_autocast_dtype(device) if reduced else torch.float32
-                return planes[..., : node.width].to(kind)
+                return planes[..., : node.width].to(kind).permute(0, 3, 1, 2)
             case "fact":
                 return planes[:, 0, 0, int(node.numbers[0]), None].float()
             case "constant":
                 return torch.tensor(node.numbers, device=planes.device).expand(len(planes), -1)
             case "parameter":
                 return self._part(node).expand(len(planes), -1)
-            case "conv" | "dense":
-                x = self._part(node)(inputs[0])
-                return x if node.spatial else x.float()
+            case "conv":
+                return self._part(node)(inputs[0])
+            case "dense" if node.spatial:
+                return self._part(node)(inputs[0].permute(0, 2, 3, 1)).permute(0, 3, 1, 2)
+            case "dense":
+                return self._part(node)(inputs[0]).float()
             case "mean":
-                return inputs[0].flatten(1, 2).mean(1, dtype=torch.float32)
+                return _points(inputs[0]).mean(1, dtype=torch.float32)
             case "flatten":
-                return inputs[0].flatten(1).float()
+                return _points(inputs[0]).flatten(1).float()
             case "concat":
                 return torch.cat(inputs, 1)
             case "add" | "multiply":
                 a, b = inputs
-                b = b[:, None, None].to(a.dtype) if b.ndim < a.ndim else b
-                return a + b if node.op == "add" else a * b
-        return inputs[0].relu() if node.op == "relu" else inputs[0].tanh()
+                b = b[:, :, None, None].to(a.dtype) if b.ndim < a.ndim else b
+                return a * b if node.op == "multiply" else a.add_(b) if in_place else a + b
+            case "relu":
+                return inputs[0].relu_() if in_place else inputs[0].relu()
+        return inputs[0].tanh()
 
     def _evaluate(self, wanted: list[Node], planes: Tensor, known: dict[Node, Tensor]) -> None:
-        for node in needed(wanted, known):
-            known[node] = self._compute(node, planes, *(known[source] for source in node.inputs))
+        for node, spent, in_place in _schedule(tuple(wanted), tuple(known)):
+            known[node] = self._compute(
+                node, in_place, planes, *map(known.__getitem__, node.inputs)
+            )
+            for source in spent:
+                del known[source]
 
     def _run_fast(self, layers: list[Layer], planes: Tensor, known: dict[Node, Tensor]) -> Tensor:
         results, tensors = [layer.result for layer in layers], []
@@ -131,7 +169,7 @@ class Net(NetModule):
             skip = results.index(layer.skip) + 1 if layer.skip else None
             shift = None if shift is None else shift.expand(len(planes), -1)
             tensors.append(LayerTensors(conv.weight, conv.bias, pool, shift, skip))
-        return run_trunk(planes, tensors)
+        return run_trunk(planes, tensors).permute(0, 3, 1, 2)
 
     def _run_heads(self, trunk: Node, wanted: list[Node], known: dict[Node, Tensor]) -> None:
         """Those that read each point of the trunk, in one product: it is large, and read once."""
@@ -141,8 +179,8 @@ class Net(NetModule):
             kernel = torch.cat([part.weight.flatten(1) for part in parts])[:, :, None, None]
             biases = [torch.zeros(len(p.weight)) if p.bias is None else p.bias for p in parts]
             # As a convolution it takes half the time that it does as a matrix product.
-            together = torch.conv2d(known[trunk].permute(0, 3, 1, 2), kernel, torch.cat(biases))
-            pieces = together.permute(0, 2, 3, 1).split([node.width for node in heads], 3)
+            together = torch.conv2d(known[trunk], kernel, torch.cat(biases))
+            pieces = together.split([node.width for node in heads], 1)
             known.update(zip(heads, pieces, strict=True))
 
     def forward(self, planes: Tensor) -> dict[str, Tensor]:
@@ -162,7 +200,7 @@ class Net(NetModule):
             self._evaluate(wanted, planes, known)
         outputs = {name: known[node] for name, node in nodes.items()}
         if "later" in outputs:
-            outputs["later"] = outputs["later"].flatten(1, 2).float().mT
+            outputs["later"] = outputs["later"].flatten(2).float()
         return {name: x[:, 0] if name in _SCALARS else x for name, x in outputs.items()}
 
     def start_from(self, weights: Weights) -> None:
