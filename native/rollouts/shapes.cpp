@@ -86,8 +86,8 @@ bool is_wasteful_self_atari(const Board& board, int p, Colour c) {
   }
   if (safe | !joins | (board.empty_sides(p) >= 2)) return false;
   const Outcome move = board.outcome(p, c, 2);
-  if (move.liberties > 1 || move.captured || move.stones < 4) return false;
-  if (move.stones > 6) return true;
+  if (move.liberties > 1 || move.captured) return false;
+  if (const int stones = board.stones_after(p, c); stones < 4 || stones > 6) return stones > 6;
   int shape[6] = {p}, n = 1;
   for (int d : kSides)
     if (board.at(p + d) == c && std::find(shape, shape + n, p + d) == shape + n)

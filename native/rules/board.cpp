@@ -53,27 +53,23 @@ bool Board::is_eye(int p, Colour c) const {
 }
 
 Outcome Board::outcome(int p, Colour c, int liberty_cap) const {
-  int heads[4] = {}, base = -1, most = 0, count = 0;
-  bool captures = false;
-  const int n = chains_beside(p, heads);
   // The count of the freest friend is known, so only what the other stones add is walked.
-  for (int i = 0; i < 4; ++i) {
-    const int liberties = (i < n) * liberties_[heads[i]];
-    const bool own = colour_[heads[i]] == c, freest = own & (liberties > most);
-    captures |= !own & (liberties == 1);
-    base = freest ? heads[i] : base, most = freest ? liberties : most;
-  }
-  count = most - (most > 0);
+  int freest = 0;
+  for (int d : kSides) freest = std::max(freest, (colour_[p + d] == c) * (liberties(p + d) << 16 | head_[p + d]));
+  const int base = freest ? freest & 0xffff : -1;
+  int count = std::max((freest >> 16) - 1, 0);
   int found[kMaxArea + 4], added = 0;
   for (int d : kSides) found[added] = p + d, added += (colour_[p + d] == kEmpty) & !touches(p + d, base);
-  for (int i = 0; i < n && count + added < liberty_cap; ++i)
-    if ((colour_[heads[i]] == c) & (heads[i] != base) & (liberties_[heads[i]] > 1))
-      each_liberty(heads[i], [&](int q) {
-        if (q != p && !touches(q, base) && std::find(found, found + added, q) == found + added) found[added++] = q;
-        return count + added < liberty_cap;
-      });
+  unsigned others = 0;
+  for (int k = 0; k < 4; ++k)
+    others |= ((colour_[p + kSides[k]] == c) & (head_[p + kSides[k]] != base) & (liberties(p + kSides[k]) > 1)) << k;
+  for (; others && count + added < liberty_cap; others &= others - 1)
+    each_liberty(p + kSides[__builtin_ctz(others)], [&](int q) {
+      if (q != p && !touches(q, base) && std::find(found, found + added, q) == found + added) found[added++] = q;
+      return count + added < liberty_cap;
+    });
   count = std::min(count + added, liberty_cap);
-  return captures ? capture(p, c, count, liberty_cap) : Outcome{0, stones_after(p, c), count};
+  return would_capture(p, c) ? capture(p, c, count, liberty_cap) : Outcome{0, count};
 }
 
 Outcome Board::capture(int p, Colour c, int liberties, int liberty_cap) const {
@@ -88,7 +84,7 @@ Outcome Board::capture(int p, Colour c, int liberties, int liberty_cap) const {
       liberties += beside;
     }
   }
-  return {captured, stones_after(p, c), liberties};
+  return {captured, liberties};
 }
 
 uint64_t Board::hash_after(int p, Colour c) const {

@@ -33,8 +33,7 @@ extern const std::array<std::array<uint64_t, kPoints>, 3> kZobrist;
 // What a move would do, worked out without playing it.
 struct Outcome {
   int captured;   // stones taken
-  int stones;     // size of the move's chain
-  int liberties;  // of that chain after the captures, up to the cap asked for
+  int liberties;  // of the move's chain after the captures, up to the cap asked for
 };
 
 class Board {
@@ -90,6 +89,11 @@ class Board {
     int count = 0;
     for (int d : kSides) count += colour_[p + d] == kEmpty;
     return count;
+  }
+  bool would_capture(int p, Colour c) const {
+    bool takes = false;
+    for (int d : kSides) takes |= (colour_[p + d] == other(c)) & (liberties(p + d) == 1);
+    return takes;
   }
   // Walled in by c, with at most one hostile corner (none on the edge of the board).
   bool is_eye(int p, Colour c) const;

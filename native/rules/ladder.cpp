@@ -25,6 +25,7 @@ class Reader {
     if (p == board.ko() || !board.can_place(p, hunter)) return false;
     int moves[kMaxEscapes];
     if (!run.captured && run.liberties < 3 && !board.find_counter_captures(prey_, moves, 1)) {
+      if (board.empty_sides(p) >= 2 && !board.would_capture(p, hunter)) return true;
       const Outcome atari = board.outcome(p, hunter, 2);
       if (!atari.captured && atari.liberties == 2) return true;
     }
@@ -38,6 +39,7 @@ class Reader {
     const Colour colour = board.at(prey_);
     if (p == board.ko() || !board.can_place(p, colour)) return false;
     if (board.touches(p, board.head(prey_))) {
+      if (board.empty_sides(p) >= 3) return true;
       const int liberties = board.outcome(p, colour, 3).liberties;
       if (liberties != 2) return liberties > 2;
     }

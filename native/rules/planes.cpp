@@ -25,16 +25,20 @@ enum Feature {
 
 constexpr Bits kMoveBits = bit(kSensible) | (bit(kLadderCapture) - bit(kCaptureSize));
 
+const auto kLibertyBits = [] {
+  std::array<Bits, kMaxArea> table{};
+  for (int count = 1; count < kMaxArea; ++count) table[count] = one_hot(kLiberties, count - 1);
+  return table;
+}();
+
 void stone_bits(const Game& game, Bits* bits) {
   const Board& board = game.board();
   const Bits common = bit(kOnes) | (game.to_move() == kBlack ? bit(kBlackToMove) : 0);
   Bits by_colour[3] = {common | bit(kVacant)};
   by_colour[game.to_move()] = common | bit(kOwn) | one_hot(kAge, 7);
   by_colour[other(game.to_move())] = common | bit(kOpponent) | one_hot(kAge, 7);
-  board.each_point([&](int p) {
-    const Bits stone = board.is_stone(p);
-    bits[p] = by_colour[board.at(p)] | stone << (kLiberties + std::min(board.liberties(p), 8) - 1);
-  });
+  // A point with no stone has the head 0, which has no liberties.
+  board.each_point([&](int p) { bits[p] = by_colour[board.at(p)] | kLibertyBits[board.liberties(p)]; });
   for (int back = 6; back >= 0; --back) {  // oldest first: a point may be played twice
     const int p = game.recent(back);
     if (board.is_stone(p)) bits[p] = (bits[p] & ~(Bits{0xff} << kAge)) | one_hot(kAge, back);
@@ -71,11 +75,6 @@ struct Points {
   int16_t at[kMaxArea + 1];
   int count = 0;
 };
-
-Bits outcome_bits(const Outcome& move) {
-  return one_hot(kCaptureSize, move.captured) | one_hot(kLibertiesAfter, move.liberties - 1) |
-         (move.liberties == 1 ? one_hot(kSelfAtariSize, move.stones - 1) : 0);
-}
 
 // A set of the board's empty points, by their places in a list.
 template <int kWords>
@@ -131,9 +130,13 @@ void empty_point_bits(const Game& game, const Points& empty, const Points& chain
     suspects.add_if(quiet & game.quiet_move_may_repeat(p), p);
     walled_in.add_if(quiet & !beside, p);
   }
+  for (int p : captures) {
+    if (game.repeats(p, mover)) continue;
+    const Outcome move = board.capture(p, mover, liberties_after[p], 8);
+    bits[p] |= bit(kSensible) | one_hot(kCaptureSize, move.captured) | one_hot(kLibertiesAfter, move.liberties - 1);
+    self_ataris.add_if(move.liberties == 1, p);
+  }
   for (int p : self_ataris) bits[p] |= one_hot(kSelfAtariSize, board.stones_after(p, mover) - 1);
-  for (int p : captures)
-    if (!game.repeats(p, mover)) bits[p] |= bit(kSensible) | outcome_bits(board.capture(p, mover, liberties_after[p], 8));
   for (int p : suspects)
     if (game.repeats(p, mover)) bits[p] &= ~kMoveBits;
   for (int p : walled_in) bits[p] &= ~(board.is_eye(p, mover) * bit(kSensible));
@@ -142,10 +145,12 @@ void empty_point_bits(const Game& game, const Points& empty, const Points& chain
 void move_bits(const Game& game, bool marks_ladders, Bits* bits) {
   const Board& board = game.board();
   Points empty, chains, weak;
+  int empties = 0, heads = 0;  // apart from the lists, so that they stay in registers
   board.each_point([&](int p) {
-    empty.add_if(board.at(p) == kEmpty, p);
-    chains.add_if(board.head(p) == p, p);
+    empty.at[empties] = chains.at[heads] = static_cast<int16_t>(p);
+    empties += board.head(p) == 0, heads += board.head(p) == p;
   });
+  empty.count = empties, chains.count = heads;
   for (int chain : chains) {
     const int liberties = board.liberties(chain);
     weak.add_if((liberties <= 2) & (marks_ladders | is_own_move(game, chain)), chain);
@@ -256,26 +261,28 @@ void write_mask(const Game& game, bool sensible, int symmetry, uint8_t* out) {
   const Colour mover = game.to_move();
   // As can_place, but with no branch to mispredict: a move needs one side that gives it air.
   constexpr uint8_t kCaptures = 2;
-  uint8_t air[kPoints] = {}, legal[kPoints];
-  board.each_point([&](int p) {
-    const bool own = board.at(p) == mover, free = board.liberties(p) > 1;
-    air[p] = (board.at(p) == kEmpty) | (own & free) | (board.is_stone(p) & !own & !free) * kCaptures;
-  });
+  uint8_t air[kPoints] = {}, legal[kPoints], gives[3][2] = {{1, 1}};  // by colour, and having two liberties
+  gives[mover][1] = 1, gives[other(mover)][0] = kCaptures;
+  board.each_point([&](int p) { air[p] = gives[board.at(p)][board.liberties(p) > 1]; });
   for (int p = point_at(0, 0), end = point_at(board.size(), 0); p < end; ++p)
-    legal[p] = (board.at(p) == kEmpty) * (air[p - kStride] | air[p - 1] | air[p + 1] | air[p + kStride]);
+    legal[p] = -(board.at(p) == kEmpty) & (air[p - kStride] | air[p - 1] | air[p + 1] | air[p + kStride]);
   // Only a point that once held a stone can bring a position back.
   int16_t suspects[kMaxArea + 1];
+  uint8_t kinds[kMaxArea + 1];
   int count = 0;
   for (int16_t p : game.captured()) {
-    suspects[count] = p;
-    const bool doubtful = (legal[p] >= kCaptures) | ((legal[p] != 0) & game.quiet_move_may_repeat(p));
-    count += doubtful;
-    legal[p] *= !doubtful;
+    suspects[count] = p, kinds[count] = legal[p];
+    count += legal[p] != 0;
+    legal[p] = 0;
   }
-  for (int i = 0; i < count; ++i) legal[suspects[i]] = !game.repeats(suspects[i], mover);
+  for (int i = 0; i < count; ++i) {
+    const bool doubtful = (kinds[i] >= kCaptures) | game.quiet_move_may_repeat(suspects[i]);
+    legal[suspects[i]] = !doubtful || !game.repeats(suspects[i], mover);
+  }
   if (game.rules().suicide && !sensible) board.each_point([&](int p) { legal[p] = game.is_legal(p); });
   if (sensible) board.each_point([&](int p) { legal[p] = legal[p] && !board.is_eye(p, mover); });
-  each_turned(board, symmetry, [&](int p, int index) { out[index] = legal[p] != 0; });
+  for (int p = point_at(0, 0), end = point_at(board.size(), 0); p < end; ++p) legal[p] = legal[p] != 0;
+  each_turned(board, symmetry, [&](int p, int index) { out[index] = legal[p]; });
   out[board.area()] = 1;
 }
 
