@@ -134,7 +134,9 @@ class SearchAgent(Agent):
 
     def _analysis(self, turn: Turn) -> Analysis:
         search, owners = self.search, self._ownership if turn.ownership else None
-        candidates, ownership = tuple(_ranked(search, True)), owners.of(search) if owners else None
+        moves, ownership = _ranked(search, True), owners.of(search) if owners else None
+        chosen = search.best_move if moves else None
+        candidates = tuple(sorted(moves, key=lambda move: move.action != chosen))
         return Analysis(candidates, search.value, search.simulations, search.lead, ownership)
 
     def _think(

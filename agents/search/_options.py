@@ -18,6 +18,7 @@ PAPER_CONSTANTS = {
     "policy_share": 0.25,
     "score_weight": 0,
     "points_weight": 0,
+    "caution": 0,
     "replay": 0.9,
     "resign": -0.8,
 }
@@ -40,7 +41,7 @@ class SearchOptions(NetOptions):
     """The Ray cluster of those workers. By default the one in use, or else a private one."""
     batch: int = Field(default=8, ge=1, le=1024)
     """Simulations that a thread starts before it asks the networks."""
-    c_puct: float = Field(default=1, gt=0)
+    c_puct: float = Field(default=1.3, gt=0)
     """The weight of the prior against Q."""
     beta: float = Field(default=1, gt=0.01)
     """The policy net's logits are divided by this, so less than 1 sharpens the priors."""
@@ -52,6 +53,9 @@ class SearchOptions(NetOptions):
     """The score's share of what is maximised, where the value net predicts it."""
     points_weight: float = Field(default=0.3, ge=0, le=2)
     """Once the game is won or lost, the Q that as many points as the board has lines are worth."""
+    caution: float = Field(default=5, ge=0, le=100)
+    """Play the well visited move whose Q, less this many standard errors, is the best. With 0 it
+    is the most visited."""
     resign: float = Field(default=-0.9, ge=-1, le=1)
     """Resign, where that is allowed, when the best move's Q is below this. -1 never resigns."""
     reuse: bool = True

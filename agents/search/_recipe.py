@@ -45,6 +45,7 @@ class Recipe:
         settings.virtual_loss = options.virtual_loss
         settings.score_weight = self.score_weight
         settings.points_weight = options.points_weight
+        settings.caution = options.caution
         settings.max_bytes = int(options.tree_mb * 2**20)
         settings.expand_after = 0
         if isinstance(options, AlphaGoOptions):

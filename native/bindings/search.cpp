@@ -74,13 +74,13 @@ nb::tuple gumbel_result(const Search& search) {
 
 double best_value(const Search& search) {
   const double lambda = search.settings().rollout_weight;
-  const Edge* best = most_visited(search.root(), lambda);
+  const Edge* best = search.choice();
   const Node* child = best ? best->child.load() : nullptr;
   return child && child->has_q() ? child->q(lambda) : -search.root().q(lambda);
 }
 
 nb::object best_lead(const Search& search) {
-  const Edge* best = most_visited(search.root(), search.settings().rollout_weight);
+  const Edge* best = search.choice();
   const Node* child = best ? best->child.load() : nullptr;
   return child && child->margins.known() ? lead_at(search, *child, 1) : lead_at(search, search.root(), -1);
 }
@@ -107,7 +107,7 @@ nb::list main_lines(const Search& search, int least) {
 }
 
 int best_move(const Search& search) {
-  const Edge* best = most_visited(search.root(), search.settings().rollout_weight);
+  const Edge* best = search.choice();
   require(best != nullptr, "the search has not begun");
   return search.game().board().action(best->point);
 }
@@ -130,7 +130,7 @@ void bind_search(nb::module_& m) {
       SETTING(rollout_weight) SETTING(c_puct) SETTING(prior_temperature) SETTING(first_play_reduction)
       SETTING(first_play_zero) SETTING(virtual_loss) SETTING(expand_after) SETTING(policy_share)
       SETTING(placeholders) SETTING(replay) SETTING(score_weight) SETTING(points_weight) SETTING(fill_eyes)
-      SETTING(pass_freely) SETTING(turn_boards) SETTING(max_bytes);
+      SETTING(caution) SETTING(pass_freely) SETTING(turn_boards) SETTING(max_bytes);
 #undef SETTING
   nb::class_<Cache>(m, "Cache")
       .def("__init__",

@@ -160,6 +160,8 @@ int Batch::enqueue(Queue& queue, const Search& search, Planes kind, int symmetry
 // `value` is for the player to move at the leaf, whose node keeps it for the other player.
 void Batch::back_up(const Waiting& path, Average Node::*average, double value) {
   for (size_t i = path.end; i-- > path.begin;) (paths_[i]->*average).add(value = -value);
+  if (average == &Node::values && path.search->settings_.caution)
+    for (size_t i = path.begin; i < path.end; ++i) paths_[i]->squares.add(value * value);
 }
 
 void Batch::back_up_value(const Waiting& path, float value, float margin) {

@@ -31,7 +31,7 @@ Search::Search(const Settings& settings, std::shared_ptr<const Patterns> pattern
   if (settings.virtual_loss < 0 || settings.virtual_loss > 1000 || settings.expand_after < 0 ||
       !(settings.prior_temperature > 0) || !(settings.policy_share > 0 && settings.policy_share <= 1) ||
       !(settings.score_weight >= 0 && settings.score_weight <= 1) || !(settings.points_weight >= 0) ||
-      settings.max_bytes < 1 << 17)
+      !(settings.caution >= 0) || settings.max_bytes < 1 << 17)
     throw std::invalid_argument("a search setting is out of range");
   if (settings.rollouts && settings.replay > 0) tree_moves_ = std::make_unique<TreeMoves>();
 }
@@ -202,6 +202,25 @@ Edge& Search::select_by_halving(int visits) const {
 }
 
 const Edge& Search::gumbel_winner() const { return select_by_halving(kMaxVisits); }
+
+// Visits lag behind Q, so a move that was found late may be the better one. Of the moves that are
+// well visited, it takes the one with the best lower confidence bound.
+const Edge* Search::choice() const {
+  constexpr double kLeastShare = 0.15, kLeastVisits = 3, kPriorVariance = 0.25;
+  const double lambda = settings_.rollout_weight;
+  const Edge* best = most_visited(*root_, lambda);
+  if (!best || !settings_.caution || !visits_of(*best)) return best;
+  const double least = std::max(kLeastShare * visits_of(*best), kLeastVisits), worth = worth_of_margin();
+  const auto bound = [&](const Edge& edge) {
+    const Node& child = *child_of(edge);
+    const double visits = child.visits.load(kRelaxed), points = child.margins.known() ? worth * child.margins.mean() : 0;
+    const double error = std::sqrt((child.variance(lambda) + kPriorVariance / visits) / visits);
+    return child.q(lambda) + points - settings_.caution * error;
+  };
+  for (const Edge& edge : *root_)
+    if (visits_of(edge) >= least && bound(edge) > bound(*best)) best = &edge;
+  return best;
+}
 
 Node& Search::child(Edge& edge) {
   Node* existing = edge.child.load(std::memory_order_acquire);

@@ -29,6 +29,7 @@ struct Settings {
   double replay = 0;          // how often a rollout replays a matching tree move
   double score_weight = 0;    // a finished game is worth this much tanh(lead / size)
   double points_weight = 0;   // once the root is decided, `size` points of margin add this to a Q
+  double caution = 0;         // standard errors taken from each Q to choose the move; 0 goes by visits
   bool fill_eyes = false;     // consider filling own eyes
   bool pass_freely = false;   // consider passing while behind on the board
   bool turn_boards = true;    // a random symmetry for each evaluation
@@ -64,6 +65,9 @@ class Search {
   size_t bytes() const { return bytes_.load(kRelaxed); }
   bool full() const { return bytes() > settings_.max_bytes; }
   int threshold() const { return threshold_.load(kRelaxed); }
+
+  // The move to play. It is null until the root has been expanded.
+  const Edge* choice() const;
 
   // The improved policy's logits for the root's edges, and the edge that the halving leaves.
   std::vector<double> improved_root_logits() const;

@@ -1,5 +1,6 @@
 // The search tree. Threads share it through atomics alone.
 #pragma once
+#include <algorithm>
 #include <atomic>
 #include <cstdint>
 #include <memory>
@@ -42,6 +43,7 @@ struct Node {
   enum Priors : uint8_t { kLeaf, kExpanding, kUnasked, kAsked, kReady };
 
   Average values, rollouts;          // Wv / Nv and Wr / Nr
+  Average squares;                   // of the values
   Average margins;                   // of the final count before komi, in kMarginUnits
   std::atomic<int32_t> visits{0};    // simulations finished
   std::atomic<int32_t> underway{0};  // simulations that hold a virtual loss here
@@ -64,6 +66,15 @@ struct Node {
     if (!values.known()) return rollouts.known() ? rollouts.mean() : 0;
     if (!rollouts.known()) return values.mean();
     return (1 - rollout_weight) * values.mean() + rollout_weight * rollouts.mean();
+  }
+
+  // Of what one simulation adds to Q. A rollout's result is 1 or -1.
+  double variance(double rollout_weight) const {
+    const double lambda = !values.known() ? 1 : rollouts.known() ? rollout_weight : 0;
+    const auto square = [](double x) { return x * x; };
+    const double of_values = values.known() && squares.known() ? squares.mean() - square(values.mean()) : 0;
+    const double of_rollouts = rollouts.known() ? 1 - square(rollouts.mean()) : 0;
+    return std::max(square(1 - lambda) * of_values + square(lambda) * of_rollouts, 0.0);
   }
 
   // These three need the tree to be at rest.

@@ -115,6 +115,7 @@ int main() {
     settings.policy_share = variant == 2 ? 0.3 : 1;
     settings.replay = 0.5;
     settings.points_weight = 0.3;
+    settings.caution = variant % 2 * 5;
     settings.max_bytes = 1 << 17;  // small enough to be pruned
     const int size = variant == 5 ? 19 : 3 + variant % 7;
     const auto search = std::make_shared<Search>(settings, patterns, std::make_shared<Cache>(size, 64));

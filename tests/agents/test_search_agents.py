@@ -164,6 +164,19 @@ def test_a_search_is_undecided_while_a_well_visited_rival_has_the_better_value()
     assert not is_undecided(moves((100, 0.1), (40, 0.0), (2, 0.9)))
 
 
+def test_an_analysis_starts_with_the_move_to_play_which_in_the_paper_is_the_most_visited():
+    def overruled(keys):
+        agent, game, count = agents.load(f"alphago:value=anchor,sims=60,seed=1,{keys}"), Game(9), 0
+        for _ in range(30):
+            moves = agent.analyze(game).candidates
+            assert moves[0].action == agent.search.best_move
+            count += moves[0].visits < max(move.visits for move in moves)
+            game.play(moves[0].action)
+        return count
+
+    assert overruled("caution=1") > 0 == overruled("constants=paper")
+
+
 def test_a_settled_move_is_played_early_unless_simulations_were_asked_for(monkeypatch):
     def simulations(keys, ask="move"):
         agent = agents.load(f"alphago:variant=r,seed=1,seconds=1,extend=false{keys}")

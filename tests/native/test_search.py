@@ -33,6 +33,24 @@ def test_the_search_equals_a_plain_puct_visit_for_visit(size, moves, planes, joi
         assert found == wanted
 
 
+def test_caution_plays_a_move_that_is_surely_better_than_the_most_visited():
+    def prefers_the_worse(planes):  # Black's first stone decides every value
+        black = planes[..., 0 if planes[0, 0, 16] else 1].ravel()
+        white = planes[..., 1 if planes[0, 0, 16] else 0].ravel()
+        logits = np.append(np.zeros(25), -50)
+        logits[[6, 18]] = (10, 8) if not black.any() else (-50, -50)
+        for_black = 0.25 * black[18] - 0.25 * white[18]
+        return logits, for_black if planes[0, 0, 16] else -for_black
+
+    def choice(sims, caution):
+        search = searched(Game(5), sims, answer=prefers_the_worse, c_puct=5, caution=caution)
+        assert search.visits().argmax() == 6 and search.visits()[18] > 0
+        return search.best_move, search.value
+
+    assert choice(120, 0) == (6, 0) and choice(120, 5) == (18, pytest.approx(0.25))
+    assert choice(20, 5)[0] == 6  # too few visits to be sure
+
+
 def test_turned_boards_give_priors_the_right_way_up():
     def likes_captures(planes):  # the same whichever way the board is turned
         return np.append(5.0 * planes[..., 21].ravel(), -9), 0
