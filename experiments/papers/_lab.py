@@ -119,6 +119,8 @@ class Lab:
     def searcher(self, kind: str = "alphago", **keys: Any) -> str:
         """A search that always thinks for exactly its time."""
         fixed = {"seconds": self.terms.seconds, "extend": "false", "stop_early": "false"}
+        if kind == "alphago":  # as in 2016, whatever the default agent has become
+            fixed |= {"variant": "rvp", "value": "value"}
         keys = fixed | {"run": self.terms.nets} | keys
         return f"{kind}:{','.join(f'{key}={value}' for key, value in keys.items())}"
 
@@ -128,13 +130,16 @@ class Lab:
         config = TournamentConfig(
             players=tuple(f"{player}={spec}" for player, spec in players.items()),
             games=self.scaled(games),
-            size=self.size,
             workers=self.workers,
             out=self.folder / "matches" / name,
-            **terms,
+            **{"size": self.size} | terms,
         )
         with counted(name, "games") as report:
             return run_tournament(config, report)
+
+    def duel(self, name: str, players: dict[str, str], a: str, b: str, games: int) -> Estimate:
+        """A claim needs more games than a round robin can give each pair."""
+        return wins(self.play(f"{name}-{a}-{b}", {a: players[a], b: players[b]}, games), a, b)
 
 
 def wins(results: TournamentResults, player: str, opponent: str) -> Estimate:

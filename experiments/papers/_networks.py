@@ -35,8 +35,8 @@ def accuracy(lab: Lab) -> Finding:
     }
     hits = {label: probe.hits(spec) for label, spec in raw.items()}
     played = {
-        RAW_WINS: lab.play("accuracy-raw", raw, 300, format="gauntlet"),
-        SEARCH_WINS: lab.play("accuracy-search", searchers, 50, format="gauntlet"),
+        RAW_WINS: lab.play("accuracy-raw", raw, 1000, format="gauntlet"),
+        SEARCH_WINS: lab.play("accuracy-search", searchers, 80, format="gauntlet"),
     }
     styles = {ACCURACY: ".1%", RAW_WINS: ".0%", SEARCH_WINS: ".0%"}
     table, rows = Table("Net", styles), {}
@@ -113,10 +113,10 @@ def architectures(lab: Lab) -> Finding:
         method="One net or separate ones, with a residual or a plain trunk of 9 convolutions by 32 "
         "filters, with batch normalisation. Each reads Zero's 17 planes and learns from "
         f"{lab.scaled(steps)} batches of the records, where the paper uses its own self-play "
-        "games. They search for equal times.",
+        "games. They search for equal times. Each claim has a match of its own.",
         table=table,
         claims=[
-            wins_claim(text, f"Wins of {a} against {b}", wins(results, a, b))
+            wins_claim(text, f"Wins of {a} against {b}", lab.duel("towers", players, a, b, 300))
             for text, (a, b) in duels.items()
         ],
     )

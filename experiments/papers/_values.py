@@ -46,7 +46,7 @@ def _rollout_errors(probe: Probe, name: str, spec: str) -> NDArray[np.float64]:
 
 
 def evaluators(lab: Lab) -> Finding:
-    probe, run = lab.probe(1600, scored=True), lab.terms.nets
+    probe, run = lab.probe(6000, scored=True), lab.terms.nets
     rollouts = {
         "Random rollouts": "random:seed=0",
         "Fast rollouts": f"rollout:seed=0,run={run}",
@@ -84,7 +84,7 @@ def evaluators(lab: Lab) -> Finding:
 def _value_games(lab: Lab, positions: int, per_game: int, seed: int) -> Experience:
     """The value stage's games, until they hold this many positions."""
     config, player = ValueConfig(positions_per_game=per_game), Player(Resources())
-    sl, rl = (Version(name, 0, Weights.load(lab.net(name))) for name in ("sl", "rl"))
+    sl, rl = (Version(name, 0, Weights.load(lab.net(name), lab.size)) for name in ("sl", "rl"))
     parts: list[Experience] = []
     with counted("games", "positions") as report:
         while (made := sum(map(len, parts))) < positions:
@@ -123,7 +123,7 @@ def _error(trainer: Trainer, data: Experience) -> Estimate:
 
 def overfitting(lab: Lab) -> Finding:
     positions, steps = lab.scaled(6000, 16), lab.scaled(250)
-    test = _value_games(lab, positions // 4, 1, seed=1)
+    test = _value_games(lab, positions, 1, seed=1)
     table = Table("Positions", {"Games": ",.0f", TRAINING_ERROR: ".2f", TEST_ERROR: ".2f"})
     for label, per_game, paper in (
         ("Whole games", 0, "0.19, 0.37"),
