@@ -2,6 +2,7 @@
 
     python benchmarks/against_release.py OTHER_PYTHON [PART ...] [--seconds 3]
 
+Ours time the `anchor` net, which is the first release's SL net.
 A shared host's speed drifts by far more than the gaps that matter. So both run at once, and each
 row's two sides take turns of a fraction of a second. The ratio is ours to theirs.
 """
@@ -18,11 +19,19 @@ from typing import Any
 
 import numpy as np
 
-_PARTS = ("envs", "actor", "learner", "self_play", "search9", "search19")
+_PARTS = ("envs", "actor", "learner", "learner19", "self_play", "search9", "search19")
 _LEAST_TURN, _LEAST_ROUNDS = 0.05, 6
 # Where this layout and the first release's time their rows.
 _TIMERS = ("experiments.bench._learning", "experiments.bench._environments")
 _FIRST_TIMERS = ("learners._bench", "envs._bench")
+
+
+def _on_the_large_board(first: Any) -> str:
+    """The first release's bench has a learner for 9×9 alone."""
+    shipped, terms = first._shipped, first.Terms
+    first._shipped = lambda name: shipped(name, 19)
+    first.Terms = lambda _, *rest: terms(19, *rest)
+    return "learner"
 
 
 def serve(part: str) -> None:
@@ -47,6 +56,8 @@ def serve(part: str) -> None:
         with suppress(ModuleNotFoundError):
             module: Any = importlib.import_module(f"kosumi.{name}")
             module.rates, module._rates = rates, of_runs
+    if part == "learner19" and (first := sys.modules.get("kosumi.learners._bench")):
+        part = _on_the_large_board(first)
     sys.argv = ["kosumi", "bench", "--only", part]
     importlib.import_module("kosumi.cli._main").main()
 

@@ -27,10 +27,11 @@ def main() -> None:
     for name, outputs in (("sl", POLICY), ("rl", POLICY), ("value", VALUE), ("zero", BOTH)):
         if not has_weights(name, None, games.size):
             continue
-        weights = Weights.load(find_weights(name, None, games.size))
+        weights = Weights.load(find_weights(name, None, games.size), games.size)
         batch = samples(games, *locate(games, places), weights.spec.planes, None)
         fast, exact = (prepare(weights, outputs, backend=b) for b in (args.backend, "fp32"))
-        (logits, values), (true_logits, true_values) = fast(batch["planes"]), exact(batch["planes"])
+        logits, values, *_ = fast(batch["planes"])
+        true_logits, true_values, *_ = exact(batch["planes"])
         figures = [f"{name} runs as {fast.backend}"]
         if logits is not None:
             legal = batch["mask"][:, : logits.shape[1]]

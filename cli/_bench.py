@@ -19,17 +19,19 @@ def bench(
     from collections.abc import Callable
     from functools import partial
 
-    from kosumi.experiments.bench import _learning
+    from kosumi.experiments.bench import _learning, _limit
     from kosumi.experiments.bench._environments import measure
     from kosumi.support._errors import KosumiError, nearest
 
     parts: dict[str, Callable[[float], dict[str, float]]] = {
         "envs": measure,
         "actor": _learning.actor,
-        "learner": _learning.learner,
+        "learner": partial(_learning.learner, 9),
+        "learner19": partial(_learning.learner, 19),
         "self_play": _learning.self_play,
         "search9": partial(_learning.search, 9),
         "search19": partial(_learning.search, 19),
+        "limit": _limit.shares,
     }
     for name in only or []:
         if name not in parts:

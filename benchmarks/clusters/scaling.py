@@ -34,9 +34,9 @@ def actors(seconds: float) -> None:
     from kosumi.actors._player import Version
     from kosumi.actors._pool import ActorPool
     from kosumi.configs._train import Resources
-    from kosumi.experiments.bench._timing import shipped
+    from kosumi.experiments.bench._timing import anchor
 
-    version, rates = Version("rl", 0, ray.put(shipped("value"))), []
+    version, rates = Version("rl", 0, ray.put(anchor())), []
     pupil = Pupil(configs.load().rl, version, version)
     jobs = (PolicyGames(Terms(9, 7.5, 32, seed), pupil, version) for seed in range(1 << 30))
     for count in (1, 2):

@@ -11,7 +11,7 @@ import numpy as np
 import psutil
 
 from kosumi._native import instructions
-from kosumi.experiments.bench._timing import Work, rates, searching, shipped
+from kosumi.experiments.bench._timing import Work, anchor, rates, searching
 from kosumi.nets._network import BOTH
 from kosumi.nets._prepare import Backend, disagreement, prepare, sample_planes
 from kosumi.support._cores import own_cores
@@ -37,7 +37,7 @@ def _device() -> str:
 
 
 def _inference(backend: Backend) -> str:
-    weights = shipped("value")
+    weights = anchor()
     network, planes = prepare(weights, BOTH, backend=backend), sample_planes(weights.spec)[:32]
     gap = np.max(disagreement(network, prepare(weights, BOTH, backend="fp32"), planes))
     if not gap <= _MOST_DISAGREEMENT:
@@ -55,7 +55,7 @@ def _learner() -> str:
     from kosumi.learners._losses import squared_error
     from kosumi.learners._trainer import Trainer
 
-    weights, config = shipped("value"), TrainConfig()
+    weights, config = anchor(), TrainConfig()
     planes = sample_planes(weights.spec)[:128]
     batch: dict[str, Any] = {"planes": planes, "outcome": np.ones(len(planes), np.float32)}
     trainer = Trainer(

@@ -1,4 +1,4 @@
-"""Timing work on the shipped nets. It needs neither torch nor Ray."""
+"""Timing work on shipped nets. It needs neither torch nor Ray."""
 
 import time
 from collections.abc import Callable
@@ -25,8 +25,9 @@ def rates(seconds: float, **works: Work) -> dict[str, float]:
     return {name: amounts[name] / spent[name] for name in works}
 
 
-def shipped(name: str, size: int = 9) -> Weights:
-    return Weights.load(find_weights(name, None, size))
+def anchor(size: int = 9) -> Weights:
+    """The one shipped net that never changes, so that versions compare as well as machines."""
+    return Weights.load(find_weights("anchor", None, size))
 
 
 def searching(spec: str, size: int, sims: int) -> Work:

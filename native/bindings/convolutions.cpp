@@ -143,6 +143,13 @@ void bind_convolutions(nb::module_& m) {
         "gate"_a = nb::none());
   m.def("new_boards", &new_boards, "boards"_a, "size"_a, "channels"_a);
   m.def("filter_gradients", &filter_gradients, "x"_a, "out_gradient"_a, "threads"_a);
+  m.def("convolution_products",
+        [](size_t size, size_t inputs, size_t outputs) { return products(checked_shape(size, inputs, outputs)); },
+        "size"_a, "inputs"_a, "outputs"_a);
+  m.def("multiply_flat_out", [](int rounds) {
+    require(instructions(), "this CPU has neither AVX2 nor NEON");
+    return flat_out(rounds);
+  }, "rounds"_a);
   m.def("widen_planes", &widen_planes, "planes"_a, "used"_a, "out"_a.noconvert());
   nb::enum_<Op>(m, "Op")
       .value("planes", Op::kPlanes).value("fact", Op::kFact).value("constant", Op::kConstant)

@@ -61,3 +61,16 @@ KOSUMI_TARGET void compute(const Product& given) {
   const Product p = given;  // which no store can alias
   multiply_from<kRows[kBlocks - 1], kBlocks, kAdd>(p, 0);
 }
+
+// The same products over and over, on numbers that stay in the L1 cache. Returns how many.
+KOSUMI_TARGET double multiply_flat_out(int rounds) {
+  constexpr int kCount = kRows[kMostBlocks - 1], kColumns = kMostBlocks * kBlock, kDepth = 128;
+  const Buffer<Pair> numbers((kCount + kColumns) * kDepth, 0x00030005);
+  Buffer<float> scales(kColumns, 1), sums(kCount * kColumns);
+  for (int round = 0; round < rounds; ++round) {
+    compute<false>({kCount, kColumns, kDepth, &numbers[kColumns * kDepth], kDepth, 1, numbers.data(), kColumns,
+                    sums.data(), scales.data()});
+    asm volatile("" : : "r"(sums.data()) : "memory");
+  }
+  return 2.0 * rounds * kCount * kColumns * kDepth;
+}

@@ -19,6 +19,7 @@ struct Kernels {
   void (*widen)(size_t, const uint8_t*, int, int, int, float*);
   void (*multiply)(size_t, int, int, const float*, const float*, const float*, float*);
   void (*sum_rows)(int, int, int, const float*, float*);
+  double (*flat_out)(int);
 };
 
 inline int tiles_across(int size, int m) { return (size + m - 1) / m; }

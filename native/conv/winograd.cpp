@@ -60,6 +60,13 @@ void filter_gradient(Shape shape, int boards, const float* in, const float* out_
   chosen()->gradient[prefers_four(shape.size)](shape, boards, in, out_gradient, gradient);
 }
 
+double products(Shape shape) {
+  const int m = 3 + prefers_four(shape.size), side = tiles_across(shape.size, m) * (m + 2);
+  return double(side * side) * shape.inputs * shape.outputs;
+}
+
+double flat_out(int rounds) { return chosen()->flat_out(rounds); }
+
 void widen(size_t points, const uint8_t* in, int planes, int used, int channels, float* out) {
   chosen()->widen(points, in, planes, used, channels, out);
 }

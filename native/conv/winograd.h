@@ -65,6 +65,11 @@ void convolve(const Filter& filter, int boards, const float* in, const Finish& f
 void filter_gradient(Shape shape, int boards, const float* in, const float* out_gradient,
                      float* gradient);
 
+// The products that one board's convolution takes.
+double products(Shape shape);
+// Multiplies as fast as this CPU can, and returns the number of products.
+double flat_out(int rounds);
+
 // The first `used` of each point's `planes` bytes, padded with zeros to `channels`.
 void widen(size_t points, const uint8_t* in, int planes, int used, int channels, float* out);
 

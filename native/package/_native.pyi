@@ -181,6 +181,7 @@ class Settings:
     replay: float
     score_weight: float
     points_weight: float
+    caution: float
     fill_eyes: bool
     pass_freely: bool
     turn_boards: bool
@@ -304,6 +305,12 @@ def filter_gradients(x: _Floats, out_gradient: _Floats, threads: int) -> _Floats
 
 def new_boards(boards: int, size: int, channels: int) -> _Floats:
     """As `numpy.empty`, from memory that earlier such arrays have given back."""
+
+def convolution_products(size: int, inputs: int, outputs: int) -> float:
+    """The int16 products that one board's convolution takes."""
+
+def multiply_flat_out(rounds: int) -> float:
+    """Multiplies as fast as this CPU can, and returns the number of products."""
 
 def widen_planes(planes: NDArray[np.uint8], used: int, out: _Floats) -> None:
     """The first `used` planes, padded with zeros."""

@@ -20,6 +20,7 @@ from kosumi.envs.training._gameset import GameSet
 from kosumi.envs.training._returns import lambda_returns
 from kosumi.envs.training._samples import samples, sound_results
 from kosumi.learners._losses import log_policy
+from kosumi.learners._muon import _orthogonalise
 from kosumi.learners._trainer import first_weights
 from kosumi.learners.data._window import Window
 from kosumi.learners.stages._arrivals import Arrivals
@@ -263,3 +264,15 @@ def test_the_learner_finds_the_chance_that_the_actor_gave_each_move():
     chosen = log_p[np.arange(len(log_p)), batch["action"]]
     np.testing.assert_allclose(chosen, batch["log_chance"], atol=1e-3)
     np.testing.assert_allclose(batch["reference"], logits, atol=1e-3)
+
+
+@pytest.mark.parametrize("shape", [(16, 144), (32, 32)])
+def test_muon_takes_the_steps_of_the_plain_iteration(shape):
+    torch.manual_seed(0)
+    steps = torch.randn(3, *shape) * torch.logspace(0, -3, shape[0])[:, None]
+    x = steps.double() / steps.norm(dim=(1, 2), keepdim=True)
+    for _ in range(5):
+        gram = x @ x.mT
+        x = 3.4445 * x + (-4.7750 * gram + 2.0315 * gram @ gram) @ x
+    assert torch.allclose(_orthogonalise(steps).double(), x, atol=0.01)
+    assert not _orthogonalise(0 * steps).any()

@@ -6,7 +6,7 @@ import pytest
 from training import checkpoint, curves, events, same_arrays, tiny, tiny_arguments
 
 from kosumi import agents, configs
-from kosumi._native import Game
+from kosumi._native import Game, instructions
 from kosumi.learners import train
 from kosumi.nets._weights import Weights
 
@@ -212,3 +212,17 @@ def test_bench_reports_each_rate_beside_the_bare_work(kosumi):
     assert results["actor"].keys() == {"moves", "moves_with_aids", "bare_network"}
     assert results["learner"].keys() == {"positions", "bare_step", "bare_torch"}
     assert results["self_play"]["bare_network"] > 0
+
+
+@pytest.mark.skipif(not instructions(), reason="needs AVX2 or NEON")
+def test_bench_counts_the_products_that_a_share_of_the_limit_rests_on(monkeypatch):
+    from kosumi.experiments.bench import _limit
+
+    def one_a_second(seconds, **works):
+        assert works["limit"]() > 0 and works["bare_network_19_percent"]() == 8
+        return dict.fromkeys(works, 1) | {"limit": 100 * 13 * 48**2}
+
+    monkeypatch.setattr(_limit, "rates", one_a_second)
+    shares = _limit.shares(1)
+    # 9 tiles of 5×5 products, and 25 of 6×6.
+    assert (shares["search_9_percent"], shares["learner_19_percent"]) == (225, 3 * 900)

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 import torch
 
-from kosumi._native import Op, Program, convolve, instructions, plane_count
+from kosumi._native import Op, Program, convolve, instructions, new_boards, plane_count
 from kosumi.nets._network import BOTH, POLICY, VALUE
 from kosumi.nets._spec import NetSpec
 from kosumi.nets.backends._torch import Net
@@ -50,9 +50,8 @@ def test_training_matches_torch(shape, kind, threads):
     net.winograd = True
     fast = net(planes)["owners"]
     assert 0 < error(fast, exact) < 0.005
-    trunk = [
-        p for name, p in net.named_parameters() if name.startswith(("stem", "layers", "facts"))
-    ]
+    parts = ("stem", "layers", "facts", "value.owners")
+    trunk = [p for name, p in net.named_parameters() if name.startswith(parts)]
     ours, true = (torch.autograd.grad(x.square().sum(), trunk) for x in (fast, exact))
     # A ReLU that rounding flips changes a gradient far more than it changes an output.
     assert max(map(error, ours, true)) < 0.06
@@ -105,3 +104,13 @@ def test_arrays_that_do_not_fit_are_refused():
 @pytest.mark.parametrize("size", range(2, 20))
 def test_every_board_size_trains(size):
     test_training_matches_torch((size, 16, 3), FULL, 1)
+
+
+def test_memory_is_used_again_only_once_its_array_is_gone():
+    first = new_boards(4, 9, 16)
+    view, address = first[1:], first.ctypes.data
+    del first
+    second = new_boards(4, 9, 16)
+    assert second.ctypes.data != address
+    del second, view
+    assert new_boards(3, 9, 16).ctypes.data == address
