@@ -127,12 +127,13 @@ class Lab:
     def play(
         self, name: str, players: dict[str, str], games: int, **terms: Any
     ) -> TournamentResults:
+        terms.setdefault("size", self.size)
         config = TournamentConfig(
             players=tuple(f"{player}={spec}" for player, spec in players.items()),
             games=self.scaled(games),
             workers=self.workers,
             out=self.folder / "matches" / name,
-            **{"size": self.size} | terms,
+            **terms,
         )
         with counted(name, "games") as report:
             return run_tournament(config, report)
