@@ -1,6 +1,6 @@
 # One net for every board and komi. It needs --data of 9×9 and 19×19.
-sizes: [9, 19, 9]
+sizes: [9, 19]
 stages: [sl]
-net: {filters: 48, depth: 6, pooling: true, planes: full, heads: score}
-sl: {steps: 60000, lr: 2.0e-3}
+net: {filters: 64, depth: 8, pooling: true, planes: full, heads: score}
+sl: {steps: 110000, lr: 2.0e-3}
 rating: {points: 8}
