@@ -36,7 +36,8 @@ class Conv(nn.Module):
             nn.init.zeros_(self.conv.bias)
 
     def forward(self, x: Tensor) -> Tensor:
-        return self.norm(self.conv(x))
+        x = self.conv.forward(x)  # a module's call costs as much as a small layer's ReLU
+        return x if self.conv.bias is not None else self.norm(x)
 
 
 def _trainable(node: Node) -> nn.Module | nn.Parameter:
@@ -129,7 +130,7 @@ class Net(NetModule):
             case "parameter":
                 return self._part(node).expand(len(planes), -1)
             case "conv":
-                return self._part(node)(inputs[0])
+                return self._part(node).forward(inputs[0])
             case "dense" if node.spatial:
                 return self._part(node)(inputs[0].permute(0, 2, 3, 1)).permute(0, 3, 1, 2)
             case "dense":
@@ -184,7 +185,8 @@ class Net(NetModule):
             known.update(zip(heads, pieces, strict=True))
 
     def forward(self, planes: Tensor) -> dict[str, Tensor]:
-        spec = self.spec.on(planes.shape[1])
+        size = planes.shape[1]
+        spec = self.spec if size == self.spec.board_size else self.spec.on(size)
         nodes = {
             name: node for name, node in describe(spec).items() if name != "later" or self.training
         }
