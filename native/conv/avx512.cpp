@@ -4,43 +4,19 @@
 #include <immintrin.h>
 
 #undef KOSUMI_TARGET
-#define KOSUMI_TARGET __attribute__((target("avx2,fma,avx512f,avx512vl,avx512bw,avx512vnni")))
+#define KOSUMI_TARGET __attribute__((target("avx2,fma,avx512f,avx512vl,avx512bw")))
 
 namespace kosumi::conv::avx512 {
 namespace {
 
-constexpr char kName[] = "avx512-vnni";
-constexpr int kLanes = 16, kRows[] = {9, 9, 9, 6};
-typedef float Floats __attribute__((vector_size(64)));
-typedef int32_t Ints __attribute__((vector_size(64)));
-typedef int16_t Shorts __attribute__((vector_size(64)));
+constexpr char kName[] = "avx512";
 
-// Times `parts` / 32768, rounded.
-KOSUMI_INLINE Shorts fraction(Shorts values, int16_t parts) {
-  return (Shorts)_mm512_mulhrs_epi16((__m512i)values, _mm512_set1_epi16(parts));
-}
-
-KOSUMI_INLINE Floats fused(Floats a, Floats b, Floats c) { return _mm512_fmadd_ps(a, b, c); }
-
-// The low 16 bits of each, side by side.
-KOSUMI_INLINE Ints joined(Ints low, Ints high) {
-  constexpr Ints kFirsts = {0, 2, 4, 6, 8, 10, 12, 14, 16, 18, 20, 22, 24, 26, 28, 30};
-  return (Ints)_mm512_permutex2var_epi16((__m512i)low, (__m512i)(kFirsts | (kFirsts + 32) << 16), (__m512i)high);
-}
-
-KOSUMI_INLINE Floats widened(const uint8_t* from) {
-  return __builtin_convertvector((Ints)_mm512_maskz_cvtepu8_epi32(0xffff, _mm_loadu_si128((const __m128i*)from)), Floats);
-}
-
-KOSUMI_INLINE Floats load_half(const float* from) { return _mm512_maskz_loadu_ps(0xff, from); }
-
-using Columns = __m512i;
-
-KOSUMI_INLINE Columns load_columns(const Pair* from) { return _mm512_loadu_si512(from); }
+#include "avx512.h"
 
 KOSUMI_INLINE void accumulate(Ints (&sums)[1], const Pair* pair, Columns right) {
-  // Given the intrinsic, GCC copies the sums from register to register.
-  asm("vpdpwssd %2, %1, %0" : "+v"(sums[0]) : "v"(right), "v"(_mm512_set1_epi32(static_cast<int>(*pair))));
+  Ints product;  // given intrinsics, GCC hoists the products and spills the sums
+  asm volatile("vpmaddwd %2, %3, %1\n\tvpaddd %1, %0, %0"
+               : "+v"(sums[0]), "=&v"(product) : "v"(right), "v"(_mm512_set1_epi32(static_cast<int>(*pair))));
 }
 
 #include "kernels.h"
@@ -49,8 +25,7 @@ KOSUMI_INLINE void accumulate(Ints (&sums)[1], const Pair* pair, Columns right) 
 }  // namespace kosumi::conv::avx512
 
 const kosumi::conv::Kernels* kosumi::conv::avx512_kernels() {
-  const bool has = __builtin_cpu_supports("avx512vnni") && __builtin_cpu_supports("avx512vl") &&
-                   __builtin_cpu_supports("avx512bw");
+  const bool has = __builtin_cpu_supports("avx512vl") && __builtin_cpu_supports("avx512bw");
   return has ? &avx512::kKernels : nullptr;
 }
 #else

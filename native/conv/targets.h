@@ -27,6 +27,7 @@ inline int tiles_across(int size, int m) { return (size + m - 1) / m; }
 // Each is null unless this CPU and this compiler have its instructions.
 const Kernels* avx2_kernels();
 const Kernels* avx512_kernels();
+const Kernels* avx512_vnni_kernels();
 const Kernels* neon_kernels();
 
 }  // namespace kosumi::conv

@@ -1,6 +1,6 @@
 // What the kernels are built from, in the compiler's own vector types.
 //
-// A target (avx2.cpp, avx512.cpp, neon.cpp) includes kernels.h inside a namespace of its own, after
+// A target (such as avx2.cpp) includes kernels.h inside a namespace of its own, after
 // stating what differs between instruction sets:
 //   kLanes     the floats in a vector
 //   kRows      how many rows of sums fit in the registers, if a row is 1, 2, ... blocks wide

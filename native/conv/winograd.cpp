@@ -34,7 +34,7 @@ bool are_sound(const Kernels& kernels) {
 
 const Kernels* choose() {
   const char* wanted = std::getenv("KOSUMI_INSTRUCTIONS");
-  for (const Kernels* kernels : {avx512_kernels(), avx2_kernels(), neon_kernels()})
+  for (const Kernels* kernels : {avx512_vnni_kernels(), avx512_kernels(), avx2_kernels(), neon_kernels()})
     if (kernels && (!wanted || !*wanted || !std::strcmp(wanted, kernels->name)) && are_sound(*kernels)) return kernels;
   return nullptr;
 }
