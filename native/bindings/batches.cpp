@@ -36,9 +36,8 @@ nb::tuple observations(size_t n, int size, const std::string& name, In<uint8_t> 
   {
     nb::gil_scoped_release release;
     for (size_t i = 0; i < n; ++i) {
-      const Game& game = position(i);
-      write_planes(game, kind, symmetries(i), planes.data() + i * area * count);
-      write_mask(game, sensible, symmetries(i), masks.data() + i * (area + 1));
+      uint8_t* const mask = masks.data() + i * (area + 1);
+      write_planes_and_mask(position(i), kind, sensible, symmetries(i), planes.data() + i * area * count, mask);
     }
   }
   return nb::make_tuple(planes, masks);

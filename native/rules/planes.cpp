@@ -228,6 +228,20 @@ void write_facts(const Game& game, uint8_t* out) {
   for (int point = 0; point < area; ++point) std::memcpy(out + point * kCount + kFacts, facts, sizeof facts);
 }
 
+void write_planes(const Game& game, Planes kind, int symmetry, Bits* bits, uint8_t* out) {
+  if (kind == Planes::kZero) zero_bits(game, bits);
+  else stone_bits(game, bits);
+  if (kind >= Planes::kAlphaGo) move_bits(game, kind == Planes::kFull, bits);
+  switch (kind) {
+    case Planes::kFirst4: return spread<4>(game.board(), bits, symmetry, out);
+    case Planes::kFirst12: return spread<12>(game.board(), bits, symmetry, out);
+    case Planes::kZero: return spread<17>(game.board(), bits, symmetry, out);
+    case Planes::kFirst20: return spread<20>(game.board(), bits, symmetry, out);
+    case Planes::kAlphaGo: return spread<49>(game.board(), bits, symmetry, out);
+    case Planes::kFull: return spread<53, kFacts>(game.board(), bits, symmetry, out), write_facts(game, out);
+  }
+}
+
 }  // namespace
 
 Planes planes_named(const std::string& name) {
@@ -243,17 +257,16 @@ Planes planes_named(const std::string& name) {
 
 void write_planes(const Game& game, Planes kind, int symmetry, uint8_t* out) {
   Bits bits[kPoints];
-  if (kind == Planes::kZero) zero_bits(game, bits);
-  else stone_bits(game, bits);
-  if (kind >= Planes::kAlphaGo) move_bits(game, kind == Planes::kFull, bits);
-  switch (kind) {
-    case Planes::kFirst4: return spread<4>(game.board(), bits, symmetry, out);
-    case Planes::kFirst12: return spread<12>(game.board(), bits, symmetry, out);
-    case Planes::kZero: return spread<17>(game.board(), bits, symmetry, out);
-    case Planes::kFirst20: return spread<20>(game.board(), bits, symmetry, out);
-    case Planes::kAlphaGo: return spread<49>(game.board(), bits, symmetry, out);
-    case Planes::kFull: return spread<53, kFacts>(game.board(), bits, symmetry, out), write_facts(game, out);
-  }
+  write_planes(game, kind, symmetry, bits, out);
+}
+
+void write_planes_and_mask(const Game& game, Planes kind, bool sensible, int symmetry, uint8_t* planes, uint8_t* mask) {
+  Bits bits[kPoints];
+  write_planes(game, kind, symmetry, bits, planes);
+  if (kind < Planes::kAlphaGo || (game.rules().suicide && !sensible)) return write_mask(game, sensible, symmetry, mask);
+  const Bits wanted = sensible ? bit(kSensible) : Bits{0xff} << kLibertiesAfter;
+  each_turned(game.board(), symmetry, [&](int p, int index) { mask[index] = (bits[p] & wanted) != 0; });
+  mask[game.board().area()] = 1;
 }
 
 void write_mask(const Game& game, bool sensible, int symmetry, uint8_t* out) {

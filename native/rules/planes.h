@@ -19,4 +19,7 @@ void write_planes(const Game& game, Planes kind, int symmetry, uint8_t* out);
 // `sensible`. The pass is always 1.
 void write_mask(const Game& game, bool sensible, int symmetry, uint8_t* out);
 
+// The same as those two, in less time: the planes that describe moves already say which are legal.
+void write_planes_and_mask(const Game& game, Planes kind, bool sensible, int symmetry, uint8_t* planes, uint8_t* mask);
+
 }  // namespace kosumi
