@@ -53,6 +53,10 @@ class _Manifest(BaseModel):
     """A digest of each player's. The first release kept none."""
 
 
+class OtherGames(KosumiError):
+    """The folder's games were played under other terms, or by other agents."""
+
+
 def file_name(fixture: Fixture) -> str:
     """Safe on any file system, and different for names that differ only in unsafe ways."""
     names = (fixture.black, fixture.white)
@@ -98,10 +102,7 @@ class Store:
         self._lock.release()
 
     def load(self) -> dict[Fixture, Played]:
-        """The stored games between this tournament's players.
-
-        Raises KosumiError if they were played under other terms, or by other agents.
-        """
+        """The stored games between this tournament's players. May raise OtherGames."""
         for partial in self._games.glob(".*.sgf.*.partial"):
             partial.unlink()
         manifest = self._read_manifest()
@@ -115,7 +116,7 @@ class Store:
             )
         for key, value in self._terms.items():
             if (before := manifest.terms.get(key)) != value:
-                raise KosumiError(
+                raise OtherGames(
                     f"the games in {self.folder} were played with {_show(key, before)}, not "
                     f"{_show(key, value)}: keep to that, or choose another folder"
                 )
@@ -124,7 +125,7 @@ class Store:
         self._weights = {name: digest for name, digest in manifest.weights.items() if name in seen}
         for name, spec in self._players.items():
             if self._known.get(name, spec) != spec:
-                raise KosumiError(
+                raise OtherGames(
                     f"in {self.folder}, '{name}' is {self._known[name]}, not {spec}: "
                     "give the new player another name, or choose another folder"
                 )
@@ -135,12 +136,12 @@ class Store:
         }
 
     def check_weights(self) -> None:
-        """Raises KosumiError if a player's weights are not those that played its stored games."""
+        """Raises OtherGames if a player's weights are not those that played its stored games."""
         for name, spec in self._config.specs().items():
             with naming(name):
                 digest = weights_digest(spec, self._config.size)
             if digest and self._weights.setdefault(name, digest) != digest:
-                raise KosumiError(
+                raise OtherGames(
                     f"the weights of '{name}' have changed since its games in {self.folder}: "
                     "give the new player another name, or choose another folder"
                 )

@@ -1,5 +1,6 @@
 """What the experiments share: their terms, the records, training runs and tournaments."""
 
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
@@ -12,6 +13,7 @@ from pydantic import Field
 from kosumi import agents
 from kosumi._native import Game
 from kosumi.arena._config import TournamentConfig
+from kosumi.arena._store import OtherGames
 from kosumi.arena._tournament import TournamentResults, run_tournament
 from kosumi.configs._load import load
 from kosumi.configs._model import Section
@@ -127,16 +129,16 @@ class Lab:
     def play(
         self, name: str, players: dict[str, str], games: int, **terms: Any
     ) -> TournamentResults:
+        """A match that was begun with other nets or searches is left as it is, and begun again."""
         terms.setdefault("size", self.size)
-        config = TournamentConfig(
-            players=tuple(f"{player}={spec}" for player, spec in players.items()),
-            games=self.scaled(games),
-            workers=self.workers,
-            out=self.folder / "matches" / name,
-            **terms,
-        )
-        with counted(name, "games") as report:
-            return run_tournament(config, report)
+        specs = tuple(f"{player}={spec}" for player, spec in players.items())
+        terms |= {"players": specs, "games": self.scaled(games), "workers": self.workers}
+        out, tries = self.folder / "matches" / name, 1
+        while True:
+            with suppress(OtherGames), counted(name, "games") as report:
+                return run_tournament(TournamentConfig(out=out, **terms), report)
+            tries += 1
+            out = out.with_name(f"{name}.{tries}")
 
     def duel(self, name: str, players: dict[str, str], a: str, b: str, games: int) -> Estimate:
         """A claim needs more games than a round robin can give each pair."""

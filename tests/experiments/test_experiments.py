@@ -7,7 +7,7 @@ from PIL import Image
 from kosumi._native import Game
 from kosumi.experiments.papers import _run, _values
 from kosumi.experiments.papers._findings import Claim, Estimate
-from kosumi.experiments.papers._lab import Probe, Terms
+from kosumi.experiments.papers._lab import Lab, Probe, Terms
 
 TINY = ("--scale", 0.004, "--seconds", 0.001, "--workers", 0, "--out", "found")
 
@@ -45,6 +45,14 @@ def test_mistakes_are_refused_before_any_work(tmp_path, names, terms, present, m
     with pytest.raises(ValueError, match=message):
         _run.run_experiments(names, Terms(**terms), str(tmp_path), 0, None)
     assert {path.name: path.read_text() for path in tmp_path.iterdir()} == present
+
+
+def test_a_match_that_other_players_began_is_kept_and_played_again(tmp_path):
+    lab = Lab(Terms(), tmp_path, workers=0)
+    for second in ("random", "rollout", "rollout"):
+        assert lab.play("duel", {"a": "random", "b": second}, 2).pairing("a", "b").games == 2
+    games = {p.name: len(list(p.glob("games/*.sgf"))) for p in (tmp_path / "matches").iterdir()}
+    assert games == {"duel": 2, "duel.2": 2}
 
 
 def test_a_verdict_needs_the_whole_interval():
