@@ -130,6 +130,13 @@ double Search::worth_of_margin() const {
   return decided * settings_.points_weight * kMarginUnit / game_.board().size();
 }
 
+// What a move's Q gains by a better margin than is usual from its node.
+double Search::for_points(const Node& node, const Node& child, double worth) const {
+  if (!worth || !child.margins.known()) return 0;
+  const double gain = worth * (child.margins.mean() + node.margins.mean());
+  return std::clamp(gain, -settings_.points_weight, settings_.points_weight);
+}
+
 // PUCT: the edge with the greatest Q + c_puct * P * sqrt(N of the node) / (1 + N of the edge).
 Edge& Search::select(const Node& node, bool is_root) const {
   if (is_root && !noise_.gumbels.empty()) {
@@ -147,11 +154,8 @@ Edge& Search::select(const Node& node, bool is_root) const {
   const double loss = settings_.virtual_loss, lambda = settings_.rollout_weight;
   const double total = node.visits.load(kRelaxed) + loss * (node.underway.load(kRelaxed) - 1);
   const double exploration = settings_.c_puct * std::sqrt(std::max(total, 1.0));
-  const double worth = node.margins.known() ? worth_of_margin() : 0, usual = worth ? -node.margins.mean() : 0;
-  const auto q_of = [&](const Node& child) {
-    const double gain = worth && child.margins.known() ? worth * (child.margins.mean() - usual) : 0;
-    return child.q(lambda) + std::clamp(gain, -settings_.points_weight, settings_.points_weight);
-  };
+  const double worth = node.margins.known() ? worth_of_margin() : 0;
+  const auto q_of = [&](const Node& child) { return child.q(lambda) + for_points(node, child, worth); };
 
   Edge *best = nullptr, *fresh = nullptr;  // the best visited edge, and the best unvisited
   double best_score = 0, fresh_prior = 0, visited_mass = 0;
@@ -213,9 +217,9 @@ const Edge* Search::choice() const {
   const double least = std::max(kLeastShare * visits_of(*best), kLeastVisits), worth = worth_of_margin();
   const auto bound = [&](const Edge& edge) {
     const Node& child = *child_of(edge);
-    const double visits = child.visits.load(kRelaxed), points = child.margins.known() ? worth * child.margins.mean() : 0;
+    const double visits = child.visits.load(kRelaxed);
     const double error = std::sqrt((child.variance(lambda) + kPriorVariance / visits) / visits);
-    return child.q(lambda) + points - settings_.caution * error;
+    return child.q(lambda) + for_points(*root_, child, worth) - settings_.caution * error;
   };
   for (const Edge& edge : *root_)
     if (visits_of(edge) >= least && bound(edge) > bound(*best)) best = &edge;

@@ -83,6 +83,7 @@ class Search {
   void set_priors(Node& node, const float* logits, bool has_pass, double temperature) const;
   Edge& select(const Node& node, bool is_root) const;
   double worth_of_margin() const;  // what kMarginUnit adds to a Q
+  double for_points(const Node& node, const Node& child, double worth) const;
   Edge& select_by_halving(int visits) const;
   Node& child(Edge& edge);
   double final_value(const Game& game) const;  // for the player to move
