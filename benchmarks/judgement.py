@@ -85,7 +85,7 @@ def on_owners(spec: str, path: Path) -> None:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("records", type=Path)
-    parser.add_argument("--agent", default="policy:net=value")
+    parser.add_argument("--agent", default="policy:net=best")
     parser.add_argument("--searcher", default="alphago:sims=200")
     parser.add_argument("--positions", type=Path)
     args = parser.parse_args()

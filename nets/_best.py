@@ -13,8 +13,8 @@ BEST, BEST_VALUE = "best", "best_value"
 def default_nets(
     run: str | None, board_size: int, factory: str | None = None
 ) -> tuple[Weights, ...]:
-    """The best confirmed nets. The shipped nets and runs of format 1 have no such file, and
-    give those that `alphago` or else `zero` plays with. Empty if the run has none to search with.
+    """The best confirmed nets. Runs of format 1 have no such file, and give those
+    that `alphago` or else `zero` plays with. Empty if the run has none to search with.
     """
 
     def load(name: str) -> Weights | None:

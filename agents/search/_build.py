@@ -1,6 +1,5 @@
 """The `alphago` and `zero` agents: the one search, with different nets and settings."""
 
-import sys
 from pathlib import Path
 
 from kosumi.agents._base import Agent
@@ -21,11 +20,6 @@ _ROLLOUT_BATCH = 32  # with no net to wait for, a batch only sets how often Pyth
 
 def _alphago(spec: AgentSpec, size: int) -> Recipe:
     options = spec.options(AlphaGoOptions)
-    asks_for_nets = options.model_fields_set & {"variant", "run", "policy", "value"}
-    if not asks_for_nets and not has_weights("sl", None, size):
-        notice = f"kosumi: no networks for {size}×{size}, so searching with rollouts alone"
-        print(notice, file=sys.stderr, flush=True)
-        options = options.model_copy(update={"variant": "r"})
     priors, values = _net_names(options, size)
     value = options.weights(values, size, VALUE) if "v" in options.variant else None
     if "p" not in options.variant:

@@ -190,12 +190,12 @@ def test_a_settled_move_is_played_early_unless_simulations_were_asked_for(monkey
     assert simulations(",sims=3100")[0] == 3100 and simulations("", "analyze") == late
 
 
-def test_a_board_without_networks_gets_rollouts_and_a_notice(capsys):
-    agent = agents.load("alphago:sims=20", 13)
-    assert "rollouts alone" in capsys.readouterr().err
-    assert Game(13).is_legal(agent.move(Game(13)))
-    with pytest.raises(ValueError, match="no 'value' weights are shipped for 13×13"):
-        agents.load("alphago:variant=vp", 13)
+@pytest.mark.parametrize("size", [2, 5, 13, 18])
+@pytest.mark.parametrize("spec", ["alphago:sims=20", "alphago:variant=vp,sims=20", "zero:sims=20"])
+def test_every_board_has_a_shipped_net(spec, size, capsys):
+    with agents.load(spec, size) as agent:
+        analysis = agent.analyze(Game(size))
+    assert len(analysis.ownership) == size * size and not capsys.readouterr().err
 
 
 @pytest.mark.parametrize("size", [9, 19])

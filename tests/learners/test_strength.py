@@ -109,7 +109,7 @@ def test_a_ruined_net_is_kept_but_the_run_hands_back_its_start(ray_cluster, tmp_
     small = ["zero.parallel_games=4", "zero.sims=2", "zero.batch=8", "resources.actors=1"]
     rating = ["rating.points=0", "rating.sims=2", "rating.test_games=8"]
     train(configs.load("improve", ["start_from=shipped", *ruin, *small, *rating]), tmp_path)
-    start = shipped("value").source.tensors
+    start = default_nets(None, 9)[0].tensors
     assert same_arrays(net(tmp_path, "zero-000000").tensors, start)
     assert not same_arrays(net(tmp_path, "zero").tensors, start)
     assert "still the starting one" in (tmp_path / "summary.txt").read_text("utf-8")
