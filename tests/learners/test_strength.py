@@ -110,6 +110,7 @@ def test_a_ruined_net_is_kept_but_the_run_hands_back_its_start(ray_cluster, tmp_
     rating = ["rating.points=0", "rating.sims=2", "rating.test_games=8"]
     train(configs.load("improve", ["start_from=shipped", *ruin, *small, *rating]), tmp_path)
     start = default_nets(None, 9)[0].tensors
+    start = {name: x for name, x in start.items() if not name.startswith("later.")}  # for records
     assert same_arrays(net(tmp_path, "zero-000000").tensors, start)
     assert not same_arrays(net(tmp_path, "zero").tensors, start)
     assert "still the starting one" in (tmp_path / "summary.txt").read_text("utf-8")
