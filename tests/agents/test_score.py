@@ -89,7 +89,8 @@ def test_the_search_sees_a_capture_in_its_score_and_ownership(counter, colour, k
     game.set_up(
         [colour * (p + 1) for p in (5, 6, 7, 8)] + [-colour * (p + 1) for p in range(4)], colour
     )
-    with agents.load(f"alphago:value={counter},sims=400,mixing=0,seed=1,{keys}", 5) as agent:
+    sims = 4000 if "threads" in keys else 400  # a thread may stall for hundreds of the other's
+    with agents.load(f"alphago:value={counter},sims={sims},mixing=0,seed=1,{keys}", 5) as agent:
         analysis = agent.analyze(game)
     assert analysis.candidates[0].action == 4
     assert 3 < analysis.score_lead == analysis.candidates[0].score_lead < 5
