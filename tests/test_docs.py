@@ -4,7 +4,7 @@ import runpy
 import pytest
 from conftest import ROOT
 
-PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md")), ROOT / "nets/shipped/README.md"]
+PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md")), ROOT / "nets/shipped/README.md"]
 
 
 def test_the_page_of_keys_is_current():
