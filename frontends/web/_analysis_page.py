@@ -82,7 +82,7 @@ def analysis_page(
         "setup": whole.setup_codes,
         "moves": whole.move_codes,
         "graph": graph,
-        "mistakes": costliest(_curve(graph, "lead"), whole.move_codes, _MISTAKES),
+        "mistakes": costliest(_curve(graph, "lead", whole), whole.move_codes, _MISTAKES),
         "studies": studies,
     }
     return page("analysis.html", data)
@@ -121,11 +121,19 @@ def _successors(agent: Agent, game: Game) -> list[dict[str, Any]]:
     ]
 
 
-def _curve(graph: Sequence[dict[str, Any]], key: str) -> dict[int, float]:
-    return {index: point[key] for index, point in enumerate(graph) if point[key] is not None}
+def _curve(graph: Sequence[dict[str, Any]], key: str, game: Game) -> dict[int, float]:
+    """With hindsight: a move that the agent would have played too loses nothing, so the position
+    before it takes the figure of the one after, which saw further."""
+    curve = {index: point[key] for index, point in enumerate(graph) if point[key] is not None}
+    for index, code in reversed(list(enumerate(game.move_codes))):
+        liked = (graph[index]["analysis"] or {}).get("candidates")
+        if liked and liked[0]["action"] == decode(code)[1] and index + 1 in curve:
+            curve[index] = curve[index + 1]
+    return curve
 
 
 def _turning_point(graph: Sequence[dict[str, Any]], game: Game) -> int:
     """The index of the move after which its player's win rate fell most."""
-    worst = costliest(_curve(graph, "search") or _curve(graph, "value"), game.move_codes, 1)
+    curve = _curve(graph, "search", game) or _curve(graph, "value", game)
+    worst = costliest(curve, game.move_codes, 1)
     return worst[0]["index"] if worst else len(graph) // 2

@@ -1,5 +1,6 @@
 import json
 import re
+from dataclasses import replace
 
 import pytest
 import thinkers
@@ -52,6 +53,19 @@ def test_by_default_the_costliest_move_is_studied():
 
     html = analysis_page(parse_game(RECORD), Doubter(), (), 0).decode()
     assert re.search(r'"studies":\[\{"index":(\d+)', html)[1] == "2"
+
+
+def test_a_move_that_the_agent_would_have_played_loses_nothing():
+    class Misjudger(thinkers.Scanner):
+        """Black leads by 0, but for a scare before move 2, its own choice, and another before 4."""
+
+        def analyze(self, game, turn=None):
+            lead = {1: -9, 3: -4}.get(game.move_count, 0) * game.to_move
+            return replace(self._opinion(game), score_lead=lead)
+
+    html = analysis_page(parse_game(RECORD), Misjudger(), (), 10).decode()
+    mistakes = json.loads(re.search(r'id="data">(.*?)</script>', html)[1])["mistakes"]
+    assert mistakes == [{"index": 2, "loss": 4}, {"index": 3, "loss": 4}]
 
 
 def test_points_are_lost_by_whoever_moved_last():

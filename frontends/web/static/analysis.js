@@ -122,7 +122,7 @@
         heat(pick(study.candidates.filter((move) => move.prior > 0.001), (move) => move.prior))],
       ["Share of simulations", "Visits from the root.",
         heat(pick(searched, (move) => move.visits / study.visits))],
-      ["Principal variation", "The most visited line.", variation(study, stones)],
+      ["Principal variation", "The line that the search expects.", variation(study, stones)],
     ].map(([title, meaning, picture], index) => {
       const board = element("div");
       draw(board, { size, stones, last: index < 5 ? actionOf(study.index - 1) : null, coordinates: false, ...picture });
