@@ -15,6 +15,8 @@ from kosumi.nets._network import BOTH, POLICY, VALUE
 from kosumi.nets._prepare import prepare
 from kosumi.nets._weights import Weights
 
+_NETS = {"best": BOTH, "sl": POLICY, "rl": POLICY, "value": VALUE, "zero": BOTH}
+
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
@@ -24,7 +26,7 @@ def main() -> None:
     args = parser.parse_args()
     games = load_games([args.records]).games
     places = np.random.default_rng(0).permutation(stone_moves(games))[: args.positions]
-    for name, outputs in (("sl", POLICY), ("rl", POLICY), ("value", VALUE), ("zero", BOTH)):
+    for name, outputs in _NETS.items():
         if not has_weights(name, None, games.size):
             continue
         weights = Weights.load(find_weights(name, None, games.size), games.size)

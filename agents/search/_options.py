@@ -19,6 +19,10 @@ PAPER_CONSTANTS = {
     "score_weight": 0,
     "points_weight": 0,
     "caution": 0,
+    "main_line": 0,
+    "virtual_drop": 2,
+    "rollout_doubt": 0,
+    "rollout_every": 1,
     "replay": 0.9,
     "resign": -0.8,
 }
@@ -47,8 +51,12 @@ class SearchOptions(NetOptions):
     """The policy net's logits are divided by this, so less than 1 sharpens the priors."""
     first_play_reduction: float = Field(default=0.25, ge=0)
     """An unvisited move starts below its parent by this times √(priors of the visited moves)."""
-    virtual_loss: int = Field(default=1, ge=0, le=1000)
-    """Games counted as lost for each simulation that is underway."""
+    virtual_loss: int = Field(default=3, ge=0, le=1000)
+    """Games counted for each simulation that is underway."""
+    virtual_drop: float = Field(default=0.1, ge=0, le=2)
+    """How far below their move's Q those games count. With 2 they count as lost."""
+    main_line: float = Field(default=0.5, ge=0, le=1)
+    """The share of a position's value that is its most visited move's. The rest is its mean."""
     score_weight: float = Field(default=0.1, ge=0, lt=1)
     """The score's share of what is maximised, where the value net predicts it."""
     points_weight: float = Field(default=0.3, ge=0, le=2)
@@ -82,6 +90,10 @@ class AlphaGoOptions(SearchOptions):
     net, `best`, and where there is none `value`."""
     mixing: float = Field(default=0.3, ge=0, le=1)
     """λ: the rollouts' share of Q."""
+    rollout_every: int = Field(default=4, ge=1, le=1000)
+    """Beside a value net, one simulation in this many plays a rollout."""
+    rollout_doubt: float = Field(default=8, ge=0, le=1000)
+    """Beside a value net, a move's rollouts get half of their share once they are this many."""
     expand_after: int = Field(default=1, ge=0, le=1 << 20)
     """The visits that a leaf needs before it is expanded."""
     placeholders: bool = False

@@ -43,6 +43,8 @@ class Recipe:
         settings.prior_temperature = options.beta
         settings.first_play_reduction = options.first_play_reduction
         settings.virtual_loss = options.virtual_loss
+        settings.virtual_drop = options.virtual_drop
+        settings.main_line = options.main_line
         settings.score_weight = self.score_weight
         settings.points_weight = options.points_weight
         settings.caution = options.caution
@@ -51,6 +53,9 @@ class Recipe:
         if isinstance(options, AlphaGoOptions):
             settings.rollouts = "r" in options.variant
             settings.rollout_weight = options.mixing
+            if settings.rollouts and settings.value_net:
+                settings.rollout_every = options.rollout_every
+                settings.rollout_doubt = options.rollout_doubt
             settings.placeholders = options.placeholders
             settings.replay = options.replay
             # Without rollouts, a second visit to an unexpanded leaf would learn nothing.

@@ -37,9 +37,9 @@ nb::list root_moves(const Search& search, bool variations) {
     const Node& child = made ? *made : unvisited;
     moves.append(nb::make_tuple(
         search.game().board().action(edge.point), child.visits.load(), edge.prior.load(),
-        optional(child.has_q(), child.q(search.settings().rollout_weight)),
-        optional(child.values.known(), child.values.mean()),
-        optional(child.rollouts.known(), child.rollouts.mean()),
+        optional(child.has_q(), search.q_of(search.root(), child)),
+        optional(child.values.known(), child.value()),
+        optional(child.rollouts.known(), search.rollouts_of(search.root(), child)),
         nb::tuple(nb::cast(variations ? variation(search, &edge) : std::vector<int>())),
         lead_at(search, child, 1)));
   }
@@ -76,7 +76,7 @@ double best_value(const Search& search) {
   const double lambda = search.settings().rollout_weight;
   const Edge* best = search.choice();
   const Node* child = best ? best->child.load() : nullptr;
-  return child && child->has_q() ? child->q(lambda) : -search.root().q(lambda);
+  return child && child->has_q() ? search.q_of(search.root(), *child) : -search.root().q(lambda);
 }
 
 nb::object best_lead(const Search& search) {
@@ -130,6 +130,7 @@ void bind_search(nb::module_& m) {
       SETTING(rollout_weight) SETTING(c_puct) SETTING(prior_temperature) SETTING(first_play_reduction)
       SETTING(first_play_zero) SETTING(virtual_loss) SETTING(expand_after) SETTING(policy_share)
       SETTING(placeholders) SETTING(replay) SETTING(score_weight) SETTING(points_weight) SETTING(fill_eyes)
+      SETTING(main_line) SETTING(virtual_drop) SETTING(rollout_doubt) SETTING(rollout_every)
       SETTING(caution) SETTING(pass_freely) SETTING(turn_boards) SETTING(max_bytes);
 #undef SETTING
   nb::class_<Cache>(m, "Cache")

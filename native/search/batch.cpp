@@ -84,7 +84,7 @@ Batch::Step Batch::simulate(Search& search) {
     node = &search.child(edge);
   }
 
-  const bool rolls = settings.rollouts && path.is_simulation;
+  const bool rolls = settings.rollouts && path.is_simulation && is_rollout_due(path, wants_value);
   if (!wants_value && !rolls) {  // another simulation's answer has to come first
     if (path.is_simulation) search.started_.fetch_sub(1, kRelaxed);
     path.is_visit = path.is_simulation = false;
@@ -106,6 +106,15 @@ Batch::Step Batch::simulate(Search& search) {
   if (path.value_row >= 0 || path.holds_loss) waiting_.push_back(path);
   else paths_.resize(path.begin);
   return Step::kStarted;
+}
+
+// Where rollouts are rationed, a leaf gets one in its turn, or if it has no other way to learn.
+bool Batch::is_rollout_due(const Waiting& path, bool wants_value) const {
+  const int every = path.search->settings_.rollout_every;
+  if (every == 1) return true;
+  if (!wants_value) return paths_.back()->priors.load(kRelaxed) != Node::kAsked;
+  const Node& first = *paths_[std::min(path.begin + 1, path.end - 1)];
+  return first.rollouts.count() * every < first.visits.load(kRelaxed) + first.underway.load(kRelaxed);
 }
 
 // Expands the node if it is due, and asks for its priors if nobody has.
@@ -160,8 +169,12 @@ int Batch::enqueue(Queue& queue, const Search& search, Planes kind, int symmetry
 // `value` is for the player to move at the leaf, whose node keeps it for the other player.
 void Batch::back_up(const Waiting& path, Average Node::*average, double value) {
   for (size_t i = path.end; i-- > path.begin;) (paths_[i]->*average).add(value = -value);
-  if (average == &Node::values && path.search->settings_.caution)
+  if (average != &Node::values) return;
+  const Settings& settings = path.search->settings_;
+  if (settings.caution)
     for (size_t i = path.begin; i < path.end; ++i) paths_[i]->squares.add(value * value);
+  if (settings.main_line)
+    for (size_t i = path.end; --i > path.begin;) paths_[i - 1]->follow_main_line(*paths_[i], settings.main_line);
 }
 
 void Batch::back_up_value(const Waiting& path, float value, float margin) {

@@ -67,6 +67,7 @@ class Batch {
 
   Step simulate(Search& search);
   Node::Priors prepare_priors(Search& search, Node& node, bool is_root);
+  bool is_rollout_due(const Waiting& path, bool wants_value) const;
   void evaluate_leaf(Search& search, Waiting& waiting);
   int enqueue(Queue& queue, const Search& search, Planes kind, int symmetry);
   int pick_symmetry(const Search& search) { return search.settings_.turn_boards ? random_.below(8) : 0; }

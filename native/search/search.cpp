@@ -31,7 +31,8 @@ Search::Search(const Settings& settings, std::shared_ptr<const Patterns> pattern
   if (settings.virtual_loss < 0 || settings.virtual_loss > 1000 || settings.expand_after < 0 ||
       !(settings.prior_temperature > 0) || !(settings.policy_share > 0 && settings.policy_share <= 1) ||
       !(settings.score_weight >= 0 && settings.score_weight <= 1) || !(settings.points_weight >= 0) ||
-      !(settings.caution >= 0) || settings.max_bytes < 1 << 17)
+      !(settings.main_line >= 0 && settings.main_line <= 1) || !(settings.virtual_drop >= 0) ||
+      !(settings.rollout_doubt >= 0) || settings.rollout_every < 1 || !(settings.caution >= 0) || settings.max_bytes < 1 << 17)
     throw std::invalid_argument("a search setting is out of range");
   if (settings.rollouts && settings.replay > 0) tree_moves_ = std::make_unique<TreeMoves>();
 }
@@ -137,6 +138,24 @@ double Search::for_points(const Node& node, const Node& child, double worth) con
   return std::clamp(gain, -settings_.points_weight, settings_.points_weight);
 }
 
+// A few rollouts are mostly luck. So they are drawn towards the move's mean value, shifted by
+// how far rollouts and values disagree at its node.
+double Search::rollouts_of(const Node& node, const Node& child) const {
+  const double doubt = settings_.rollout_doubt, count = static_cast<double>(child.rollouts.count());
+  const double mean = count ? child.rollouts.mean() : 0;
+  if (!doubt || !child.values.known() || !node.values.known()) return mean;
+  const double shift = node.rollouts.known() ? node.values.mean() - node.rollouts.mean() : 0;
+  return (count * mean + doubt * std::clamp(child.values.mean() + shift, -1.0, 1.0)) / (count + doubt);
+}
+
+double Search::q_of(const Node& node, const Node& child) const {
+  const double lambda = settings_.rollout_weight;
+  if (!child.has_q()) return -node.q(lambda);
+  if (!settings_.rollout_doubt) return child.q(lambda);
+  if (!child.values.known()) return -node.q(lambda);
+  return (1 - lambda) * child.value() + lambda * rollouts_of(node, child);
+}
+
 // PUCT: the edge with the greatest Q + c_puct * P * sqrt(N of the node) / (1 + N of the edge).
 Edge& Search::select(const Node& node, bool is_root) const {
   if (is_root && !noise_.gumbels.empty()) {
@@ -155,7 +174,6 @@ Edge& Search::select(const Node& node, bool is_root) const {
   const double total = node.visits.load(kRelaxed) + loss * (node.underway.load(kRelaxed) - 1);
   const double exploration = settings_.c_puct * std::sqrt(std::max(total, 1.0));
   const double worth = node.margins.known() ? worth_of_margin() : 0;
-  const auto q_of = [&](const Node& child) { return child.q(lambda) + for_points(node, child, worth); };
 
   Edge *best = nullptr, *fresh = nullptr;  // the best visited edge, and the best unvisited
   double best_score = 0, fresh_prior = 0, visited_mass = 0;
@@ -170,7 +188,9 @@ Edge& Search::select(const Node& node, bool is_root) const {
       continue;
     }
     visited_mass += prior;
-    const double score = (q_of(*child) * visits - lost) / (visits + lost) + exploration * prior / (1 + visits + lost);
+    const double q = q_of(node, *child) + for_points(node, *child, worth);
+    const double dropped = settings_.virtual_drop < 2 ? std::max(q - settings_.virtual_drop, -1.0) : -1;
+    const double score = (q * visits + dropped * lost) / (visits + lost) + exploration * prior / (1 + visits + lost);
     if (!best || score > best_score) best = &edge, best_score = score;
   }
   if (!fresh || !best) return fresh ? *fresh : *best;
@@ -218,8 +238,8 @@ const Edge* Search::choice() const {
   const auto bound = [&](const Edge& edge) {
     const Node& child = *child_of(edge);
     const double visits = child.visits.load(kRelaxed);
-    const double error = std::sqrt((child.variance(lambda) + kPriorVariance / visits) / visits);
-    return child.q(lambda) + for_points(*root_, child, worth) - settings_.caution * error;
+    const double error = std::sqrt(child.squared_error(lambda, settings_.rollout_doubt) + kPriorVariance / (visits * visits));
+    return q_of(*root_, child) + for_points(*root_, child, worth) - settings_.caution * error;
   };
   for (const Edge& edge : *root_)
     if (visits_of(edge) >= least && bound(edge) > bound(*best)) best = &edge;

@@ -16,7 +16,8 @@ class Average {
     total_.fetch_add(static_cast<int64_t>(value * kUnit), kRelaxed);
     count_.fetch_add(1, kRelaxed);
   }
-  bool known() const { return count_.load(kRelaxed) > 0; }
+  int64_t count() const { return count_.load(kRelaxed); }
+  bool known() const { return count() > 0; }
   double mean() const {
     return static_cast<double>(total_.load(kRelaxed)) / kUnit / static_cast<double>(count_.load(kRelaxed));
   }
@@ -48,6 +49,9 @@ struct Node {
   std::atomic<int32_t> visits{0};    // simulations finished
   std::atomic<int32_t> underway{0};  // simulations that hold a virtual loss here
   std::atomic<float> own_value{0};   // the value net's opinion of this very position
+  std::atomic<int32_t> main_count{0};  // of the values of the most valued move from here
+  std::atomic<float> main_value{0};    // that move's value
+  std::atomic<float> lean{0};          // how far it draws this node's value from the mean
   std::atomic<Priors> priors{kLeaf};
   std::atomic<bool> value_asked{false};
   uint16_t edge_count = 0;
@@ -61,20 +65,32 @@ struct Node {
   Edge* begin() const { return edges.get(); }
   Edge* end() const { return edges.get() + edge_count; }
   bool has_q() const { return values.known() || rollouts.known(); }
+  double value() const { return std::clamp(values.mean() + lean.load(kRelaxed), -1.0, 1.0); }
+  // A mean includes moves that were tried and refuted, so the value takes `share` from the main
+  // line. Call it once a value has come up from `child`. What a race spoils, the next call mends.
+  void follow_main_line(const Node& child, double share) {
+    const auto count = static_cast<int32_t>(child.values.count()), most = main_count.load(kRelaxed);
+    const auto reply = static_cast<float>(-child.value());
+    if (count > most || (count == most && reply < main_value.load(kRelaxed)))
+      main_count.store(count, kRelaxed), main_value.store(reply, kRelaxed);
+    lean.store(static_cast<float>(share * (main_value.load(kRelaxed) - values.mean())), kRelaxed);
+  }
   // Q: the two estimates mixed, or whichever exists.
   double q(double rollout_weight) const {
     if (!values.known()) return rollouts.known() ? rollouts.mean() : 0;
-    if (!rollouts.known()) return values.mean();
-    return (1 - rollout_weight) * values.mean() + rollout_weight * rollouts.mean();
+    if (!rollouts.known()) return value();
+    return (1 - rollout_weight) * value() + rollout_weight * rollouts.mean();
   }
 
-  // Of what one simulation adds to Q. A rollout's result is 1 or -1.
-  double variance(double rollout_weight) const {
+  // The squared standard error of Q, when the rollouts' mean is trusted as if they were `doubt`
+  // more. A rollout's result is 1 or -1.
+  double squared_error(double rollout_weight, double doubt) const {
     const double lambda = !values.known() ? 1 : rollouts.known() ? rollout_weight : 0;
     const auto square = [](double x) { return x * x; };
+    const double count = static_cast<double>(rollouts.count());
     const double of_values = values.known() && squares.known() ? squares.mean() - square(values.mean()) : 0;
-    const double of_rollouts = rollouts.known() ? 1 - square(rollouts.mean()) : 0;
-    return std::max(square(1 - lambda) * of_values + square(lambda) * of_rollouts, 0.0);
+    const double of_rollouts = count ? (1 - square(rollouts.mean())) * count / square(count + doubt) : 0;
+    return std::max(square(1 - lambda) * of_values / visits.load(kRelaxed) + square(lambda) * of_rollouts, 0.0);
   }
 
   // These three need the tree to be at rest.

@@ -14,21 +14,22 @@ def opening(size, moves, seed=0, komi=0.5):
     return game
 
 
-@pytest.mark.parametrize("joint", [True, False])
+@pytest.mark.parametrize(("joint", "main_line"), [(True, 0), (False, 0), (True, 0.5)])
 @pytest.mark.parametrize(
     ("size", "moves", "planes"),
     [(3, 2, "zero"), (5, 9, "zero"), (5, 20, "alphago"), (9, 1, "zero")],
 )
-def test_the_search_equals_a_plain_puct_visit_for_visit(size, moves, planes, joint):
+def test_the_search_equals_a_plain_puct_visit_for_visit(size, moves, planes, joint, main_line):
     game = opening(size, moves)
-    plain = PlainNode(game, planes)
+    plain = PlainNode(game, planes, main_line)
+    rules = {"c_puct": 1.5, "first_play_reduction": 0.2, "main_line": main_line}
     for sims in (1, 40, 300):
         while plain.visits < sims + 1:
             plain.visit(1.5, 0.2)
-        search = searched(game, sims, planes, joint=joint, c_puct=1.5, first_play_reduction=0.2)
+        search = searched(game, sims, planes, joint=joint, **rules)
         found = {action: (visits, q) for action, visits, _, q, *_ in search.root_moves() if visits}
         wanted = {
-            a: (c.visits, pytest.approx(c.total / c.visits)) for a, c in plain.children.items()
+            a: (c.visits, pytest.approx(c.value(), abs=1e-6)) for a, c in plain.children.items()
         }
         assert found == wanted
 
@@ -78,6 +79,44 @@ def test_a_wide_batch_spreads_out_and_still_counts_exactly():
         search.set_position(Game(7))
     batch.cancel()
     assert run(search, True, 16).visits().sum() == 101
+
+
+def test_a_small_virtual_drop_keeps_a_wide_batch_nearer_to_the_search_of_one_at_a_time():
+    def visits(seed, width, **rules):
+        search = Search(settings(joint=True, net_passes=True, turn_boards=False, **rules))
+        search.set_position(opening(7, 6, seed))
+        search.begin(200)
+        return run(search, True, width, answer=mild).visits()
+
+    def mild(planes):
+        logits, value = fixed_answer(planes)
+        return logits, value / 4
+
+    def distance(**rules):
+        return sum(np.abs(visits(s, 16, **rules) - visits(s, 1)).sum() for s in range(6))
+
+    assert distance(virtual_drop=0.1) < 0.8 * distance(virtual_drop=2)
+
+
+def test_rollouts_can_be_rationed_and_doubted():
+    def counted(**rules):
+        made = settings(joint=True, net_passes=True, rollouts=True, **rules)
+        search = Search(made, load_patterns(find_patterns(None, 9)))
+        batch, rollouts = Batch("zero", "zero", True), 0
+        search.set_position(Game(7))
+        search.begin(120)
+        while not search.finished:
+            batch.gather(search, 1)
+            leaves, _, played = (len(observe_lines(Game(7), x, "zero")) for x in batch.lines())
+            logits = np.tile(np.where(np.isin(np.arange(50), (10, 20, 30)), 9, 0), (leaves, 1))
+            results = np.full(played, (-1) ** rollouts, np.float32)
+            batch.deliver(logits.astype(np.float32), np.zeros(leaves, np.float32), None, results)
+            rollouts += played
+        return rollouts, max(abs(move[5]) for move in search.root_moves() if move[1])
+
+    assert counted()[0] == 120 and 30 <= counted(rollout_every=4)[0] < 50
+    assert counted(rollout_every=1000, rollout_doubt=0)[1] == 1
+    assert counted(rollout_every=1000, rollout_doubt=8)[1] < 0.6
 
 
 def test_the_subtree_is_kept_only_when_the_game_continues():
