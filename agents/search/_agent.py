@@ -1,29 +1,26 @@
-"""The agent that searches: how long it thinks, and what it then plays."""
+"""The agent that searches: its tree from move to move, and what it plays."""
 
 import math
-import time
 from collections import deque
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from typing import Any, Protocol
 
 import numpy as np
 from numpy.typing import NDArray
 
 from kosumi._native import Cache, Game, Patterns, Search, Settings
-from kosumi.agents._base import Agent, Analysis, Candidate, Turn
+from kosumi.agents._base import Agent, Analysis, Turn
 from kosumi.agents._nets import evaluate, require_size
 from kosumi.agents.search._options import SearchOptions
 from kosumi.agents.search._ownership import Ownership
 from kosumi.agents.search._simulations import Nets
+from kosumi.agents.search._thinking import Thinking, ranked
 from kosumi.envs._coordinates import RESIGN, WHITE
 from kosumi.envs._head_start import still_to_gain
 
 DEFAULT_SECONDS = 1.0
 _UNLIMITED = 1 << 30
 _EXTENSION = 1.5  # of the time, for an undecided search when the turn sets no limit of its own
-_CHECK_SECONDS = 0.01
-_EARLY_CHECK_SHARE = 0.05  # of the time, between looks at whether the move is settled
-_CONTENDER_SHARE = 0.1  # of the best move's visits, before another move's Q is believed
 _LEAST_VISITS_TO_RESIGN = 50
 _REMEMBERED_THOUGHTS = 600
 _HOPE = 3  # times the points that a stronger White can still expect to win back
@@ -33,13 +30,8 @@ class Runner(Protocol):
     """`Simulator`, or its counterpart with remote workers."""
 
     def seed(self, seed: int) -> None: ...
-    def run(self, search: Search, game: Game, enough: "_Thinking") -> None: ...
+    def run(self, search: Search, game: Game, enough: Thinking) -> None: ...
     def close(self) -> None: ...
-
-
-def _ranked(search: Search, variations: bool) -> list[Candidate]:
-    moves = [Candidate(*move) for move in search.root_moves(variations)]
-    return sorted(moves, key=lambda m: (m.visits, m.q or 0, m.prior), reverse=True)
 
 
 def _barred(game: Game, turn: Turn) -> list[int]:
@@ -47,58 +39,6 @@ def _barred(game: Game, turn: Turn) -> list[int]:
     for (colour, action), depth in turn.avoid.items():
         depths[int(colour == WHITE), action] = depth
     return depths.ravel().tolist() if turn.avoid else []
-
-
-def is_undecided(moves: Sequence[Candidate]) -> bool:
-    """Whether the most visited move, which comes first, is not the best valued."""
-    best = moves[0]
-    rivals = [m for m in moves[1:] if m.visits > _CONTENDER_SHARE * best.visits]
-    return any((m.q or 0) > (best.q or 0) for m in rivals)
-
-
-class _Thinking:
-    """Called between batches: shows progress, and says when the time is up."""
-
-    def __init__(
-        self,
-        search: Search,
-        turn: Turn,
-        show: Callable[[], None],
-        seconds: float,
-        longest: float,
-        stop_early: bool,
-    ) -> None:
-        self._search, self._turn, self._show = search, turn, show
-        self._start = start = time.monotonic()
-        self._early_check = start + seconds * _EARLY_CHECK_SHARE if stop_early else math.inf
-        self._early_interval = seconds * _EARLY_CHECK_SHARE
-        self._check, self._end = start + seconds, start + longest
-        self._next_show = start + turn.interval
-
-    def __call__(self) -> bool:
-        now, turn = time.monotonic(), self._turn
-        if turn.watch and now >= self._next_show:
-            self._show()
-            self._next_show = time.monotonic() + turn.interval
-        if now >= self._end or (turn.stop is not None and turn.stop.is_set()):
-            return True
-        if now < self._check:
-            if now < self._early_check:
-                return False
-            self._early_check = now + self._early_interval
-            if self._is_settled(now):
-                self._end = now
-            return now >= self._end
-        self._check = now + _CHECK_SECONDS
-        if not is_undecided(_ranked(self._search, False)):
-            self._end = now
-        return now >= self._end
-
-    def _is_settled(self, now: float) -> bool:
-        """Whether the best move would stay best if its rival got every simulation to come."""
-        second, first = np.partition(self._search.visits(), -2)[-2:]
-        to_come = self._search.simulations * (self._check - now) / (now - self._start)
-        return first - second > to_come and not is_undecided(_ranked(self._search, False))
 
 
 class SearchAgent(Agent):
@@ -134,7 +74,7 @@ class SearchAgent(Agent):
 
     def _analysis(self, turn: Turn) -> Analysis:
         search, owners = self.search, self._ownership if turn.ownership else None
-        moves, ownership = _ranked(search, True), owners.of(search) if owners else None
+        moves, ownership = ranked(search, True), owners.of(search) if owners else None
         chosen = search.best_move if moves else None
         candidates = tuple(sorted(moves, key=lambda move: move.action != chosen))
         return Analysis(candidates, search.value, search.simulations, search.lead, ownership)
@@ -148,7 +88,8 @@ class SearchAgent(Agent):
 
         require_size([game], self._size)
         search, valuer = self.search, self._valuer
-        enough = _Thinking(search, turn, show, seconds, longest, hurry)
+        paced = self.options.pace and not game._handicap  # which starts far from even, and is open
+        enough = Thinking(search, turn, show, seconds, longest, hurry, paced)
         self._ownership = Ownership(valuer, game) if valuer and valuer.spec.territory else None
         search.set_position(game, self.options.reuse, _barred(game, turn))
         search.begin(sims)

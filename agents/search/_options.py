@@ -19,13 +19,11 @@ PAPER_CONSTANTS = {
     "score_weight": 0,
     "points_weight": 0,
     "caution": 0,
-    "main_line": 0,
-    "virtual_drop": 2,
-    "rollout_doubt": 0,
-    "rollout_every": 1,
+    "pace": False,
     "replay": 0.9,
     "resign": -0.8,
 }
+FULL_ROLLOUTS = {"rollout_every": 1, "rollout_doubt": 0}
 
 
 class SearchOptions(NetOptions):
@@ -37,6 +35,8 @@ class SearchOptions(NetOptions):
     """Think up to half as long again while the most visited move is not the best valued."""
     stop_early: bool = True
     """With a time limit and no `sims`, move once no other move can catch up in the time left."""
+    pace: bool = True
+    """With `stop_early`, think longer while the game is close, and less once it is decided."""
     threads: int = Field(default=1, ge=1, le=256)
     """Search threads on this machine."""
     workers: int = Field(default=0, ge=0, le=4096)
@@ -51,12 +51,8 @@ class SearchOptions(NetOptions):
     """The policy net's logits are divided by this, so less than 1 sharpens the priors."""
     first_play_reduction: float = Field(default=0.25, ge=0)
     """An unvisited move starts below its parent by this times √(priors of the visited moves)."""
-    virtual_loss: int = Field(default=3, ge=0, le=1000)
-    """Games counted for each simulation that is underway."""
-    virtual_drop: float = Field(default=0.1, ge=0, le=2)
-    """How far below their move's Q those games count. With 2 they count as lost."""
-    main_line: float = Field(default=0.5, ge=0, le=1)
-    """The share of a position's value that is its most visited move's. The rest is its mean."""
+    virtual_loss: int = Field(default=1, ge=0, le=1000)
+    """Games counted as lost for each simulation that is underway."""
     score_weight: float = Field(default=0.1, ge=0, lt=1)
     """The score's share of what is maximised, where the value net predicts it."""
     points_weight: float = Field(default=0.3, ge=0, le=2)
@@ -88,9 +84,9 @@ class AlphaGoOptions(SearchOptions):
     value: str | None = None
     """The net that values the leaves: a name or a path. By default the run's best confirmed
     net, `best`, and where there is none `value`."""
-    mixing: float = Field(default=0.3, ge=0, le=1)
-    """λ: the rollouts' share of Q."""
-    rollout_every: int = Field(default=4, ge=1, le=1000)
+    mixing: float = Field(default=0.15, ge=0, le=1)
+    """λ: the rollouts' share of Q. Where it is given, the next two are 1 and 0 by default."""
+    rollout_every: int = Field(default=16, ge=1, le=1000)
     """Beside a value net, one simulation in this many plays a rollout."""
     rollout_doubt: float = Field(default=8, ge=0, le=1000)
     """Beside a value net, a move's rollouts get half of their share once they are this many."""
@@ -108,4 +104,6 @@ class AlphaGoOptions(SearchOptions):
     @model_validator(mode="before")
     @classmethod
     def _fill_in_paper(cls, values: dict[str, Any]) -> dict[str, Any]:
-        return PAPER_CONSTANTS | values if values.get("constants") == "paper" else values
+        if values.get("constants") == "paper":
+            values = PAPER_CONSTANTS | values
+        return FULL_ROLLOUTS | values if "mixing" in values else values

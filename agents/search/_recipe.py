@@ -43,8 +43,6 @@ class Recipe:
         settings.prior_temperature = options.beta
         settings.first_play_reduction = options.first_play_reduction
         settings.virtual_loss = options.virtual_loss
-        settings.virtual_drop = options.virtual_drop
-        settings.main_line = options.main_line
         settings.score_weight = self.score_weight
         settings.points_weight = options.points_weight
         settings.caution = options.caution

@@ -122,7 +122,7 @@ class Lab:
         """A search that always thinks for exactly its time."""
         fixed = {"seconds": self.terms.seconds, "extend": "false", "stop_early": "false"}
         if kind == "alphago":  # as in 2016, whatever the default agent has become
-            fixed |= {"variant": "rvp", "value": "value", "rollout_every": 1, "rollout_doubt": 0}
+            fixed |= {"variant": "rvp", "value": "value", "mixing": 0.3}
         keys = fixed | {"run": self.terms.nets} | keys
         return f"{kind}:{','.join(f'{key}={value}' for key, value in keys.items())}"
 

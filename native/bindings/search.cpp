@@ -38,7 +38,7 @@ nb::list root_moves(const Search& search, bool variations) {
     moves.append(nb::make_tuple(
         search.game().board().action(edge.point), child.visits.load(), edge.prior.load(),
         optional(child.has_q(), search.q_of(search.root(), child)),
-        optional(child.values.known(), child.value()),
+        optional(child.values.known(), child.values.mean()),
         optional(child.rollouts.known(), search.rollouts_of(search.root(), child)),
         nb::tuple(nb::cast(variations ? variation(search, &edge) : std::vector<int>())),
         lead_at(search, child, 1)));
@@ -130,7 +130,7 @@ void bind_search(nb::module_& m) {
       SETTING(rollout_weight) SETTING(c_puct) SETTING(prior_temperature) SETTING(first_play_reduction)
       SETTING(first_play_zero) SETTING(virtual_loss) SETTING(expand_after) SETTING(policy_share)
       SETTING(placeholders) SETTING(replay) SETTING(score_weight) SETTING(points_weight) SETTING(fill_eyes)
-      SETTING(main_line) SETTING(virtual_drop) SETTING(rollout_doubt) SETTING(rollout_every)
+      SETTING(rollout_doubt) SETTING(rollout_every)
       SETTING(caution) SETTING(pass_freely) SETTING(turn_boards) SETTING(max_bytes);
 #undef SETTING
   nb::class_<Cache>(m, "Cache")

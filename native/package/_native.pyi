@@ -172,13 +172,11 @@ class Settings:
     rollout_weight: float
     rollout_doubt: float
     rollout_every: int
-    main_line: float
     c_puct: float
     prior_temperature: float
     first_play_reduction: float
     first_play_zero: bool
     virtual_loss: int
-    virtual_drop: float
     expand_after: int
     policy_share: float
     placeholders: bool

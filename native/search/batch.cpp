@@ -169,12 +169,8 @@ int Batch::enqueue(Queue& queue, const Search& search, Planes kind, int symmetry
 // `value` is for the player to move at the leaf, whose node keeps it for the other player.
 void Batch::back_up(const Waiting& path, Average Node::*average, double value) {
   for (size_t i = path.end; i-- > path.begin;) (paths_[i]->*average).add(value = -value);
-  if (average != &Node::values) return;
-  const Settings& settings = path.search->settings_;
-  if (settings.caution)
+  if (average == &Node::values && path.search->settings_.caution)
     for (size_t i = path.begin; i < path.end; ++i) paths_[i]->squares.add(value * value);
-  if (settings.main_line)
-    for (size_t i = path.end; --i > path.begin;) paths_[i - 1]->follow_main_line(*paths_[i], settings.main_line);
 }
 
 void Batch::back_up_value(const Waiting& path, float value, float margin) {

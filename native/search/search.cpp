@@ -31,8 +31,8 @@ Search::Search(const Settings& settings, std::shared_ptr<const Patterns> pattern
   if (settings.virtual_loss < 0 || settings.virtual_loss > 1000 || settings.expand_after < 0 ||
       !(settings.prior_temperature > 0) || !(settings.policy_share > 0 && settings.policy_share <= 1) ||
       !(settings.score_weight >= 0 && settings.score_weight <= 1) || !(settings.points_weight >= 0) ||
-      !(settings.main_line >= 0 && settings.main_line <= 1) || !(settings.virtual_drop >= 0) ||
-      !(settings.rollout_doubt >= 0) || settings.rollout_every < 1 || !(settings.caution >= 0) || settings.max_bytes < 1 << 17)
+      !(settings.rollout_doubt >= 0) || settings.rollout_every < 1 ||
+      !(settings.caution >= 0) || settings.max_bytes < 1 << 17)
     throw std::invalid_argument("a search setting is out of range");
   if (settings.rollouts && settings.replay > 0) tree_moves_ = std::make_unique<TreeMoves>();
 }
@@ -150,10 +150,9 @@ double Search::rollouts_of(const Node& node, const Node& child) const {
 
 double Search::q_of(const Node& node, const Node& child) const {
   const double lambda = settings_.rollout_weight;
-  if (!child.has_q()) return -node.q(lambda);
   if (!settings_.rollout_doubt) return child.q(lambda);
   if (!child.values.known()) return -node.q(lambda);
-  return (1 - lambda) * child.value() + lambda * rollouts_of(node, child);
+  return (1 - lambda) * child.values.mean() + lambda * rollouts_of(node, child);
 }
 
 // PUCT: the edge with the greatest Q + c_puct * P * sqrt(N of the node) / (1 + N of the edge).
@@ -189,8 +188,7 @@ Edge& Search::select(const Node& node, bool is_root) const {
     }
     visited_mass += prior;
     const double q = q_of(node, *child) + for_points(node, *child, worth);
-    const double dropped = settings_.virtual_drop < 2 ? std::max(q - settings_.virtual_drop, -1.0) : -1;
-    const double score = (q * visits + dropped * lost) / (visits + lost) + exploration * prior / (1 + visits + lost);
+    const double score = (q * visits - lost) / (visits + lost) + exploration * prior / (1 + visits + lost);
     if (!best || score > best_score) best = &edge, best_score = score;
   }
   if (!fresh || !best) return fresh ? *fresh : *best;

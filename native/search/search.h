@@ -19,13 +19,11 @@ struct Settings {
   double rollout_weight = 0.5;  // lambda
   double rollout_doubt = 0;     // a move's rollouts start with this many, at what its value suggests
   int rollout_every = 1;        // of the simulations of a root move, one in this many has a rollout
-  double main_line = 0;         // the share of a node's value that is its most visited move's
   double c_puct = 1.25;         // the weight of the prior against Q
   double prior_temperature = 1;  // beta: the net's logits are divided by it
   double first_play_reduction = 0.2;  // unvisited Q = parent's - this * sqrt(visited priors)
   bool first_play_zero = false;       // ...or plain 0, as in AlphaGo Zero
-  int virtual_loss = 3;               // games counted for each simulation underway
-  double virtual_drop = 2;            // how far below their move's Q they end; 2 is always a loss
+  int virtual_loss = 3;               // games lost for each simulation underway
   int expand_after = 1;     // n_thr: visits that a leaf needs before it is expanded
   double policy_share = 1;  // of a batch's simulations, the most that may ask the policy net;
                             // the threshold rises above expand_after to keep to it

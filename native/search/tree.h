@@ -49,9 +49,6 @@ struct Node {
   std::atomic<int32_t> visits{0};    // simulations finished
   std::atomic<int32_t> underway{0};  // simulations that hold a virtual loss here
   std::atomic<float> own_value{0};   // the value net's opinion of this very position
-  std::atomic<int32_t> main_count{0};  // of the values of the most valued move from here
-  std::atomic<float> main_value{0};    // that move's value
-  std::atomic<float> lean{0};          // how far it draws this node's value from the mean
   std::atomic<Priors> priors{kLeaf};
   std::atomic<bool> value_asked{false};
   uint16_t edge_count = 0;
@@ -65,21 +62,11 @@ struct Node {
   Edge* begin() const { return edges.get(); }
   Edge* end() const { return edges.get() + edge_count; }
   bool has_q() const { return values.known() || rollouts.known(); }
-  double value() const { return std::clamp(values.mean() + lean.load(kRelaxed), -1.0, 1.0); }
-  // A mean includes moves that were tried and refuted, so the value takes `share` from the main
-  // line. Call it once a value has come up from `child`. What a race spoils, the next call mends.
-  void follow_main_line(const Node& child, double share) {
-    const auto count = static_cast<int32_t>(child.values.count()), most = main_count.load(kRelaxed);
-    const auto reply = static_cast<float>(-child.value());
-    if (count > most || (count == most && reply < main_value.load(kRelaxed)))
-      main_count.store(count, kRelaxed), main_value.store(reply, kRelaxed);
-    lean.store(static_cast<float>(share * (main_value.load(kRelaxed) - values.mean())), kRelaxed);
-  }
   // Q: the two estimates mixed, or whichever exists.
   double q(double rollout_weight) const {
     if (!values.known()) return rollouts.known() ? rollouts.mean() : 0;
-    if (!rollouts.known()) return value();
-    return (1 - rollout_weight) * value() + rollout_weight * rollouts.mean();
+    if (!rollouts.known()) return values.mean();
+    return (1 - rollout_weight) * values.mean() + rollout_weight * rollouts.mean();
   }
 
   // The squared standard error of Q, when the rollouts' mean is trusted as if they were `doubt`

@@ -116,8 +116,6 @@ int main() {
     settings.replay = 0.5;
     settings.points_weight = 0.3;
     settings.caution = variant % 2 * 5;
-    settings.main_line = variant < 6 ? 0 : 0.5;
-    settings.virtual_drop = variant < 6 ? 2 : 0.1;
     if (variant == 8 || variant == 11) settings.rollout_doubt = 8, settings.rollout_every = 4;
     settings.max_bytes = 1 << 17;  // small enough to be pruned
     const int size = variant == 5 ? 19 : 3 + variant % 7;

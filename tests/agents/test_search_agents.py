@@ -11,8 +11,8 @@ from scipy import ndimage
 from kosumi import agents
 from kosumi._native import Game
 from kosumi.agents import RESIGN, Candidate, Turn
-from kosumi.agents.search import _agent as _search
-from kosumi.agents.search._agent import is_undecided
+from kosumi.agents.search import _thinking
+from kosumi.agents.search._thinking import is_undecided
 
 # X is to play at an a.
 CAPTURE = """
@@ -179,15 +179,41 @@ def test_an_analysis_starts_with_the_move_to_play_which_in_the_paper_is_the_most
 
 def test_a_settled_move_is_played_early_unless_simulations_were_asked_for(monkeypatch):
     def simulations(keys, ask="move"):
-        agent = agents.load(f"alphago:variant=r,seed=1,seconds=1,extend=false{keys}")
+        agent = agents.load(f"alphago:variant=r,seed=1,seconds=1,extend=false,pace=false{keys}")
         clock = SimpleNamespace(monotonic=lambda: agent.search.simulations / 3200)
-        monkeypatch.setattr(_search, "time", clock)  # so a second is 3,200 simulations
+        monkeypatch.setattr(_thinking, "time", clock)  # so a second is 3,200 simulations
         getattr(agent, ask)(game_from(CAPTURE))
         return agent.search.simulations, agent.search.best_move
 
     early, late = simulations(""), simulations(",stop_early=false")
     assert 1600 <= early[0] < 3000 < 3200 <= late[0] and early[1] == late[1]
     assert simulations(",sims=3100")[0] == 3100 and simulations("", "analyze") == late
+
+
+def test_time_goes_to_close_games_and_not_to_decided_ones(monkeypatch):
+    def seconds(game, keys=""):
+        agent = agents.load(f"alphago:variant=r,seed=1,seconds=1{keys}")
+        clock = SimpleNamespace(monotonic=lambda: agent.search.simulations / 1600)
+        monkeypatch.setattr(_thinking, "time", clock)
+        monkeypatch.setattr(_thinking.Thinking, "_is_settled", lambda *_: False)
+        agent.move(game)
+        return clock.monotonic()
+
+    assert 1.2 < seconds(Game(9)) < 1.55 and 1 <= seconds(Game(9), ",extend=false") < 1.05
+    assert seconds(Game(9, 90)) < 0.5 and seconds(Game(9, 90), ",pace=false") >= 1
+    handicap = Game(9, -90)
+    handicap.set_up([21, 61], -1)
+    assert seconds(handicap) >= 1
+
+
+@pytest.mark.parametrize(
+    ("keys", "every"),
+    [("", 16), ("mixing=1", 1), ("constants=paper", 1), ("mixing=0.2,rollout_every=3", 3)],
+)
+def test_rollouts_are_rationed_unless_their_share_is_given(keys, every):
+    agent = agents.load(f"alphago:sims=1,{keys}".rstrip(","))
+    assert agent._settings.rollout_every == every
+    assert bool(agent._settings.rollout_doubt) == (not keys)
 
 
 @pytest.mark.parametrize("size", [2, 5, 13, 18])

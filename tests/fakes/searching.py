@@ -50,17 +50,9 @@ def searched(game, sims, planes="zero", noise=(), answer=fixed_answer, **values)
 class PlainNode:
     """`total` is for the player who moved into this node."""
 
-    def __init__(self, game, planes, main_line=0):
-        self.game, self.planes, self.main_line = game, planes, main_line
+    def __init__(self, game, planes):
+        self.game, self.planes = game, planes
         self.visits, self.total, self.children = 0, 0.0, {}
-
-    def value(self):
-        mean = self.total / self.visits
-        if not self.children or not self.main_line:
-            return mean
-        most = max(child.visits for child in self.children.values())
-        reply = max(child.value() for child in self.children.values() if child.visits == most)
-        return (1 - self.main_line) * mean - self.main_line * reply
 
     def visit(self, c_puct, reduction):
         """One simulation. Returns its value for the player to move here."""
@@ -81,11 +73,11 @@ class PlainNode:
 
     def select(self, c_puct, reduction):
         tried = sum(self.priors[action] for action in self.children)
-        first_play = -self.value() - reduction * math.sqrt(tried)
+        first_play = -self.total / self.visits - reduction * math.sqrt(tried)
 
         def score(action):
             child = self.children.get(action)
-            q, n = (child.value(), child.visits) if child else (first_play, 0)
+            q, n = (child.total / child.visits, child.visits) if child else (first_play, 0)
             return q + c_puct * self.priors[action] * math.sqrt(self.visits) / (1 + n)
 
         return max(self.priors, key=score)
@@ -94,5 +86,5 @@ class PlainNode:
         if action not in self.children:
             game = self.game.copy()
             game.play(action)
-            self.children[action] = PlainNode(game, self.planes, self.main_line)
+            self.children[action] = PlainNode(game, self.planes)
         return self.children[action]

@@ -14,22 +14,21 @@ def opening(size, moves, seed=0, komi=0.5):
     return game
 
 
-@pytest.mark.parametrize(("joint", "main_line"), [(True, 0), (False, 0), (True, 0.5)])
+@pytest.mark.parametrize("joint", [True, False])
 @pytest.mark.parametrize(
     ("size", "moves", "planes"),
     [(3, 2, "zero"), (5, 9, "zero"), (5, 20, "alphago"), (9, 1, "zero")],
 )
-def test_the_search_equals_a_plain_puct_visit_for_visit(size, moves, planes, joint, main_line):
+def test_the_search_equals_a_plain_puct_visit_for_visit(size, moves, planes, joint):
     game = opening(size, moves)
-    plain = PlainNode(game, planes, main_line)
-    rules = {"c_puct": 1.5, "first_play_reduction": 0.2, "main_line": main_line}
+    plain = PlainNode(game, planes)
     for sims in (1, 40, 300):
         while plain.visits < sims + 1:
             plain.visit(1.5, 0.2)
-        search = searched(game, sims, planes, joint=joint, **rules)
+        search = searched(game, sims, planes, joint=joint, c_puct=1.5, first_play_reduction=0.2)
         found = {action: (visits, q) for action, visits, _, q, *_ in search.root_moves() if visits}
         wanted = {
-            a: (c.visits, pytest.approx(c.value(), abs=1e-6)) for a, c in plain.children.items()
+            a: (c.visits, pytest.approx(c.total / c.visits)) for a, c in plain.children.items()
         }
         assert found == wanted
 
@@ -79,23 +78,6 @@ def test_a_wide_batch_spreads_out_and_still_counts_exactly():
         search.set_position(Game(7))
     batch.cancel()
     assert run(search, True, 16).visits().sum() == 101
-
-
-def test_a_small_virtual_drop_keeps_a_wide_batch_nearer_to_the_search_of_one_at_a_time():
-    def visits(seed, width, **rules):
-        search = Search(settings(joint=True, net_passes=True, turn_boards=False, **rules))
-        search.set_position(opening(7, 6, seed))
-        search.begin(200)
-        return run(search, True, width, answer=mild).visits()
-
-    def mild(planes):
-        logits, value = fixed_answer(planes)
-        return logits, value / 4
-
-    def distance(**rules):
-        return sum(np.abs(visits(s, 16, **rules) - visits(s, 1)).sum() for s in range(6))
-
-    assert distance(virtual_drop=0.1) < 0.8 * distance(virtual_drop=2)
 
 
 def test_rollouts_can_be_rationed_and_doubted():
