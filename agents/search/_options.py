@@ -23,7 +23,7 @@ PAPER_CONSTANTS = {
     "replay": 0.9,
     "resign": -0.8,
 }
-FULL_ROLLOUTS = {"rollout_every": 1, "rollout_doubt": 0}
+FULL_ROLLOUTS = {"rollout_every": 1, "rollout_doubt": 0, "late_mixing": None}
 
 
 class SearchOptions(NetOptions):
@@ -85,7 +85,9 @@ class AlphaGoOptions(SearchOptions):
     """The net that values the leaves: a name or a path. By default the run's best confirmed
     net, `best`, and where there is none `value`."""
     mixing: float = Field(default=0.15, ge=0, le=1)
-    """λ: the rollouts' share of Q. Where it is given, the next two are 1 and 0 by default."""
+    """λ: the rollouts' share of Q. Giving it turns off those of the next three not given."""
+    late_mixing: float | None = Field(default=0.5, ge=0, le=1)
+    """As stones fill the board, `mixing` goes to this, and `rollout_every` to 1."""
     rollout_every: int = Field(default=16, ge=1, le=1000)
     """Beside a value net, one simulation in this many plays a rollout."""
     rollout_doubt: float = Field(default=8, ge=0, le=1000)

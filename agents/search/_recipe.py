@@ -54,6 +54,8 @@ class Recipe:
             if settings.rollouts and settings.value_net:
                 settings.rollout_every = options.rollout_every
                 settings.rollout_doubt = options.rollout_doubt
+                if options.late_mixing is not None:
+                    settings.late_rollout_weight = options.late_mixing
             settings.placeholders = options.placeholders
             settings.replay = options.replay
             # Without rollouts, a second visit to an unexpanded leaf would learn nothing.

@@ -130,7 +130,7 @@ void bind_search(nb::module_& m) {
       SETTING(rollout_weight) SETTING(c_puct) SETTING(prior_temperature) SETTING(first_play_reduction)
       SETTING(first_play_zero) SETTING(virtual_loss) SETTING(expand_after) SETTING(policy_share)
       SETTING(placeholders) SETTING(replay) SETTING(score_weight) SETTING(points_weight) SETTING(fill_eyes)
-      SETTING(rollout_doubt) SETTING(rollout_every)
+      SETTING(rollout_doubt) SETTING(rollout_every) SETTING(late_rollout_weight)
       SETTING(caution) SETTING(pass_freely) SETTING(turn_boards) SETTING(max_bytes);
 #undef SETTING
   nb::class_<Cache>(m, "Cache")

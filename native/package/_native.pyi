@@ -172,6 +172,7 @@ class Settings:
     rollout_weight: float
     rollout_doubt: float
     rollout_every: int
+    late_rollout_weight: float | None
     c_puct: float
     prior_temperature: float
     first_play_reduction: float

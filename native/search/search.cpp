@@ -19,7 +19,8 @@ int started_at(const Edge& edge) {
 
 Search::Search(const Settings& settings, std::shared_ptr<const Patterns> patterns,
                std::shared_ptr<Cache> cache)
-    : settings_(settings),
+    : given_(settings),
+      settings_(settings),
       patterns_(std::move(patterns)),
       cache_(std::move(cache)),
       game_(cache_ ? cache_->size : kMaxSize),
@@ -62,9 +63,22 @@ void Search::set_position(const Game& given, bool reuse, std::vector<int> barred
     if (tree_moves_) tree_moves_->clear();
   }
   game_ = game;
+  follow_progress();
   barred_ = std::move(barred);
   bytes_ = root_->bytes();
   begin(0, {});
+}
+
+// Rollouts are a poor judge of an open board, and a cheap and good one of a full board.
+void Search::follow_progress() {
+  constexpr double kOpen = 0.3, kFull = 0.55;  // shares of the points that hold stones
+  if (!given_.late_rollout_weight) return;
+  const Board& board = game_.board();
+  double stones = 0;
+  board.each_point([&](int p) { stones += board.is_stone(p); });
+  const double late = std::clamp((stones / board.area() - kOpen) / (kFull - kOpen), 0.0, 1.0);
+  settings_.rollout_weight = given_.rollout_weight + late * (*given_.late_rollout_weight - given_.rollout_weight);
+  settings_.rollout_every = static_cast<int>(std::lround(std::pow(given_.rollout_every, 1 - late)));
 }
 
 void Search::begin(int64_t simulations, RootNoise noise) {

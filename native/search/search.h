@@ -1,6 +1,8 @@
 // One search: a tree over a position, and the rules by which simulations go down it.
 // A Batch (batch.h) runs the simulations and talks to the networks.
 #pragma once
+#include <optional>
+
 #include "cache.h"
 #include "gumbel.h"
 #include "../rules/planes.h"
@@ -19,6 +21,7 @@ struct Settings {
   double rollout_weight = 0.5;  // lambda
   double rollout_doubt = 0;     // a move's rollouts start with this many, at what its value suggests
   int rollout_every = 1;        // of the simulations of a root move, one in this many has a rollout
+  std::optional<double> late_rollout_weight;  // as the board fills, lambda goes to this and rollout_every to 1
   double c_puct = 1.25;         // the weight of the prior against Q
   double prior_temperature = 1;  // beta: the net's logits are divided by it
   double first_play_reduction = 0.2;  // unvisited Q = parent's - this * sqrt(visited priors)
@@ -83,6 +86,7 @@ class Search {
   static constexpr int32_t kMaxVisits = 1 << 30;
 
   void require_rest() const;
+  void follow_progress();
   void expand(Node& node, const Game& game);
   // `logits` has an entry for each action, though the pass's may be unused.
   void set_priors(Node& node, const float* logits, bool has_pass, double temperature) const;
@@ -94,7 +98,8 @@ class Search {
   double final_value(const Game& game) const;  // for the player to move
   void follow_queue(bool crowded, bool idle);
 
-  const Settings settings_;
+  const Settings given_;
+  Settings settings_;  // as they stand for the position
   const std::shared_ptr<const Patterns> patterns_;
   const std::shared_ptr<Cache> cache_;
   std::unique_ptr<TreeMoves> tree_moves_;

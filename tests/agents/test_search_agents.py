@@ -216,6 +216,18 @@ def test_rollouts_are_rationed_unless_their_share_is_given(keys, every):
     assert bool(agent._settings.rollout_doubt) == (not keys)
 
 
+def test_rollouts_count_for_more_on_a_full_board():
+    def share(moves, keys=""):
+        game, filler = Game(9), agents.load("rollout:seed=1")
+        for _ in range(moves):
+            game.play(filler.move(game))
+        best = agents.load(f"alphago:sims=40,seed=1{keys}").analyze(game).candidates[0]
+        return (best.q - best.q_value) / (best.q_rollout - best.q_value)
+
+    assert share(10) == pytest.approx(0.15) and 0.2 < share(36) < 0.45
+    assert share(60) == pytest.approx(0.5) and share(60, ",mixing=0.2") == pytest.approx(0.2)
+
+
 @pytest.mark.parametrize("size", [2, 5, 13, 18])
 @pytest.mark.parametrize("spec", ["alphago:sims=20", "alphago:variant=vp,sims=20", "zero:sims=20"])
 def test_every_board_has_a_shipped_net(spec, size, capsys):
