@@ -165,7 +165,7 @@ class _Loop:
             self._written, self._written_step = start, stage.step
         latest = stage.curves.latest
         figures = [(name, latest[name]) for name in stage.headline if name in latest]
-        shown = [f"{name} {x:.3f}" if abs(x) < 50 else f"{name} {x:.0f}" for name, x in figures]
+        shown = [f"{name} {x:.{3 if abs(x) < 50 and x % 1 else 0}f}" for name, x in figures]
         self._report(stage.done, stage.seconds, "  ".join([f"step {stage.step}", *shown]))
 
     def _checkpoint(self, finished: bool) -> None:
