@@ -1,0 +1,116 @@
+"""The strength of a Zero run against its CPU time, on a ladder of outside engines.
+
+    python benchmarks/strength_curve.py RUN OUT NAME=AGENT [NAME=AGENT ...] [--sims 800]
+
+Give the rungs weakest first: the first is 0 on the scale. Each net on the run's own curve plays
+the rungs that are within its reach, and all the games are rated together. The command carries on
+where it stopped, prints a table, and draws OUT/strength.png.
+"""
+
+import argparse
+import sys
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+
+from matplotlib.figure import Figure
+
+from kosumi import configs
+from kosumi.arena import TournamentConfig, TournamentResults, fit_ratings, run_tournament
+from kosumi.arena.ratings._elo import Rating
+from kosumi.learners.strength._record import Point, Strength
+from kosumi.support._errors import KosumiError
+
+_WORTH_CLIMBING = 0.4  # of the games on one rung, for a net to try the next
+_OUTGROWN = 0.95  # after which later nets leave a rung out, as its games would say little
+
+Match = tuple[Point, str, TournamentResults]
+
+
+def _climb(points: Sequence[Point], args: argparse.Namespace) -> Iterator[Match]:
+    rungs, run = list(args.rungs), configs.load(str(args.run / "config.yaml"))
+    for point in points:
+        net = f"{point.name}=zero:run={args.run},net={point.name},sims={args.sims}"
+        for rung in list(rungs):
+            name = rung.partition("=")[0]
+            config = TournamentConfig(
+                players=[net, rung],
+                size=run.board_size or 9,
+                komi=run.komi,
+                games=args.games,
+                seed=point.step,
+                workers=args.workers,
+                out=args.out / f"{point.name}-{args.rungs.index(rung)}",
+            )
+            results = run_tournament(config)
+            yield point, name, results
+            share = results[point.name].wins / len(results.games)
+            if share < _WORTH_CLIMBING:
+                break
+            if share >= _OUTGROWN and len(rungs) > 1:
+                rungs.remove(rung)
+
+
+def _ratings(matches: Sequence[Match]) -> dict[str, Rating]:
+    outcomes = [
+        (game.fixture.black, game.fixture.white, game.outcome)
+        for *_, results in matches
+        for game in results.games
+        if game.fixture not in results.repeats
+    ]
+    return dict(fit_ratings(outcomes, anchor=matches[0][1]).players)
+
+
+def _draw(
+    points: Sequence[Point], rungs: Sequence[str], ratings: dict[str, Rating], title: str
+) -> Figure:
+    figure = Figure((8, 3.4), dpi=100, layout="constrained")
+    axes, rated = figure.subplots(), [ratings[point.name] for point in points]
+    minutes = [point.cpu_seconds / 60 for point in points]
+    axes.fill_between(minutes, [r.low for r in rated], [r.high for r in rated], alpha=0.15, lw=0)
+    axes.plot(minutes, [r.elo for r in rated], marker="o")
+    for name in rungs:
+        axes.axhline(ratings[name].elo, color="0.4", linewidth=0.8, linestyle="--")
+        place = {"xycoords": ("axes fraction", "data"), "textcoords": "offset points"}
+        axes.annotate(name, (1, ratings[name].elo), (4, -3), parse_math=False, **place)
+    axes.set(title=title, xlabel="CPU-minutes of training", ylabel="Elo", xlim=(0, None))
+    axes.spines[["top", "right"]].set_visible(False)
+    return figure
+
+
+def _report(args: argparse.Namespace) -> None:
+    points = Strength(args.run / "strength.json").points
+    points = [point for point in points if point.stage == "zero" and point.step]
+    if not points:
+        raise KosumiError(f"{args.run} has no strength curve from a zero stage")
+    if unnamed := [rung for rung in args.rungs if "=" not in rung.partition(":")[0]]:
+        raise KosumiError(f"a rung is NAME=AGENT, not {unnamed[0]}")
+    matches = []
+    for point, rung, results in _climb(points, args):
+        matches.append((point, rung, results))
+        wins = f"{results[point.name].wins} of {len(results.games)}"
+        print(f"{point.cpu_seconds / 60:6.1f} CPU-minutes: {wins} against {rung}", flush=True)
+    ratings = _ratings(matches)
+    for name, rating in ratings.items():
+        print(f"{name}: {rating.elo:.0f} Elo [{rating.low:.0f}; {rating.high:.0f}]")
+    rungs = list(dict.fromkeys(rung for _, rung, _ in matches))
+    size = matches[0][2].config.size
+    title = f"Self-play on {size}×{size}, rated with {args.sims:,} simulations a move"
+    _draw(points, rungs, ratings, title).savefig(args.out / "strength.png")
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("run", type=Path)
+    parser.add_argument("out", type=Path)
+    parser.add_argument("rungs", nargs="+")
+    parser.add_argument("--sims", type=int, default=800)
+    parser.add_argument("--games", type=int, default=30, help="of a net on a rung")
+    parser.add_argument("--workers", type=int)
+    try:
+        _report(parser.parse_args())
+    except KosumiError as error:
+        sys.exit(f"error: {error}")
+
+
+if __name__ == "__main__":
+    main()
