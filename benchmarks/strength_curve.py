@@ -14,9 +14,11 @@ from pathlib import Path
 
 from matplotlib.figure import Figure
 
-from kosumi import configs
+from kosumi.agents._spec import parse
 from kosumi.arena import TournamentConfig, TournamentResults, fit_ratings, run_tournament
 from kosumi.arena.ratings._elo import Rating
+from kosumi.configs._train import TrainConfig
+from kosumi.learners.run._folder import RunFolder
 from kosumi.learners.strength._record import Point, Strength
 from kosumi.support._errors import KosumiError
 
@@ -26,15 +28,14 @@ _OUTGROWN = 0.95  # after which later nets leave a rung out, as its games would 
 Match = tuple[Point, str, TournamentResults]
 
 
-def _climb(points: Sequence[Point], args: argparse.Namespace) -> Iterator[Match]:
-    rungs, run = list(args.rungs), configs.load(str(args.run / "config.yaml"))
+def _climb(points: Sequence[Point], run: TrainConfig, args: argparse.Namespace) -> Iterator[Match]:
+    rungs = list(args.rungs)
     for point in points:
         net = f"{point.name}=zero:run={args.run},net={point.name},sims={args.sims}"
         for rung in list(rungs):
-            name = rung.partition("=")[0]
             config = TournamentConfig(
                 players=[net, rung],
-                size=run.board_size or 9,
+                size=run.board_size,
                 komi=run.komi,
                 games=args.games,
                 seed=point.step,
@@ -42,7 +43,7 @@ def _climb(points: Sequence[Point], args: argparse.Namespace) -> Iterator[Match]
                 out=args.out / f"{point.name}-{args.rungs.index(rung)}",
             )
             results = run_tournament(config)
-            yield point, name, results
+            yield point, parse(rung).name, results
             share = results[point.name].wins / len(results.games)
             if share < _WORTH_CLIMBING:
                 break
@@ -80,12 +81,12 @@ def _draw(
 def _report(args: argparse.Namespace) -> None:
     points = Strength(args.run / "strength.json").points
     points = [point for point in points if point.stage == "zero" and point.step]
-    if not points:
+    if not (points and (run := RunFolder(args.run).stored_config())):
         raise KosumiError(f"{args.run} has no strength curve from a zero stage")
     if unnamed := [rung for rung in args.rungs if "=" not in rung.partition(":")[0]]:
         raise KosumiError(f"a rung is NAME=AGENT, not {unnamed[0]}")
     matches = []
-    for point, rung, results in _climb(points, args):
+    for point, rung, results in _climb(points, run, args):
         matches.append((point, rung, results))
         wins = f"{results[point.name].wins} of {len(results.games)}"
         print(f"{point.cpu_seconds / 60:6.1f} CPU-minutes: {wins} against {rung}", flush=True)
@@ -93,7 +94,7 @@ def _report(args: argparse.Namespace) -> None:
     for name, rating in ratings.items():
         print(f"{name}: {rating.elo:.0f} Elo [{rating.low:.0f}; {rating.high:.0f}]")
     rungs = list(dict.fromkeys(rung for _, rung, _ in matches))
-    size = matches[0][2].config.size
+    size = run.board_size
     title = f"Self-play on {size}×{size}, rated with {args.sims:,} simulations a move"
     _draw(points, rungs, ratings, title).savefig(args.out / "strength.png")
 
