@@ -135,7 +135,7 @@ class _Hall:
     def _decide(self, table: _Table) -> tuple[int, NDArray[np.float32]]:
         """The move to play, and the policy to learn."""
         if self._config.gumbel and table.learned:
-            return table.search.gumbel_result()
+            return table.search.gumbel_result(self._config.target_scale)
         visits, sampled = table.search.visits(), self._config.sampled_moves
         policy = visits / visits.sum()
         if table.game.move_count >= (30 * table.game.size // 19 if sampled is None else sampled):

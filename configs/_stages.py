@@ -238,6 +238,8 @@ class ZeroConfig(Varied):
     """Moves that enter the halving."""
     gumbel_scale: float = Field(default=0.5, gt=0)
     """c_scale: how far values in 0..1 move the improved policy's logits, per (50 + visits)."""
+    target_scale: float | None = Field(default=None, gt=0)
+    """c_scale of the policy that is learned, where it differs from that of the move played."""
     fast_share: float = Field(default=0.75, ge=0, lt=1)
     """Playout cap randomisation: the share of moves played with `fast_sims`, and not learned."""
     fast_sims: int = Field(default=4, ge=1)

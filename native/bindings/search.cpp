@@ -64,8 +64,8 @@ Out<float> visits(const Search& search) {
   });
 }
 
-nb::tuple gumbel_result(const Search& search) {
-  const std::vector<double> logits = search.improved_root_logits();
+nb::tuple gumbel_result(const Search& search, std::optional<double> scale) {
+  const std::vector<double> logits = search.improved_root_logits(scale);
   std::vector<float> policy(logits.begin(), logits.end());
   softmax(policy.data(), static_cast<int>(policy.size()), 1);
   return nb::make_tuple(search.game().board().action(search.gumbel_winner().point),
@@ -159,7 +159,7 @@ void bind_search(nb::module_& m) {
       .def_prop_ro("best_move", &best_move)
       .def("root_moves", &root_moves, "variations"_a = true)
       .def("visits", &visits)
-      .def("gumbel_result", &gumbel_result);
+      .def("gumbel_result", &gumbel_result, "scale"_a = nb::none());
 }
 
 }  // namespace kosumi

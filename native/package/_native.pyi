@@ -246,8 +246,9 @@ class Search:
         """The fields of a `kosumi.agents.Candidate` for each move."""
     def visits(self) -> NDArray[np.float32]:
         """(size * size + 1,)"""
-    def gumbel_result(self) -> tuple[int, NDArray[np.float32]]:
-        """The action that the halving leaves, and the improved policy."""
+    def gumbel_result(self, scale: float | None = None) -> tuple[int, NDArray[np.float32]]:
+        """The action that the halving leaves, and the improved policy, perhaps at another
+        `scale` than the halving's."""
 
 class Batch:
     """One thread's simulations. After each gather comes one `deliver` or `cancel`."""

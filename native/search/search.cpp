@@ -211,7 +211,7 @@ Edge& Search::select(const Node& node, bool is_root) const {
   return first_play + exploration * fresh_prior > best_score ? *fresh : *best;
 }
 
-std::vector<double> Search::improved_root_logits() const {
+std::vector<double> Search::improved_root_logits(std::optional<double> scale) const {
   if (root_->priors.load() != Node::kReady || noise_.gumbels.empty())
     throw std::invalid_argument("no Gumbel search has run");
   std::vector<RootMove> moves;
@@ -220,7 +220,7 @@ std::vector<double> Search::improved_root_logits() const {
     const int visits = visits_of(edge);
     moves.push_back({edge.prior.load(kRelaxed), visits ? child_of(edge)->q(settings_.rollout_weight) : 0, visits});
   }
-  return improved_logits(moves, -root_->own_value.load(kRelaxed), noise_.scale);
+  return improved_logits(moves, -root_->own_value.load(kRelaxed), scale.value_or(noise_.scale));
 }
 
 // The best edge of those with this many visits; of those nearest to it, if threads have raced.

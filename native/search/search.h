@@ -78,7 +78,7 @@ class Search {
   double rollouts_of(const Node& node, const Node& child) const;
 
   // The improved policy's logits for the root's edges, and the edge that the halving leaves.
-  std::vector<double> improved_root_logits() const;
+  std::vector<double> improved_root_logits(std::optional<double> scale = {}) const;
   const Edge& gumbel_winner() const;
 
  private:

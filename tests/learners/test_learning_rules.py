@@ -147,6 +147,16 @@ def test_self_play_teaches_a_distribution_over_legal_moves(gumbel):
     )
 
 
+def test_a_lower_target_scale_changes_what_is_learned_and_not_what_is_played():
+    keys = {"gumbel_scale": 5, "fast_share": 0}
+    sharp, gentle = self_played(4, **keys), self_played(4, target_scale=0.01, **keys)
+    sharp_moves, gentle_moves = (
+        each.games.played(0, np.arange(each.games.lengths[0]))[1] for each in (sharp, gentle)
+    )
+    assert sharp_moves.tolist() == gentle_moves.tolist()
+    assert gentle.policies.max(1).mean() < sharp.policies.max(1).mean() - 0.1
+
+
 def test_fast_moves_are_not_learned_and_some_games_never_resign():
     played = self_played(30, fast_share=0.75)
     assert 0.15 < len(played) / played.games.lengths.sum() < 0.35

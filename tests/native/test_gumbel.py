@@ -60,3 +60,8 @@ def test_sequential_halving_and_the_improved_policy(moves, sims):
     action, policy = search.gumbel_result()
     assert action == np.where(visits == visits.max(), gumbels + improved, -np.inf).argmax()
     np.testing.assert_allclose(policy, np.exp(improved - np.logaddexp.reduce(improved)), atol=1e-5)
+
+    same_action, gentle = search.gumbel_result(SCALE / 5)
+    improved = logits + (improved - logits) / 5
+    assert same_action == action
+    np.testing.assert_allclose(gentle, np.exp(improved - np.logaddexp.reduce(improved)), atol=1e-5)
