@@ -121,6 +121,7 @@ def test_mistakes_in_a_config_are_named():
 def test_a_saved_module_plays_as_the_live_one(tmp_path):
     import torch
 
+    torch.manual_seed(0)
     live = module(agents.MaskedConvModule, {"filters": 6, "layers": 3}, planes="zero")
     live.save_to_path(tmp_path / "saved")
     agent, table = (
@@ -131,7 +132,8 @@ def test_a_saved_module_plays_as_the_live_one(tmp_path):
         batch = {"obs": {key: torch.tensor(part[None]) for key, part in table.last()[0].items()}}
         logits = live.forward_inference(batch)["action_dist_inputs"]
         assert agent.move(table.game) == logits.argmax()
-        assert agent.values([table.game]) == pytest.approx(live.compute_values(batch).tolist())
+        values = live.compute_values(batch).tolist()
+        assert agent.values([table.game]) == pytest.approx(values, abs=1e-6)  # float32's rounding
         table.step(action)
 
 
