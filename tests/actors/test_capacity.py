@@ -61,8 +61,11 @@ def test_learners_grow_with_the_cluster(cluster):
     assert actor_count(resources) == 48
 
 
-def test_a_node_group_label_alone_is_no_autoscaler(ray_cluster, cluster):
+def test_a_node_group_label_alone_is_no_autoscaler(ray_cluster, cluster, monkeypatch):
     cluster({"CPU": 2}, labels={"ray.io/node-group": "actors"})
+    monkeypatch.setattr(_capacity, "_has_autoscaler", lambda: True)
+    require_capacity(Resources(actors=100), True)
+    monkeypatch.setattr(_capacity, "_has_autoscaler", lambda: False)
     with pytest.raises(ValueError, match="100 actors"):
         require_capacity(Resources(actors=100), True)
 
