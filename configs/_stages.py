@@ -3,7 +3,7 @@
 import re
 from typing import Any, Literal, Self
 
-from pydantic import Field, field_validator, model_validator
+from pydantic import Field, PositiveFloat, field_validator, model_validator
 
 from kosumi.configs._model import Section
 
@@ -48,8 +48,10 @@ class Optimising(Budget):
     """The peak learning rate."""
     momentum: float = Field(default=0, ge=0, lt=1)
     """For `sgd`."""
-    weight_decay: float = Field(default=0.05, ge=0)
+    weight_decay: float = Field(default=0.1, ge=0)
     """Decoupled decay, for `muon` and `adamw`."""
+    block_rates: list[PositiveFloat] = Field(default=[2, 0.3], min_length=2, max_length=2)
+    """For `muon`, these multiply the steps of each residual block's first and second layer."""
     schedule: Literal["linear", "stepped"] = "linear"
     """`linear` warms up, then falls to zero at the budget's end. `stepped` follows `drops`."""
     drops: list[int] = Field(default_factory=list)

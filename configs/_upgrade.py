@@ -12,6 +12,8 @@ _FORMAT_1 = {
     "rl.pool_every": 25,
     "rl.publish_every": 2,
     "rl.max_staleness": 16,
+    **{f"{stage}.block_rates": [1, 1] for stage in ("sl", "rl", "value", "zero")},
+    **{f"{stage}.weight_decay": 0.05 for stage in ("sl", "value", "zero")},
 }
 
 

@@ -1,6 +1,7 @@
 """The RLlib module and learner that every network stage builds on."""
 
 import math
+import re
 from collections import defaultdict
 from collections.abc import Mapping
 from contextlib import nullcontext
@@ -24,6 +25,7 @@ from kosumi.support._memory import keep_freed_memory
 MODULE = DEFAULT_MODULE_ID
 FIGURES = "figures"
 _POLICY_HEAD = ".policy.points.weight"
+_UNIT_BIAS = re.compile(r"\.layers\.\d+(\.first)?\.conv\.bias$")  # a ReLU alone follows these
 _PREDICTION_BATCH = 128
 _MAX_GRADIENT_NORM = 10.0
 _PIECE_ACTIVATIONS = (12_000_000, 500_000_000)  # on a CPU, and on a GPU
@@ -76,9 +78,24 @@ class StageLearner(TorchLearner):
             alike[decay * (parameter.ndim > 1), factor].append(parameter)
         return [{"params": p, "weight_decay": d, "factor": f} for (d, f), p in alike.items()]
 
+    def _block_rate(self, name: str) -> float:
+        """Muon's steps have one size whatever the gradient, so they set how large a layer's weights
+        grow. If a block's last layer grows as its first does, the block drowns the trunk in noise,
+        and with no normalisation the net's only remedy is to silence its units for good."""
+        net, *_, layer = name.removesuffix(".weight").removesuffix(".conv").split(".")
+        spec = self.nets[net].spec
+        if spec.factory or spec.batch_norm or spec.trunk != "residual":
+            return 1
+        return self.stage.block_rates[layer == "second"]
+
     def configure_optimizers_for_module(self, module_id: str, config: Any = None) -> None:
         stage, named = self.stage, dict(self.nets.named_parameters())
-        trunk = [p for name, p in named.items() if name.split(".")[1] == "layers" and p.ndim > 1]
+        trunk = {
+            p: self._block_rate(name)
+            for name, p in named.items()
+            if name.split(".")[1] == "layers" and p.ndim > 1
+        }
+        self._unit_biases = [p for name, p in named.items() if _UNIT_BIAS.search(name)]
         optimizers: dict[str, torch.optim.Optimizer] = {}
         if stage.optimizer == "sgd":
             optimizers["sgd"] = torch.optim.SGD(self._groups(named, 0), stage.lr, stage.momentum)
@@ -144,6 +161,8 @@ class StageLearner(TorchLearner):
         if norm > limit:
             nn.utils.clip_grads_with_norm_(self._params.values(), limit, total)
         self._figures["gradient_norm"] = norm
+        if biases := [bias.grad for bias in self._unit_biases if bias.grad is not None]:
+            self._figures["dead_units"] = float((torch.cat(biases) == 0).float().mean())
         if np.isfinite(norm):
             for optimizer in self._optimizers.values():
                 optimizer.step()

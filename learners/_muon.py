@@ -1,7 +1,7 @@
 """Muon (Jordan et al., 2024) for convolutions. torch's own takes matrices only."""
 
 from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Mapping
 from typing import Any
 
 import torch
@@ -30,10 +30,12 @@ def _orthogonalise(x: Tensor) -> Tensor:
 
 
 class Muon(torch.optim.Optimizer):
-    """Steps are scaled to the size of AdamW's, so that one learning rate serves both."""
+    """Steps are scaled to the size of AdamW's, so that one learning rate serves both. `factors`
+    has the parameters, and what multiplies each one's steps but not its decay."""
 
-    def __init__(self, params: Iterable[Tensor], lr: float, weight_decay: float) -> None:
-        super().__init__(params, {"lr": lr, "weight_decay": weight_decay})
+    def __init__(self, factors: Mapping[Tensor, float], lr: float, weight_decay: float) -> None:
+        super().__init__(list(factors), {"lr": lr, "weight_decay": weight_decay})
+        self._factors = factors
 
     @torch.no_grad()
     def step(self, closure: Any = None) -> None:  # type: ignore[override]
@@ -54,4 +56,4 @@ class Muon(torch.optim.Optimizer):
             rate = group["lr"] * 0.2 * max(matrices.shape[1:]) ** 0.5
             for (param, _), step in zip(pairs, steps, strict=True):
                 weights = param.mul_(1 - group["lr"] * group["weight_decay"]).movedim(1, -1)
-                weights.add_(step.view(weights.shape), alpha=-rate)
+                weights.add_(step.view(weights.shape), alpha=-rate * self._factors[param])

@@ -28,7 +28,7 @@ KEPT_CHECKPOINTS = 2
 _FREE_SECTIONS = ("resources", "stages", "table", "rating", "checkpoint_seconds", "minutes")
 _FREE_LEAVES = ("steps", "minutes")
 # Where a preset or a default is not what it was in run format 1.
-_RETUNED = ("net.", "rl.", "value.", "zero.")
+_RETUNED = ("net.", "sl.weight_decay", "sl.block_rates", "rl.", "value.", "zero.")
 
 log = logging.getLogger("kosumi")
 

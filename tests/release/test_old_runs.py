@@ -29,7 +29,7 @@ def test_its_config_keeps_every_value_and_the_papers_reinforce():
     stored = flatten(yaml.safe_load((OLD / "config.yaml").read_text()))
     loaded = flatten(configs.load(OLD / "config.yaml").model_dump(mode="json"))
     assert stored.pop("version") == 1 and stored.items() <= loaded.items()
-    assert loaded["rl.form"] == "paper"
+    assert loaded["rl.form"] == "paper" and loaded["sl.block_rates"] == [1, 1]
 
 
 def test_its_default_agent_plays_with_the_value_net():
