@@ -45,6 +45,8 @@ class _Table:
     search: Search
     version: int
     may_resign: bool
+    early: bool = True
+    """Whether too few moves have been played to fill half of the board."""
     learned: bool = True
     """Whether the move being searched has the full budget, and so becomes a sample."""
     moves: list[int] = field(default_factory=list)
@@ -87,6 +89,7 @@ class _Hall:
         self._builder = ThreadPoolExecutor(1)
         self._coming: Future[tuple[Nets, int]] | None = None
         self._settings = settings_of(job.config, self._nets, self_play=True)
+        self._early_settings = settings_of(job.config, self._nets, self_play=True, early=True)
         self._cache = Cache(job.terms.size, _CACHE_ENTRIES)
         self._batch = Batch(*self._nets.plane_kinds(), seed=job.terms.seed)
         self._tables = [self._new_table() for _ in range(job.terms.games)]
@@ -109,13 +112,16 @@ class _Hall:
             terms.size, terms.komi, config, self._random, self._records, config.records_starts
         )
         may_resign = self._config.resign and self._random.random() >= self._config.played_out_share
-        table = _Table(game, Search(self._settings, None, self._cache), self._step, may_resign)
+        search = Search(self._early_settings, None, self._cache)
+        table = _Table(game, search, self._step, may_resign)
         table.values = [np.nan] * game.move_count
         self._begin_move(table)
         return table
 
     def _begin_move(self, table: _Table) -> None:
         config, random, actions = self._config, self._random, table.game.pass_action + 1
+        if table.early and table.game.move_count >= actions // 2:
+            table.early, table.search = False, Search(self._settings, None, self._cache)
         table.search.set_position(table.game, reuse=not config.gumbel)
         decided = table.decided >= _DECIDED_MOVES
         share = (1 - config.fast_share) * (_DECIDED_SHARE if decided else 1)

@@ -20,7 +20,7 @@ def nets_of(
     return Nets(build(versions[0], POLICY, 0), build(versions[1], VALUE, config.score_weight))
 
 
-def settings_of(config: ZeroConfig, nets: Nets, self_play: bool) -> Settings:
+def settings_of(config: ZeroConfig, nets: Nets, self_play: bool, early: bool = False) -> Settings:
     settings = Settings()
     settings.joint = nets.value is None
     settings.net_passes = nets.policy is not None and nets.policy.spec.passes
@@ -30,5 +30,7 @@ def settings_of(config: ZeroConfig, nets: Nets, self_play: bool) -> Settings:
     settings.first_play_reduction = config.first_play_reduction or 0
     settings.score_weight = config.score_weight if config.territory_weight else 0
     settings.fill_eyes = config.fill_eyes and self_play
-    settings.pass_freely = self_play and settings.net_passes  # it must learn when a game is over
+    # It must learn when a game is over. But a young net that may pass from the start can sink into
+    # games of a few moves, which the komi decides.
+    settings.pass_freely = self_play and settings.net_passes and (config.fill_eyes or not early)
     return settings

@@ -263,7 +263,7 @@ class ZeroConfig(Varied):
     sampled_moves: int | None = Field(default=None, ge=0)
     """Opening moves played at temperature 1. By default the paper's 30, scaled by size / 19."""
     fill_eyes: bool = False
-    """Let the search consider filling its own eyes, as a player with no Go knowledge must."""
+    """Let the search fill its own eyes and end a game early, as one with no Go knowledge must."""
     value_weight: float = Field(default=1, ge=0)
     """Of the value's squared error in the loss."""
     territory_weight: float = Field(default=1, ge=0)

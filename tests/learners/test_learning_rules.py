@@ -147,6 +147,13 @@ def test_self_play_teaches_a_distribution_over_legal_moves(gumbel):
     )
 
 
+def test_self_play_ends_early_by_passes_only_without_go_knowledge():
+    def shortest(fill_eyes):
+        return self_played(200, fill_eyes=fill_eyes).games.lengths.min()
+
+    assert shortest(fill_eyes=True) < 8 and shortest(fill_eyes=False) >= 13
+
+
 def test_a_lower_target_scale_changes_what_is_learned_and_not_what_is_played():
     keys = {"gumbel_scale": 5, "fast_share": 0}
     sharp, gentle = self_played(4, **keys), self_played(4, target_scale=0.01, **keys)
