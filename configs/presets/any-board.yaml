@@ -2,5 +2,5 @@
 sizes: [9, 19]
 stages: [sl]
 net: {filters: 64, depth: 8, pooling: true, planes: full, heads: score}
-sl: {steps: 110000, lr: 2.0e-3}
+sl: {steps: 110000, lr: 1.2e-3}
 rating: {points: 8}
