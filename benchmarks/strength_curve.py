@@ -1,16 +1,18 @@
 """The strength of a Zero run against its CPU time, on a ladder of outside engines.
 
-    python benchmarks/strength_curve.py RUN OUT NAME=AGENT [NAME=AGENT ...] [--sims 800]
+    python benchmarks/strength_curve.py RUN OUT NAME=AGENT [NAME=AGENT ...] [--then RUN]
 
 Give the rungs weakest first: the first is 0 on the scale. Each net on the run's own curve plays
 the rungs that are within its reach, and all the games are rated together. The command carries on
-where it stopped, prints a table, and draws OUT/strength.png.
+where it stopped, prints a table, and draws OUT/strength.png. For a training in several legs, name
+each later one with `--then`.
 """
 
 import argparse
 import sys
 from collections.abc import Iterator, Sequence
 from pathlib import Path
+from typing import NamedTuple
 
 from matplotlib.figure import Figure
 
@@ -19,26 +21,50 @@ from kosumi.arena import TournamentConfig, TournamentResults, fit_ratings, run_t
 from kosumi.arena.ratings._elo import Rating
 from kosumi.configs._train import TrainConfig
 from kosumi.learners.run._folder import RunFolder
-from kosumi.learners.strength._record import Point, Strength
+from kosumi.learners.strength._record import Strength
 from kosumi.support._errors import KosumiError
 
 _WORTH_CLIMBING = 0.4  # of the games on one rung, for a net to try the next
 _OUTGROWN = 0.95  # after which later nets leave a rung out, as its games would say little
 
+
+class Point(NamedTuple):
+    run: Path
+    net: str
+    cpu_seconds: int
+
+    @property
+    def name(self) -> str:
+        return f"after-{self.cpu_seconds}s"
+
+
 Match = tuple[Point, str, TournamentResults]
+
+
+def _points(legs: Sequence[Path]) -> Iterator[Point]:
+    """A leg that drew no curve gives its last net."""
+    before = 0.0
+    for leg in legs:
+        record = Strength(leg / "strength.json")
+        if "zero" not in record.gains:
+            raise KosumiError(f"{leg} has no finished zero stage")
+        nets = [(p.name, p.cpu_seconds) for p in record.points if p.stage == "zero" and p.step]
+        for net, seconds in nets or [("zero", record.cpu_seconds)]:
+            yield Point(leg, net, round(before + seconds))
+        before += record.cpu_seconds
 
 
 def _climb(points: Sequence[Point], run: TrainConfig, args: argparse.Namespace) -> Iterator[Match]:
     rungs = list(args.rungs)
     for point in points:
-        net = f"{point.name}=zero:run={args.run},net={point.name},sims={args.sims}"
+        net = f"{point.name}=zero:run={point.run},net={point.net},sims={args.sims}"
         for rung in list(rungs):
             config = TournamentConfig(
                 players=[net, rung],
                 size=run.board_size,
                 komi=run.komi,
                 games=args.games,
-                seed=point.step,
+                seed=point.cpu_seconds,
                 workers=args.workers,
                 out=args.out / f"{point.name}-{args.rungs.index(rung)}",
             )
@@ -79,10 +105,9 @@ def _draw(
 
 
 def _report(args: argparse.Namespace) -> None:
-    points = Strength(args.run / "strength.json").points
-    points = [point for point in points if point.stage == "zero" and point.step]
-    if not (points and (run := RunFolder(args.run).stored_config())):
-        raise KosumiError(f"{args.run} has no strength curve from a zero stage")
+    points = list(_points([args.run, *args.then]))
+    if not (run := RunFolder(args.run).stored_config()):
+        raise KosumiError(f"{args.run} holds no run")
     if unnamed := [rung for rung in args.rungs if "=" not in rung.partition(":")[0]]:
         raise KosumiError(f"a rung is NAME=AGENT, not {unnamed[0]}")
     matches = []
@@ -104,6 +129,7 @@ def main() -> None:
     parser.add_argument("run", type=Path)
     parser.add_argument("out", type=Path)
     parser.add_argument("rungs", nargs="+")
+    parser.add_argument("--then", type=Path, action="append", default=[], metavar="RUN")
     parser.add_argument("--sims", type=int, default=800)
     parser.add_argument("--games", type=int, default=30, help="of a net on a rung")
     parser.add_argument("--workers", type=int)

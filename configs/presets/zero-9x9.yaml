@@ -2,5 +2,12 @@
 board_size: 9
 stages: [zero, table]
 net: {filters: 32, depth: 4}
-zero: {minutes: 30, window_games: 8000}
+zero:
+  minutes: 30
+  lr: 2.5e-3
+  opening_moves: 4
+  decided_above: 0.9
+  value_trace: 0.95
+  reuse: 4
+  window_games: 8000
 rating: {points: 6}
