@@ -5,7 +5,7 @@ import re
 from collections import defaultdict
 from collections.abc import Mapping
 from contextlib import nullcontext
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 import torch
@@ -83,14 +83,14 @@ class StageLearner(TorchLearner):
         grow. If a block's last layer grows as its first does, the block drowns the trunk in noise,
         and with no normalisation the net's only remedy is to silence its units for good."""
         net, *_, layer = name.removesuffix(".weight").removesuffix(".conv").split(".")
-        spec = self.nets[net].spec
+        spec = cast(NetModule, self.nets[net]).spec
         if spec.factory or spec.batch_norm or spec.trunk != "residual":
             return 1
         return self.stage.block_rates[layer == "second"]
 
     def configure_optimizers_for_module(self, module_id: str, config: Any = None) -> None:
         stage, named = self.stage, dict(self.nets.named_parameters())
-        trunk = {
+        trunk: dict[Tensor, float] = {
             p: self._block_rate(name)
             for name, p in named.items()
             if name.split(".")[1] == "layers" and p.ndim > 1
