@@ -45,8 +45,8 @@ class _Table:
     search: Search
     version: int
     may_resign: bool
-    early: bool = True
-    """Whether too few moves have been played to fill half of the board."""
+    early: bool
+    """Whether its search is still the one that may not pass freely, but later will."""
     learned: bool = True
     """Whether the move being searched has the full budget, and so becomes a sample."""
     moves: list[int] = field(default_factory=list)
@@ -113,7 +113,8 @@ class _Hall:
         )
         may_resign = self._config.resign and self._random.random() >= self._config.played_out_share
         search = Search(self._early_settings, None, self._cache)
-        table = _Table(game, search, self._step, may_resign)
+        early = self._early_settings.pass_freely != self._settings.pass_freely
+        table = _Table(game, search, self._step, may_resign, early)
         table.values = [np.nan] * game.move_count
         self._begin_move(table)
         return table
