@@ -7,6 +7,10 @@ from kosumi.support._stores import is_uri, local_copy, without_keys
 
 SUFFIX = ".safetensors"
 SHIPPED = Path(__file__).parent / "shipped"
+ANCHOR = "anchor"
+"""The shipped net that never changes, and so is 0 on every strength curve."""
+# By folder: the shipped names that have no file of their own, and whose file each one means.
+_ALIASES = {"any": {"best": "sl", "value": "sl"}, "9x9": {"best": "zero"}}
 
 
 def weights_folder(run: str | None, board_size: int) -> Path:
@@ -20,11 +24,18 @@ def weights_folder(run: str | None, board_size: int) -> Path:
     return folder / "weights"
 
 
+def _named(folder: Path, aliases: dict[str, str]) -> dict[str, Path]:
+    files = {path.stem: path for path in folder.glob(f"*{SUFFIX}")}
+    return files | {alias: files[name] for alias, name in aliases.items()}
+
+
 def _files(run: str | None, board_size: int) -> dict[str, Path]:
     """A net that is shipped for one board comes before the one that is shipped for all."""
     folder = weights_folder(run, board_size)
-    folders = [SHIPPED / "any", folder] if folder.parent == SHIPPED else [folder]
-    return {path.stem: path for each in folders for path in each.glob(f"*{SUFFIX}")}
+    if folder.parent != SHIPPED:
+        return _named(folder, {})
+    common, own = (_named(at, _ALIASES.get(at.name, {})) for at in (SHIPPED / "any", folder))
+    return common | own
 
 
 def has_weights(name: str, run: str | None, board_size: int) -> bool:

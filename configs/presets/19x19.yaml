@@ -1,4 +1,4 @@
-# The shipped 19×19 nets: records, then self-play, then search as the teacher. It needs --data.
+# The papers' steps on 19×19: records, then self-play, then search as the teacher. It needs --data.
 board_size: 19
 stages: [sl, patterns, rl, value, zero, table]
 net: {filters: 48, depth: 6, pooling: true}

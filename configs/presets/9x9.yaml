@@ -1,4 +1,4 @@
-# The shipped 9×9 nets: records, then self-play, then search as the teacher. Give it --data.
+# The papers' steps on 9×9: records, then self-play, then search as the teacher. Give it --data.
 board_size: 9
 stages: [sl, patterns, rl, value, zero, table]
 net: {filters: 48, depth: 6, pooling: true}

@@ -6,7 +6,7 @@ from collections.abc import Callable
 from kosumi._native import Game
 from kosumi.agents import Turn, load
 from kosumi.agents.search._agent import SearchAgent
-from kosumi.nets._find import find_weights
+from kosumi.nets._find import ANCHOR, find_weights
 from kosumi.nets._weights import Weights
 
 Work = Callable[[], int]
@@ -27,7 +27,7 @@ def rates(seconds: float, **works: Work) -> dict[str, float]:
 
 def anchor(size: int = 9) -> Weights:
     """The one shipped net that never changes, so that versions compare as well as machines."""
-    return Weights.load(find_weights("anchor", None, size))
+    return Weights.load(find_weights(ANCHOR, None, size))
 
 
 def searching(spec: str, size: int, sims: int) -> Work:

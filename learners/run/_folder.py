@@ -87,12 +87,16 @@ class RunFolder:
         except (ValueError, KeyError, TypeError):
             raise KosumiError(f"{path} is damaged") from None
 
+    def began(self) -> int:
+        """The format in which the run began."""
+        return self._marker()["began"]
+
     def begin(self, config: TrainConfig) -> TrainConfig:
         """Record `config`, unless it would change what has been trained already. Returns the
         config to run, which keeps the settings of a run that began with older presets."""
         began = RUN_VERSION
         if stored := self.stored_config():
-            began = self._marker()["began"]
+            began = self.began()
             config = self._reconcile(stored, config, _RETUNED if began < RUN_VERSION else ())
         marker = {"format": "kosumi-run", "version": RUN_VERSION, "began": began}
         write_atomically(self.path / "run.json", json.dumps(marker | {"kosumi": VERSION}).encode())

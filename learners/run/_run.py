@@ -9,9 +9,10 @@ from kosumi.configs._stages import Budget
 from kosumi.configs._train import TrainConfig
 from kosumi.learners.data._records import Records
 from kosumi.learners.run._folder import RunFolder
+from kosumi.learners.run._shipped_start import RESHAPED, starts_from_anchor
 from kosumi.learners.strength._record import Strength
 from kosumi.nets._best import BEST, default_nets
-from kosumi.nets._find import find_weights, has_weights
+from kosumi.nets._find import ANCHOR, find_weights, has_weights
 from kosumi.nets._spec import NetSpec
 from kosumi.nets._weights import Weights
 from kosumi.support._errors import KosumiError
@@ -57,9 +58,15 @@ class Run:
             return default_nets(str(self.folder.path), self.size, self.config.net.factory)
         raise KosumiError("no 'sl' net yet: add its stage, or give start_from=RUN")
 
+    @cached_property
+    def _starts_from_anchor(self) -> bool:
+        return starts_from_anchor(self.config, self.size, self.folder)
+
     def inherited(self, name: str) -> Path | None:
         """The weights called `name` in the run that this one starts from."""
         source = self.config.start_from
+        if name in RESHAPED and self._starts_from_anchor:
+            name = ANCHOR
         if source is not None and has_weights(name, source, self.size):
             return find_weights(name, source, self.size)
         return None

@@ -5,9 +5,9 @@ import textwrap
 from pathlib import Path
 
 from kosumi.learners.run._run import Run
-from kosumi.learners.strength._record import ANCHOR, START, Gain
+from kosumi.learners.strength._record import START, Gain
 from kosumi.learners.strength._series import Score
-from kosumi.nets._find import has_weights
+from kosumi.nets._find import ANCHOR, has_weights
 from kosumi.support._stores import is_uri
 
 _WIDTH = 96

@@ -12,10 +12,10 @@ from kosumi.arena.ratings._sprt import Sprt, SprtConfig
 from kosumi.learners._stage import Stage
 from kosumi.learners._workshop import Workshop
 from kosumi.learners.strength._curve import draw_strength
-from kosumi.learners.strength._record import ANCHOR, Gain, Point
+from kosumi.learners.strength._record import Gain, Point
 from kosumi.learners.strength._series import Score, Series
 from kosumi.nets._best import BEST, save_best
-from kosumi.nets._find import find_weights, has_weights
+from kosumi.nets._find import ANCHOR, find_weights, has_weights
 from kosumi.nets._weights import Weights
 
 _ONE_SIDED = 0.45  # so far from a half, a win rate says little about the size of the gap

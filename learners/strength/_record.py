@@ -8,11 +8,11 @@ from pydantic import BaseModel, ValidationError
 
 from kosumi.arena.ratings._elo import Rating, fit_ratings
 from kosumi.learners.strength._series import Score
+from kosumi.nets._find import ANCHOR
 from kosumi.support._errors import KosumiError
 from kosumi.support._files import write_atomically
 
 STRENGTH_VERSION = 1
-ANCHOR = "anchor"
 START = "start"
 
 

@@ -42,8 +42,8 @@ def net(run, name):
 
 
 def test_a_trial_at_the_top_move_plays_the_games_that_the_policy_agents_would():
-    results = trial(((shipped("rl"),), (shipped("anchor"),))).play(Player(Resources()))
-    own, other = (agents.load(f"policy:net={name},temperature=0") for name in ("rl", "anchor"))
+    results = trial(((shipped("rl"),), (shipped("sl"),))).play(Player(Resources()))
+    own, other = (agents.load(f"policy:net={name},temperature=0") for name in ("rl", "sl"))
     expected = []
     for opening in OPENINGS:
         for colour in (1, -1):
