@@ -48,6 +48,9 @@ def starts_from_anchor(config: TrainConfig, size: int, folder: RunFolder) -> boo
     name = _shaped_by_config(config, folder)
     if name is None or _fits(name, config, size):
         return False
-    start = f"`{ANCHOR}`" if has_weights(ANCHOR, None, size) else "random weights"
+    anchored = has_weights(ANCHOR, None, size)
+    if anchored and not _fits(ANCHOR, config, size):
+        return False  # so that the error gives the shape of the net that was asked for
+    start = f"`{ANCHOR}`" if anchored else "random weights"
     log.info("the shipped `%s` net has another shape than `net`: starting from %s", name, start)
     return True

@@ -21,6 +21,7 @@ from kosumi.support._errors import KosumiError
 
 _SCALARS = ("value", "score", "lead", "margin")
 _SHARED_PLANES = 47  # that the kinds `alphago` and `full` begin with
+_TRUNK_KEYS = ("planes", "trunk", "filters", "depth", "stem", "batch_norm", "pooling")
 
 
 class Conv(nn.Module):
@@ -221,7 +222,12 @@ class Net(NetModule):
             if theirs is not None and theirs.shape == own.shape:
                 own.copy_(torch.tensor(theirs))
             elif name.startswith(("stem", "layers")):
-                raise KosumiError("cannot start from weights whose trunk differs from `net`")
+                keys = [k for k in _TRUNK_KEYS if getattr(weights.spec, k) != getattr(self.spec, k)]
+                needed = " ".join(f"net.{key}={getattr(weights.spec, key)}" for key in keys)
+                raise KosumiError(
+                    "cannot start from weights whose trunk differs from `net`"
+                    + (needed and f": they have {needed}")
+                )
 
 
 def new_net(spec: NetSpec) -> NetModule:

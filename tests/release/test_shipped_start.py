@@ -59,6 +59,16 @@ def test_on_a_board_with_no_anchor_it_starts_from_random_weights(tmp_path):
     assert len(stem(tmp_path / "run" / "weights" / "sl.safetensors")) == 32
 
 
+def test_a_shape_that_nothing_fits_is_told_the_keys_that_would(tmp_path):
+    write_records(records := tmp_path / "games.sgf", 9, 12)
+    keys = [*BRIEF, "stages=sl", "komi=0.5", "held_out=0.2", f"data={records}"]
+    with pytest.raises(ValueError, match=r"they have net\.filters=64 net\.depth=8$"):
+        train(configs.load("quick", keys), tmp_path / "run")
+    keys += ["net.filters=64", "net.depth=8"]
+    train(configs.load("quick", keys), tmp_path / "again")
+    assert came_from(tmp_path / "again", "sl", "sl")
+
+
 @pytest.mark.parametrize(("began", "source"), [(1, "anchor"), (2, "rl")])
 def test_a_run_of_the_first_release_goes_on_with_the_shape_that_it_had(
     began, source, tmp_path, ray_cluster
