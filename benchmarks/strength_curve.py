@@ -3,9 +3,9 @@
     python benchmarks/strength_curve.py RUN OUT NAME=AGENT [NAME=AGENT ...] [--then RUN]
 
 Give the rungs weakest first: the first is 0 on the scale. Each net on the run's own curve plays
-the rungs that are within its reach, and all the games are rated together. The command carries on
-where it stopped, prints a table, and draws OUT/strength.png. For a training in several legs, name
-each later one with `--then`.
+the rungs that are within its reach, and the net before it, which is far quicker than an engine.
+All the games are rated together. The command carries on where it stopped, prints a table, and
+draws OUT/strength.png. For a training in several legs, name each later one with `--then`.
 """
 
 import argparse
@@ -37,6 +37,9 @@ class Point(NamedTuple):
     def name(self) -> str:
         return f"after-{self.cpu_seconds}s"
 
+    def agent(self, sims: int) -> str:
+        return f"{self.name}=zero:run={self.run},net={self.net},sims={sims}"
+
 
 Match = tuple[Point, str, TournamentResults]
 
@@ -55,26 +58,30 @@ def _points(legs: Sequence[Path]) -> Iterator[Point]:
 
 
 def _climb(points: Sequence[Point], run: TrainConfig, args: argparse.Namespace) -> Iterator[Match]:
+    def play(point: Point, opponent: str, games: int, name: str) -> TournamentResults:
+        config = TournamentConfig(
+            players=[point.agent(args.sims), opponent],
+            size=run.board_size,
+            komi=run.komi,
+            games=games,
+            seed=point.cpu_seconds,
+            workers=args.workers,
+            out=args.out / f"{point.name}-{name}",
+        )
+        return run_tournament(config)
+
     rungs = list(args.rungs)
-    for point in points:
-        net = f"{point.name}=zero:run={point.run},net={point.net},sims={args.sims}"
+    for before, point in zip([None, *points], points, strict=False):
         for rung in list(rungs):
-            config = TournamentConfig(
-                players=[net, rung],
-                size=run.board_size,
-                komi=run.komi,
-                games=args.games,
-                seed=point.cpu_seconds,
-                workers=args.workers,
-                out=args.out / f"{point.name}-{args.rungs.index(rung)}",
-            )
-            results = run_tournament(config)
+            results = play(point, rung, args.games, str(args.rungs.index(rung)))
             yield point, parse(rung).name, results
             share = results[point.name].wins / len(results.games)
             if share < _WORTH_CLIMBING:
                 break
             if share >= _OUTGROWN and len(rungs) > 1:
                 rungs.remove(rung)
+        if before and args.net_games:
+            yield point, before.name, play(point, before.agent(args.sims), args.net_games, "net")
 
 
 def _ratings(matches: Sequence[Match]) -> dict[str, Rating]:
@@ -118,7 +125,7 @@ def _report(args: argparse.Namespace) -> None:
     ratings = _ratings(matches)
     for name, rating in ratings.items():
         print(f"{name}: {rating.elo:.0f} Elo [{rating.low:.0f}; {rating.high:.0f}]")
-    rungs = list(dict.fromkeys(rung for _, rung, _ in matches))
+    rungs = [name for rung in args.rungs if (name := parse(rung).name) in ratings]
     size = run.board_size
     title = f"Self-play on {size}×{size}, rated with {args.sims:,} simulations a move"
     _draw(points, rungs, ratings, title).savefig(args.out / "strength.png")
@@ -131,7 +138,8 @@ def main() -> None:
     parser.add_argument("rungs", nargs="+")
     parser.add_argument("--then", type=Path, action="append", default=[], metavar="RUN")
     parser.add_argument("--sims", type=int, default=800)
-    parser.add_argument("--games", type=int, default=30, help="of a net on a rung")
+    parser.add_argument("--games", type=int, default=20, help="of a net on a rung")
+    parser.add_argument("--net-games", type=int, default=80, help="of a net and the one before")
     parser.add_argument("--workers", type=int)
     try:
         _report(parser.parse_args())
