@@ -1,6 +1,6 @@
 """A network's weights as NumPy arrays, and their file. Nothing here needs torch."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any, Literal
 
@@ -18,15 +18,20 @@ from kosumi.support._files import write_atomically
 class Weights:
     spec: NetSpec
     tensors: _tensor_file.Arrays = field(repr=False)
+    outgrew_rollouts: bool = False
+    """It, or a net that it has beaten, was measured to search better without them."""
 
     def save(self, path: Path, **about: Any) -> None:
         """`about` is for people: how the weights were made."""
-        data = _tensor_file.pack("weights", self.tensors, net=self.spec.model_dump(), about=about)
-        write_atomically(path, data)
+        fields: dict[str, Any] = {"net": self.spec.model_dump(), "about": about}
+        if self.outgrew_rollouts:
+            fields["outgrew_rollouts"] = True
+        write_atomically(path, _tensor_file.pack("weights", self.tensors, **fields))
 
     def on(self, board_size: int) -> "Weights":
         """The same tensors, set up for another board if they play any."""
-        return Weights(self.spec.on(board_size), self.tensors)
+        outgrew = self.outgrew_rollouts and board_size == self.spec.board_size  # as measured
+        return replace(self, spec=self.spec.on(board_size), outgrew_rollouts=outgrew)
 
     def keeping(self, head: Literal["policy", "value"]) -> "Weights":
         """The trunk with that head alone, which gives the same outputs as before."""
@@ -62,4 +67,5 @@ class Weights:
         sound = (lambda t: ~np.isnan(t)) if spec.factory else np.isfinite  # masks may be infinite
         if not all(sound(tensor).all() for tensor in tensors.values()):
             raise KosumiError(f"{path} holds weights that are not finite numbers")
-        return cls(spec, tensors).on(board_size or spec.board_size)
+        outgrew = fields.get("outgrew_rollouts") is True
+        return cls(spec, tensors, outgrew).on(board_size or spec.board_size)

@@ -5,7 +5,12 @@ from pathlib import Path
 from kosumi.agents._base import Agent
 from kosumi.agents._spec import AgentSpec
 from kosumi.agents.search._agent import Runner, SearchAgent
-from kosumi.agents.search._options import AlphaGoOptions, ZeroOptions
+from kosumi.agents.search._options import (
+    ROLLOUT_KEYS,
+    UNCOUNTED_ROLLOUTS,
+    AlphaGoOptions,
+    ZeroOptions,
+)
 from kosumi.agents.search._recipe import Recipe
 from kosumi.agents.search._simulations import Simulator
 from kosumi.nets._best import BEST, BEST_VALUE
@@ -22,6 +27,8 @@ def _alphago(spec: AgentSpec, size: int) -> Recipe:
     options = spec.options(AlphaGoOptions)
     priors, values = _net_names(options, size)
     value = options.weights(values, size, VALUE) if "v" in options.variant else None
+    if value and value.outgrew_rollouts and not options.model_fields_set & ROLLOUT_KEYS:
+        options = options.model_copy(update=UNCOUNTED_ROLLOUTS)
     if "p" not in options.variant:
         return Recipe(options, None, value, joint=False)
     if value and value.spec.policy and options.policy in (None, values):

@@ -24,6 +24,9 @@ PAPER_CONSTANTS = {
     "resign": -0.8,
 }
 FULL_ROLLOUTS = {"rollout_every": 1, "rollout_doubt": 0, "late_mixing": None}
+# A few are still played, so that every candidate move has a `q_rollout` to show.
+UNCOUNTED_ROLLOUTS = {"mixing": 0, "late_mixing": None, "rollout_every": 64, "replay": 0}
+ROLLOUT_KEYS = {*UNCOUNTED_ROLLOUTS, "rollout_doubt", "variant", "expand_after"}
 
 
 class SearchOptions(NetOptions):
@@ -85,7 +88,8 @@ class AlphaGoOptions(SearchOptions):
     """The net that values the leaves: a name or a path. By default the run's best confirmed
     net, `best`, and where there is none `value`."""
     mixing: float = Field(default=0.15, ge=0, le=1)
-    """λ: the rollouts' share of Q. Giving it turns off those of the next three not given."""
+    """λ: the rollouts' share of Q. Giving it turns off those of the next three not given. It is
+    0 for a net that has [outgrown rollouts](agents.md#the-search)."""
     late_mixing: float | None = Field(default=0.5, ge=0, le=1)
     """As stones fill the board, `mixing` goes to this, and `rollout_every` to 1."""
     rollout_every: int = Field(default=16, ge=1, le=1000)

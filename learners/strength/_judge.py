@@ -4,6 +4,7 @@ import itertools
 import math
 import time
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Literal
 
 from kosumi.actors._player import Done, Version
@@ -90,7 +91,10 @@ class Judge:
             gain.search, gain.rival = test.score, self._strength.best
         gain.confirmed = test.confirmed if test else bool(nets)
         if gain.confirmed:
-            save_best(self._run.folder.weights(BEST).parent, nets, **work.about())
+            path = self._run.folder.weights(BEST)
+            if path.exists() and self._run.best()[-1].outgrew_rollouts:
+                nets = tuple(replace(net, outgrew_rollouts=True) for net in nets)
+            save_best(path.parent, nets, **work.about())
             self._strength.best, self._strength.best_step = work.name, work.step
         if gain.top and gain.sampled:
             work.curves.latest["elo"] = gain.top.elo

@@ -13,6 +13,7 @@ from kosumi._native import Game
 from kosumi.agents import RESIGN, Candidate, Turn
 from kosumi.agents.search import _thinking
 from kosumi.agents.search._thinking import is_undecided
+from kosumi.nets._find import find_weights
 
 # X is to play at an a.
 CAPTURE = """
@@ -211,9 +212,28 @@ def test_time_goes_to_close_games_and_not_to_decided_ones(monkeypatch):
     [("", 16), ("mixing=1", 1), ("constants=paper", 1), ("mixing=0.2,rollout_every=3", 3)],
 )
 def test_rollouts_are_rationed_unless_their_share_is_given(keys, every):
-    agent = agents.load(f"alphago:sims=1,{keys}".rstrip(","))
+    agent = agents.load(f"alphago:sims=1,value=value,{keys}".rstrip(","))
     assert agent._settings.rollout_every == every
     assert bool(agent._settings.rollout_doubt) == (not keys)
+
+
+@pytest.mark.parametrize(
+    ("keys", "size", "counted"),
+    [
+        ("", 9, False),
+        (",value={}", 9, False),
+        (",value={}", 13, True),
+        (",value=value", 9, True),
+        (",variant=rvp", 9, True),
+        (",mixing=0.3", 9, True),
+        (",constants=paper,value=best", 9, True),
+    ],
+)
+def test_rollouts_count_until_a_net_has_outgrown_them(keys, size, counted):
+    spec = "alphago:sims=40,seed=1" + keys.format(find_weights("best", None, 9))
+    best = agents.load(spec, size).analyze(Game(size)).candidates[0]
+    assert best.q_rollout is not None
+    assert (best.q != pytest.approx(best.q_value)) == counted
 
 
 def test_rollouts_count_for_more_on_a_full_board():
@@ -221,7 +241,7 @@ def test_rollouts_count_for_more_on_a_full_board():
         game, filler = Game(9), agents.load("rollout:seed=1")
         for _ in range(moves):
             game.play(filler.move(game))
-        best = agents.load(f"alphago:sims=40,seed=1{keys}").analyze(game).candidates[0]
+        best = agents.load(f"alphago:sims=40,seed=1,value=value{keys}").analyze(game).candidates[0]
         return (best.q - best.q_value) / (best.q_rollout - best.q_value)
 
     assert share(10) == pytest.approx(0.15) and 0.2 < share(36) < 0.45

@@ -3,6 +3,7 @@
 import json
 import math
 import shutil
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -118,14 +119,17 @@ def test_a_ruined_net_is_kept_but_the_run_hands_back_its_start(ray_cluster, tmp_
     for spec in ("alphago", "policy"):
         own = agents.load(f"{spec}:run={tmp_path}").logits([game])
         assert np.array_equal(own, agents.load("alphago").logits([game]))
+    assert net(tmp_path, "best").outgrew_rollouts
 
 
 def test_a_net_that_beats_the_start_becomes_the_default(trained, records, tmp_path):
     (weak := tmp_path / "weak" / "weights").mkdir(parents=True)
-    first_weights(net(trained, "sl").spec, 1).save(weak / "sl.safetensors")
+    start = replace(first_weights(net(trained, "sl").spec, 1), outgrew_rollouts=True)
+    start.save(weak / "sl.safetensors")
     keys = ["stages=sl", "sl.steps=150", "sl.lr=0.02", "rating.test_games=200", "rating.points=0"]
     train(tiny(f"data={records}", f"start_from={weak.parent}", *keys), run := tmp_path / "run")
     assert same_arrays(net(run, "best").tensors, net(run, "sl").tensors)
+    assert net(run, "best").outgrew_rollouts and not net(trained, "best").outgrew_rollouts
     assert "a confirmed gain" in " ".join((run / "summary.txt").read_text("utf-8").split())
 
 
