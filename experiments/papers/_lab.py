@@ -23,6 +23,7 @@ from kosumi.envs.training._gameset import GameSet
 from kosumi.envs.training._samples import locate, sound_results, stone_moves
 from kosumi.experiments._prediction import top_moves
 from kosumi.experiments.papers._findings import Estimate
+from kosumi.learners._pipeline import results as closing_lines
 from kosumi.learners._pipeline import train
 from kosumi.learners.data._records import read_records
 from kosumi.nets._find import find_weights
@@ -115,7 +116,12 @@ class Lab:
         }
         if self.workers is not None:
             keys["resources.threads_per_learner"] = max(1, self.workers)
-        train(load("quick", keys | changes), out := self.folder / "runs" / name)
+        # A run's closing advice is for someone who wanted that agent.
+        closing_lines.disabled = True
+        try:
+            train(load("quick", keys | changes), out := self.folder / "runs" / name)
+        finally:
+            closing_lines.disabled = False
         return find_weights("sl", str(out), self.size)
 
     def searcher(self, kind: str = "alphago", **keys: Any) -> str:

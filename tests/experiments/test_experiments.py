@@ -16,7 +16,8 @@ def test_every_experiment_runs_draws_and_is_not_repeated(kosumi, tmp_path):
     out = tmp_path / "found"
     assert "RL beats SL" in kosumi("experiments", "reinforcement", *TINY).stdout
     first = json.loads((out / "findings.json").read_text())["findings"]
-    assert "experiment: reinforcement" not in kosumi("experiments", *TINY, timeout=600).stderr
+    rest = kosumi("experiments", *TINY, timeout=600)
+    assert "experiment: reinforcement" not in rest.stderr and "kosumi play" not in rest.stdout
     stored = json.loads((out / "findings.json").read_text())
     assert stored["format"] == 1 and stored["findings"].keys() == _run.EXPERIMENTS.keys()
     assert stored["findings"]["reinforcement"] == first["reinforcement"]
