@@ -28,7 +28,7 @@ def reinforcement(lab: Lab) -> Finding:
             400,
             None,
         ),
-        "As a search's priors": ({n: lab.searcher(policy=lab.net(n)) for n in names}, 120, None),
+        "As a search's priors": ({n: lab.searcher(policy=lab.net(n)) for n in names}, 800, None),
     }
     papers = ("Over 80%", "", "SL is better")
     for (label, (players, games, opening)), paper in zip(duels.items(), papers, strict=True):
@@ -112,7 +112,7 @@ def handicap(lab: Lab) -> Finding:
     even, *_, four = (row.cells[WINS] for row in table.rows)
     return Finding(
         title="Handicap games",
-        method=f"On {size}×{size}, at {seconds:g} s a move, the 2016 search gives stones to "
+        method=f"On {size}×{size}, at {seconds:.2g} s a move, the 2016 search gives stones to "
         "`variant=r`, which stands for the Monte Carlo programs that the paper met. Komi stays "
         "7.5. The smaller the board, the more a stone is worth.",
         table=table,

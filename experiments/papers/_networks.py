@@ -104,9 +104,9 @@ def architectures(lab: Lab) -> Finding:
         }
         table.rows.append(Row(label, cells))
     duels = {
-        "Zero's net beats the 2016 kind": ("dual-res", "sep-conv"),
-        "A residual trunk beats a plain one": ("dual-res", "dual-conv"),
-        "One net with two heads beats two nets": ("dual-res", "sep-res"),
+        "Zero's net beats the 2016 kind": ("dual-res", "sep-conv", 1000),
+        "A residual trunk beats a plain one": ("dual-res", "dual-conv", 300),
+        "One net with two heads beats two nets": ("dual-res", "sep-res", 1000),
     }
     return Finding(
         title="Zero's four architectures (its Figure 4)",
@@ -116,7 +116,7 @@ def architectures(lab: Lab) -> Finding:
         "games. They search for equal times. Each claim has a match of its own.",
         table=table,
         claims=[
-            wins_claim(text, f"Wins of {a} against {b}", lab.duel("towers", players, a, b, 300))
-            for text, (a, b) in duels.items()
+            wins_claim(text, f"Wins of {a} against {b}", lab.duel("towers", players, a, b, games))
+            for text, (a, b, games) in duels.items()
         ],
     )
