@@ -1,6 +1,6 @@
 """PPO self-play against the pool of past selves, as a training stage.
 
-kosumi train stages=sl,python:examples/ppo_stage.py:PPO ppo.minutes=2 --out runs/ppo
+kosumi train stages=sl,python:examples/ppo_stage.py:PPO ppo.minutes=2 --out runs/ppo-stage
 """
 
 from typing import Any
