@@ -1,5 +1,6 @@
 """`kosumi experiments`"""
 
+import signal
 from typing import Annotated
 
 import typer
@@ -52,6 +53,7 @@ def experiments(
     given = {"scale": scale, "seconds": seconds, "data": data or [], "test": test or []}
     terms = validate(Terms, given | {"nets": nets}, "the command line")
     show_logs()
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
     report, claims = run_experiments(names or [], terms, out, workers, address)
     Console().print(Markdown(claims))
     print(f"The tables and pictures are in {report}")

@@ -1,5 +1,6 @@
 """`kosumi tune`"""
 
+import signal
 from pathlib import Path
 from typing import Annotated
 
@@ -37,4 +38,5 @@ def tune(
 
     terms, rival = Terms(size, komi, seed=seed), parse(against) if against else None
     plan = Plan(parse(agent), keys, terms, games, confirm, elo, rival)
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
     print(run(plan, out and lasting_path(out).absolute(), workers, address))

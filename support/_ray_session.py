@@ -4,6 +4,7 @@ import logging
 import os
 import secrets
 import shutil
+import signal
 import sys
 import tempfile
 import threading
@@ -86,6 +87,17 @@ def _make_token() -> None:
 
 
 @contextmanager
+def _sigterm_kept() -> Iterator[None]:
+    """Ray puts its own handler, which prints a crash report, in place of the program's."""
+    ours = signal.getsignal(signal.SIGTERM)
+    try:
+        yield
+    finally:
+        if callable(ours) and threading.current_thread() is threading.main_thread():
+            signal.signal(signal.SIGTERM, ours)
+
+
+@contextmanager
 def _started(address: str | None) -> Iterator[None]:
     private = stay_on_loopback(address)
     import ray
@@ -114,7 +126,7 @@ def _started(address: str | None) -> Iterator[None]:
         }
     try:
         try:
-            with mock.patch.multiple("ray._private.node.Node", **_NOT_STARTED):
+            with _sigterm_kept(), mock.patch.multiple("ray._private.node.Node", **_NOT_STARTED):
                 ray.init(logging_level=logging.ERROR, log_to_driver=False, **options)
         except (ConnectionError, RuntimeError, ValueError) as error:
             where = "start Ray" if private else f"reach Ray at {options['address']}"

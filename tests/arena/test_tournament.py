@@ -252,3 +252,13 @@ def test_a_kill_in_mid_run_loses_nothing_and_leaves_nothing(kosumi, tmp_path):
     results = json.loads(kosumi(*args, "--workers=0", "--json").stdout)
     assert files(out).items() > kept.items() and len(files(out)) == results["games"] == 12
     assert [p["wins"] + p["losses"] for p in results["players"]] == [8, 8, 8]
+
+
+def test_sigterm_stops_a_tournament_on_ray_as_ctrl_c_does(tmp_path):
+    args = ["tournament", A, f"slow={coded('First')},nap=0.05", "--size=5", "--games=1000"]
+    command = [sys.executable, "-m", "kosumi.cli", *args, "--out=cup", "--workers=1"]
+    with subprocess.Popen(command, cwd=tmp_path, stderr=subprocess.PIPE, text=True) as run:
+        wait_until(lambda: files(tmp_path / "cup") or run.poll() is not None)
+        run.terminate()
+        said = run.communicate(timeout=120)[1]
+    assert run.returncode == 130 and "Finished games are kept" in said and "SIGTERM" not in said
