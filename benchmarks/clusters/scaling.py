@@ -71,8 +71,8 @@ def intake(seconds: float) -> None:
     config = configs.load("19x19", [*keys, "zero.parallel_games=16", "zero.window_games=5000"])
     for name, kind in (("rl", ReinforceStage), ("zero", ZeroStage)):
         with tempfile.TemporaryDirectory() as out:
-            budgets = {name: getattr(config, name)}
-            run = Run(config, 19, RunFolder(Path(out)), None, threading.Event(), budgets)
+            folder, budgets = RunFolder(Path(out)), {name: getattr(config, name)}
+            run = Run(folder.begin(config), 19, folder, None, threading.Event(), budgets)
             (work := StageWork(kind, run, name, {})).setup({}, {})
             stage: Any = work.stage
             job, real = stage._next_job(), Player(config.resources)

@@ -164,7 +164,8 @@ class Crowd:
 
 
 def crowd(keys: list[str]) -> None:
-    rl = ["stages=rl", "start_from=shipped", "rl.warm_start=sl", "rl.minutes=0.7"]
+    # Long enough that the real steps, which time the device, are over well before the second half.
+    rl = ["stages=rl", "start_from=shipped", "rl.warm_start=sl", "rl.minutes=2"]
     with on_device(), mock.patch("kosumi.learners._workshop.ActorPool", Crowd):
         figures = run([*rl, "resources.batch_threads=2", *keys])
     figures["stale_share"] = figures["stale_games_per_second"] / figures["games_per_second"]
