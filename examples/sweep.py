@@ -1,6 +1,6 @@
 """Sweep a key of the PPO stage with Ray Tune, and compare the trials by their strength.
 
-    python examples/sweep.py [--key ppo.lr --values 3e-5 1e-4] [--out runs/sweep] [key=value ...]
+    python examples/sweep.py [key=value ...] [--key ppo.lr --values 3e-5 1e-4] [--out runs/sweep]
 
 Each trial is an ordinary run, with its own folder under --out. It takes one CPU for its learner
 and one for its actor.
