@@ -9,6 +9,7 @@ path. Nothing else of the checkout is sent.
 
 import argparse
 import json
+import os
 import shutil
 import subprocess
 import sys
@@ -47,7 +48,8 @@ def main() -> None:
     args, flags = parser.parse_known_args(words[:cut])
     if not words[cut + 1 :]:
         parser.error("give the command after --")
-    extras = [Path(path).expanduser().resolve() for path in args.extras]
+    # Links are not resolved: the job looks for the name that was given.
+    extras = [Path(os.path.abspath(Path(path).expanduser())) for path in args.extras]
     for path in extras:
         if not path.exists():
             parser.error(f"{path} does not exist")

@@ -4,12 +4,14 @@ import inspect
 import json
 import os
 import re
+import runpy
 import shutil
 import socket
 import subprocess
 import sys
 import time
 import tomllib
+import zipfile
 from contextlib import suppress
 from pathlib import Path
 
@@ -108,6 +110,25 @@ def test_a_job_with_a_users_net_is_stopped_and_resubmitted_and_its_results_outli
     cup = ["kosumi", "tournament", "random", f"policy:run={run},{own}", "--size=5", "--games=2"]
     played = jobs("submit", *upload, "--", *cup, "--out=cup")
     assert len(list(tmp_path.glob("cup/games/*.sgf"))) == 2, played.stdout
+
+
+def test_a_job_finds_what_it_is_sent_by_the_name_given_even_to_a_link(tmp_path, monkeypatch):
+    def build(command):
+        zipfile.ZipFile(Path(command[-2]) / "kosumi.whl", "w").close()
+        return subprocess.CompletedProcess(command, 0)
+
+    def send(command):
+        upload = json.loads(command[command.index("--runtime-env-json") + 1])["working_dir"]
+        return (Path(upload) / "games.sgf").read_text()
+
+    (tmp_path / "2024.sgf").write_text("(;)")
+    (tmp_path / "games.sgf").symlink_to("2024.sgf")
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(subprocess, "run", build)
+    monkeypatch.setattr(subprocess, "call", send)
+    monkeypatch.setattr(sys, "argv", ["submit.py", "--with", "games.sgf", "--", "kosumi"])
+    with pytest.raises(SystemExit, match=r"\(;\)"):
+        runpy.run_path(str(ROOT / "cluster" / "submit.py"), run_name="__main__")
 
 
 def test_a_run_in_an_object_store_carries_on_and_tensorboard_reads_it(records, monkeypatch, caplog):
