@@ -51,7 +51,7 @@ class Resources(Section):
     gpus_per_learner: float | None = Field(default=None, ge=0)
     """A lone learner may take a part of one. By default the driver uses a GPU if it has one."""
     batch_threads: int | None = Field(default=None, ge=0)
-    """Threads that make batches ahead. By default up to 8, unless the driver learns on its CPU."""
+    """Threads that make batches ahead. By default up to 8; one if the driver learns on its CPUs."""
     bf16: bool = True
     """Train in 16 bits where that is faster: bf16, or int16 convolutions with AVX2 or NEON."""
     int8: bool = True

@@ -28,7 +28,7 @@ _POLICY_HEAD = ".policy.points.weight"
 _UNIT_BIAS = re.compile(r"\.layers\.\d+(\.first)?\.conv\.bias$")  # a ReLU alone follows these
 _PREDICTION_BATCH = 128
 _MAX_GRADIENT_NORM = 10.0
-_PIECE_ACTIVATIONS = (12_000_000, 500_000_000)  # on a CPU, and on a GPU
+_PIECE_ACTIVATIONS = (120_000_000, 500_000_000)  # on a CPU, and on a GPU
 _LEAST_PIECE_ROWS = 32  # batch normalisation needs a few
 
 Tensors = dict[str, Tensor]
@@ -105,8 +105,7 @@ class StageLearner(TorchLearner):
             taken = set(trunk) if optimizers else set()
             rest = {name: p for name, p in named.items() if p not in taken}
             groups = self._groups(rest, stage.weight_decay)
-            together = self._device.type != "mps"  # it has no kernels for lists of tensors
-            optimizers["adamw"] = torch.optim.AdamW(groups, stage.lr, (0.9, 0.98), foreach=together)
+            optimizers["adamw"] = torch.optim.AdamW(groups, stage.lr, (0.9, 0.98), fused=True)
         self._optimizers = optimizers
         for name, optimizer in optimizers.items():
             params = [p for group in optimizer.param_groups for p in group["params"]]

@@ -43,7 +43,9 @@ class StageWork(Workshop):
         if resources.batch_threads is not None:
             return resources.batch_threads
         elsewhere = resources.learners or self.trainer.device.type != "cpu"
-        return min(own_cores(), _MOST_BATCH_THREADS) if elsewhere else 0
+        if elsewhere:
+            return min(own_cores(), _MOST_BATCH_THREADS)
+        return int(self.trainer.threads > 1)  # or the learner's other threads would wait for it
 
     def collect(self, regular_jobs: bool, timeout: float) -> None:
         for done in self.pool.poll(self.stage._next_job if regular_jobs else lambda: None, timeout):

@@ -1,4 +1,4 @@
-// Winograd convolutions: single ones for training, and whole networks for inference.
+// Whole networks on our Winograd convolutions, for inference and for training.
 #include <nanobind/stl/tuple.h>
 
 #include <atomic>
@@ -6,16 +6,13 @@
 #include <dlfcn.h>
 #endif
 
-#include "../conv/program.h"
-#include "recycled.h"
+#include "../net/pass.h"
+#include "arrays.h"
 
 namespace kosumi {
 namespace {
 
 using namespace conv;
-using Boards = nb::ndarray<float, nb::ndim<4>, nb::c_contig, nb::device::cpu>;
-template <int kDims>
-using Floats = nb::ndarray<float, nb::ndim<kDims>, nb::c_contig, nb::device::cpu>;
 
 template <class Array>
 void require_shape(const Array& array, std::initializer_list<size_t> shape) {
@@ -32,97 +29,36 @@ Shape checked_shape(size_t size, size_t inputs, size_t outputs) {
   return {static_cast<int>(size), static_cast<int>(inputs), static_cast<int>(outputs)};
 }
 
-Shape shape_between(const Boards& in, const Boards& out) {
-  require_shape(in, {out.shape(0), out.shape(1), out.shape(1)});
-  require_shape(out, {in.shape(0), in.shape(1), in.shape(1)});
-  return checked_shape(in.shape(1), in.shape(3), out.shape(3));
-}
-
-// Calls work(part, first board, boards) for each part. It borrows torch's OpenMP threads, which
-// spin between jobs and would starve any others; with no OpenMP loaded, it uses this one.
-template <class Work>
-void share_out(size_t boards, size_t parts, Work work) {
-  nb::gil_scoped_release release;
-  std::atomic<size_t> next{0};
-  auto take = [&] {
-    for (size_t part; (part = next++) < parts;) {
-      const size_t first = part * boards / parts;
-      work(part, first, static_cast<int>((part + 1) * boards / parts - first));
-    }
-  };
+// It borrows torch's OpenMP threads, which spin between jobs and would starve any others. With no
+// OpenMP loaded, it uses this one.
+Parallel on_threads(unsigned threads) {
+  return [threads](size_t count, const std::function<void(size_t)>& work) {
+    std::atomic<size_t> next{0};
+    auto take = [&] {
+      for (size_t i; (i = next++) < count;) work(i);
+    };
 #ifdef RTLD_DEFAULT
-  using Parallel = void (*)(void (*)(void*), void*, unsigned, unsigned);
-  static const auto parallel = reinterpret_cast<Parallel>(dlsym(RTLD_DEFAULT, "GOMP_parallel"));
-  if (parts > 1 && parallel)
-    parallel([](void* f) { (*static_cast<decltype(take)*>(f))(); }, &take, static_cast<unsigned>(parts), 0);
+    using Start = void (*)(void (*)(void*), void*, unsigned, unsigned);
+    static const auto start = reinterpret_cast<Start>(dlsym(RTLD_DEFAULT, "GOMP_parallel"));
+    if (threads > 1 && start) start([](void* f) { (*static_cast<decltype(take)*>(f))(); }, &take, threads, 0);
 #endif
-  take();
+    take();
+  };
 }
 
-template <class Array>
-auto from_board(const std::optional<Array>& array, size_t board) {
-  return array ? array->data() + board * array->stride(0) : nullptr;
-}
+using StepFields = std::vector<std::tuple<Op, int, bool, std::vector<int>, In<float>, In<float>, int>>;
 
-void convolve_arrays(Boards in, In<float, 4> weights, Boards out, Floats<2> sums, size_t threads,
-                     std::optional<In<float>> bias, std::optional<In<float, 2>> shift,
-                     std::optional<Boards> skip, std::optional<Boards> gate) {
-  const Shape shape = shape_between(in, out);
-  const size_t boards = in.shape(0), side = shape.size, outputs = shape.outputs;
-  require(threads > 0, "threads must be positive");
-  require_shape(weights, {in.shape(3), 3, 3, outputs});
-  require_shape(sums, {boards, outputs});
-  if (bias) require_shape(*bias, {outputs});
-  if (shift) require_shape(*shift, {boards, outputs});
-  for (const auto& like : {skip, gate})
-    if (like) require_shape(*like, {boards, side, side, outputs});
-  const Filter filter(shape, weights.data());
-  share_out(boards, threads, [&](size_t, size_t first, int count) {
-    const Finish finish{from_board(bias, 0), from_board(shift, first), from_board(skip, first),
-                        from_board(gate, first), sums.data() + first * outputs};
-    convolve(filter, count, in.data() + first * shape.area() * shape.inputs, finish,
-             out.data() + first * shape.area() * outputs);
-  });
-}
-
-Out<float> filter_gradients(Boards in, Boards out_gradient, size_t threads) {
-  const Shape s = shape_between(in, out_gradient);
-  require(threads > 0, "threads must be positive");
-  auto parts = new_array<float>({threads, size_t(s.outputs), 3, 3, size_t(s.inputs)});
-  share_out(in.shape(0), threads, [&](size_t part, size_t first, int count) {
-    filter_gradient(s, count, in.data() + first * s.area() * s.inputs,
-                    out_gradient.data() + first * s.area() * s.outputs,
-                    parts.data() + part * 9 * s.outputs * s.inputs);
-  });
-  return parts;
-}
-
-void widen_planes(In<uint8_t, 4> planes, size_t used, Boards out) {
-  const Shape shape = checked_shape(out.shape(1), out.shape(3), kBlock);
-  require_shape(planes, {out.shape(0), out.shape(1), out.shape(2)});
-  require(used <= planes.shape(3) && used <= out.shape(3), "too few planes or channels");
-  widen(out.size() / shape.inputs, planes.data(), static_cast<int>(planes.shape(3)),
-        static_cast<int>(used), shape.inputs, out.data());
-}
-
-Out<float> new_boards(size_t boards, size_t size, size_t channels) {
-  checked_shape(size, channels, channels);
-  require(boards <= 1 << 20, "too many boards");
-  return Recycler::instance().array({boards, size, size, channels});
-}
-
-using StepFields = std::tuple<Op, int, bool, std::vector<int>, In<float>, In<float>, int>;
-
-void new_program(Program* program, int size, int plane_count, const std::vector<StepFields>& fields,
-                 std::vector<int> outputs) {
+std::vector<Step> steps_of(const StepFields& fields) {
   require(instructions(), "this CPU has neither AVX2 nor NEON");
   std::vector<Step> steps;
   for (const auto& [op, width, spatial, inputs, weights, bias, plane] : fields)
     steps.push_back({op, width, spatial, inputs, to_vector(weights), to_vector(bias), plane});
-  new (program) Program(size, plane_count, std::move(steps), std::move(outputs));
+  return steps;
 }
 
-std::vector<Out<float>> run_program(const Program& program, In<uint8_t, 4> planes) {
+// The outputs, which run(boards, planes, results) fills in.
+template <class Run>
+std::vector<Out<float>> outputs_of(const Program& program, const In<uint8_t, 4>& planes, Run run) {
   const size_t boards = planes.shape(0), side = program.size();
   require_shape(planes, {boards, side, side, size_t(program.plane_count())});
   std::vector<Out<float>> arrays;
@@ -130,19 +66,27 @@ std::vector<Out<float>> run_program(const Program& program, In<uint8_t, 4> plane
   for (size_t i = 0; i < program.output_count(); ++i)
     results.push_back(arrays.emplace_back(new_array<float>({boards, program.output_width(i)})).data());
   nb::gil_scoped_release release;
-  program.run(static_cast<int>(boards), planes.data(), results.data());
+  run(static_cast<int>(boards), planes.data(), results.data());
   return arrays;
+}
+
+Out<float> backward(Pass& pass, const std::vector<In<float, 2>>& of_outputs) {
+  require(of_outputs.size() == pass.output_count(), "one gradient is needed for each output");
+  std::vector<const float*> given;
+  for (const auto& gradient : of_outputs) {
+    require_shape(gradient, {size_t(pass.boards()), pass.output_width(given.size())});
+    given.push_back(gradient.data());
+  }
+  auto gradients = new_array<float>({pass.parameter_count()});
+  nb::gil_scoped_release release;
+  pass.backward(given.data(), gradients.data());
+  return gradients;
 }
 
 }  // namespace
 
 void bind_convolutions(nb::module_& m) {
   m.def("instructions", [] { return instructions() ? instructions() : ""; });
-  m.def("convolve", &convolve_arrays, "x"_a, "weights"_a, "out"_a.noconvert(), "sums"_a.noconvert(),
-        "threads"_a, "bias"_a = nb::none(), "shift"_a = nb::none(), "skip"_a = nb::none(),
-        "gate"_a = nb::none());
-  m.def("new_boards", &new_boards, "boards"_a, "size"_a, "channels"_a);
-  m.def("filter_gradients", &filter_gradients, "x"_a, "out_gradient"_a, "threads"_a);
   m.def("convolution_products",
         [](size_t size, size_t inputs, size_t outputs) { return products(checked_shape(size, inputs, outputs)); },
         "size"_a, "inputs"_a, "outputs"_a);
@@ -150,15 +94,28 @@ void bind_convolutions(nb::module_& m) {
     require(instructions(), "this CPU has neither AVX2 nor NEON");
     return flat_out(rounds);
   }, "rounds"_a);
-  m.def("widen_planes", &widen_planes, "planes"_a, "used"_a, "out"_a.noconvert());
   nb::enum_<Op>(m, "Op")
       .value("planes", Op::kPlanes).value("fact", Op::kFact).value("constant", Op::kConstant)
       .value("conv", Op::kConv).value("dense", Op::kDense).value("mean", Op::kMean)
       .value("flatten", Op::kFlatten).value("concat", Op::kConcat).value("add", Op::kAdd)
       .value("multiply", Op::kMultiply).value("relu", Op::kRelu).value("tanh", Op::kTanh);
   nb::class_<Program>(m, "Program")
-      .def("__init__", &new_program, "size"_a, "plane_count"_a, "steps"_a, "outputs"_a)
-      .def("__call__", &run_program, "planes"_a);
+      .def("__init__", [](Program* self, int size, int plane_count, const StepFields& steps, std::vector<int> outputs) {
+        new (self) Program(size, plane_count, steps_of(steps), std::move(outputs));
+      }, "size"_a, "plane_count"_a, "steps"_a, "outputs"_a)
+      .def("__call__", [](const Program& self, In<uint8_t, 4> planes) {
+        return outputs_of(self, planes, [&](auto... given) { self.run(given...); });
+      }, "planes"_a);
+  nb::class_<Pass>(m, "Pass")
+      .def("__init__", [](Pass* self, int size, int plane_count, const StepFields& fields, std::vector<int> outputs, unsigned threads) {
+        std::vector<Step> steps = steps_of(fields);
+        nb::gil_scoped_release release;
+        new (self) Pass(size, plane_count, std::move(steps), std::move(outputs), on_threads(threads));
+      }, "size"_a, "plane_count"_a, "steps"_a, "outputs"_a, "threads"_a)
+      .def("forward", [](Pass& self, In<uint8_t, 4> planes) {
+        return outputs_of(self, planes, [&](auto... given) { self.forward(given...); });
+      }, "planes"_a)
+      .def("backward", &backward, "of_outputs"_a);
 }
 
 }  // namespace kosumi

@@ -16,9 +16,7 @@ typedef int32_t Ints __attribute__((vector_size(32)));
 typedef int16_t Shorts __attribute__((vector_size(32)));
 
 // Times `parts` / 32768, rounded.
-KOSUMI_INLINE Shorts fraction(Shorts values, int16_t parts) {
-  return (Shorts)_mm256_mulhrs_epi16((__m256i)values, _mm256_set1_epi16(parts));
-}
+KOSUMI_INLINE Shorts fraction(Shorts values, Shorts parts) { return (Shorts)_mm256_mulhrs_epi16((__m256i)values, (__m256i)parts); }
 
 KOSUMI_INLINE Floats fused(Floats a, Floats b, Floats c) { return _mm256_fmadd_ps(a, b, c); }
 
@@ -30,6 +28,8 @@ KOSUMI_INLINE Ints joined(Ints low, Ints high) {
 KOSUMI_INLINE Floats widened(const uint8_t* from) {
   return _mm256_cvtepi32_ps(_mm256_cvtepu8_epi32(_mm_loadl_epi64((const __m128i*)from)));
 }
+
+KOSUMI_INLINE Ints widened(const int16_t* from) { return (Ints)_mm256_cvtepi16_epi32(_mm_loadu_si128((const __m128i*)from)); }
 
 constexpr int kRows[] = {6};
 struct Columns {

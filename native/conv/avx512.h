@@ -6,9 +6,7 @@ typedef int32_t Ints __attribute__((vector_size(64)));
 typedef int16_t Shorts __attribute__((vector_size(64)));
 
 // Times `parts` / 32768, rounded.
-KOSUMI_INLINE Shorts fraction(Shorts values, int16_t parts) {
-  return (Shorts)_mm512_mulhrs_epi16((__m512i)values, _mm512_set1_epi16(parts));
-}
+KOSUMI_INLINE Shorts fraction(Shorts values, Shorts parts) { return (Shorts)_mm512_mulhrs_epi16((__m512i)values, (__m512i)parts); }
 
 KOSUMI_INLINE Floats fused(Floats a, Floats b, Floats c) { return _mm512_fmadd_ps(a, b, c); }
 
@@ -22,7 +20,9 @@ KOSUMI_INLINE Floats widened(const uint8_t* from) {
   return __builtin_convertvector((Ints)_mm512_maskz_cvtepu8_epi32(0xffff, _mm_loadu_si128((const __m128i*)from)), Floats);
 }
 
-KOSUMI_INLINE Floats load_half(const float* from) { return _mm512_maskz_loadu_ps(0xff, from); }
+KOSUMI_INLINE Ints widened(const int16_t* from) {
+  return (Ints)_mm512_maskz_cvtepi16_epi32(0xffff, _mm256_loadu_si256((const __m256i*)from));
+}
 
 using Columns = __m512i;
 

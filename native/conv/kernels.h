@@ -11,4 +11,4 @@
 
 constexpr Kernels kKernels = {
     kName, {pack<3>, pack<4>}, {convolve_tiles<3>, convolve_tiles<4>}, {gradient_tiles<3>, gradient_tiles<4>},
-    widen_points, multiply_floats, sum_floats, multiply_flat_out};
+    round_any_board, widen_points, multiply_floats, dot_floats, sum_floats, multiply_flat_out};

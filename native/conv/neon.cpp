@@ -15,7 +15,7 @@ typedef int32_t Ints __attribute__((vector_size(16)));
 typedef int16_t Shorts __attribute__((vector_size(16)));
 
 // Times `parts` / 32768, rounded.
-KOSUMI_INLINE Shorts fraction(Shorts values, int16_t parts) { return (Shorts)vqrdmulhq_n_s16((int16x8_t)values, parts); }
+KOSUMI_INLINE Shorts fraction(Shorts values, Shorts parts) { return (Shorts)vqrdmulhq_s16((int16x8_t)values, (int16x8_t)parts); }
 
 KOSUMI_INLINE Floats fused(Floats a, Floats b, Floats c) {
   return (Floats)vfmaq_f32((float32x4_t)c, (float32x4_t)a, (float32x4_t)b);
@@ -29,6 +29,8 @@ KOSUMI_INLINE Floats widened(const uint8_t* from) {
   __builtin_memcpy(&bytes, from, sizeof bytes);
   return (Floats)vcvtq_f32_u32(vmovl_u16(vget_low_u16(vmovl_u8(vcreate_u8(bytes)))));
 }
+
+KOSUMI_INLINE Ints widened(const int16_t* from) { return (Ints)vmovl_s16(vld1_s16(from)); }
 
 // NEON multiplies one half of a Pair at a time, so the halves are parted as they are loaded.
 struct Columns {

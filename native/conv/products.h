@@ -1,6 +1,6 @@
 // Matrix products of 16-bit integers, where a convolution spends most of its time. See vectors.h.
 
-constexpr int kMostBlocks = sizeof kRows / sizeof *kRows;
+constexpr int kMostBlocks = sizeof kRows / sizeof *kRows, kLine = kBlock * sizeof(Pair);
 
 // How many of `channels` columns are multiplied at once: the wider, the fewer loads for each product.
 inline int panel_of(int channels) {
@@ -20,15 +20,18 @@ struct Product {
   const float* scales;  // (columns), which multiply the sums
 };
 
-// The sums stay in registers. With kAdd they are added to what c holds.
+// The sums stay in registers. With kAdd they are added to what c holds. Wide products fetch a line
+// from `ahead` at each step: asking for many at once would stall them.
 template <int kCount, int kBlocks, bool kAdd>
-KOSUMI_INLINE void multiply_rows(const Product& p, int row) {
+KOSUMI_INLINE void multiply_rows(const Product& p, int row, uintptr_t& ahead) {
   constexpr int kParts = kBlock / kLanes;
   Ints sums[kCount][kBlocks][kParts] = {};
   const Pair *a = p.a + row * p.a_row, *b = p.b;
   const size_t a_row = kAdd ? 1 : p.a_row;
+  if (kAdd) ahead = reinterpret_cast<uintptr_t>(p.c) + (row + 2 * kCount) * kBlocks * kLine;
   int steps = p.depth;
   do {
+    if (kBlocks > 2) __builtin_prefetch(reinterpret_cast<const void*>(ahead)), ahead += kLine;
     Columns right[kBlocks];
     KOSUMI_UNROLL for (int k = 0; k < kBlocks; ++k) right[k] = load_columns(b + k * kBlock);
     KOSUMI_UNROLL for (int r = 0; r < kCount; ++r)
@@ -47,11 +50,11 @@ KOSUMI_INLINE void multiply_rows(const Product& p, int row) {
 
 // Takes rows kCount at a time, but leaves no remainder too small to keep the multipliers busy.
 template <int kCount, int kBlocks, bool kAdd>
-KOSUMI_INLINE void multiply_from(const Product& p, int row) {
+KOSUMI_INLINE void multiply_from(const Product& p, int row, uintptr_t ahead) {
   for (int left; (left = p.rows - row) >= kCount && (left != kCount + 1 || kCount < 3); row += kCount)
-    multiply_rows<kCount, kBlocks, kAdd>(p, row);
+    multiply_rows<kCount, kBlocks, kAdd>(p, row, ahead);
   if constexpr (kCount > 1)
-    if (row < p.rows) multiply_from<(kCount > 5 ? 4 : kCount - 1), kBlocks, kAdd>(p, row);
+    if (row < p.rows) multiply_from<(kCount > 5 ? 4 : kCount - 1), kBlocks, kAdd>(p, row, ahead);
 }
 
 template <bool kAdd, int kBlocks = kMostBlocks>
@@ -59,7 +62,7 @@ KOSUMI_TARGET void compute(const Product& given) {
   if constexpr (kBlocks > 1)
     if (given.columns < kBlocks * kBlock) return compute<kAdd, kBlocks - 1>(given);
   const Product p = given;  // which no store can alias
-  multiply_from<kRows[kBlocks - 1], kBlocks, kAdd>(p, 0);
+  multiply_from<kRows[kBlocks - 1], kBlocks, kAdd>(p, 0, reinterpret_cast<uintptr_t>(p.b + p.depth * p.b_step));  // the next b
 }
 
 // The same products over and over, on numbers that stay in the L1 cache. Returns how many.

@@ -1,6 +1,7 @@
 // The kernels of each instruction set.
 #pragma once
 #include <algorithm>
+#include <cmath>
 
 #include "winograd.h"
 
@@ -14,10 +15,12 @@ struct Kernels {
   const char* name;
   // For tiles of 3×3 outputs, and of 4×4.
   void (*pack[2])(const float*, Filter&);
-  void (*convolve[2])(const Filter&, int, const float*, Finish, float*);
-  void (*gradient[2])(Shape, int, const float*, const float*, float*);
+  void (*convolve[2])(const Filter&, int, Rounded, Finish, float*);
+  void (*gradient[2])(Shape, int, Rounded, Rounded, float*);
+  float (*round)(size_t, const float*, int16_t*);
   void (*widen)(size_t, const uint8_t*, int, int, int, float*);
-  void (*multiply)(size_t, int, int, const float*, const float*, const float*, float*);
+  void (*multiply)(Dense);
+  void (*dot_rows)(int, int, int, const float*, const float*, const float*, float*);
   void (*sum_rows)(int, int, int, const float*, float*);
   double (*flat_out)(int);
 };

@@ -5,7 +5,6 @@
 //   kLanes     the floats in a vector
 //   kRows      how many rows of sums fit in the registers, if a row is 1, 2, ... blocks wide
 //   fused, joined, fraction, widened, Columns, load_columns, accumulate
-//   load_half  if a vector is a whole block
 // So these headers have no guards and no includes.
 
 KOSUMI_INLINE Floats all(float value) { return value - Floats{}; }
@@ -34,32 +33,29 @@ KOSUMI_INLINE Floats larger(Floats a, Floats b) {
 }
 
 // `values`, with 0 where `gate` is not positive. A NaN gets through, so that the learner sees it.
-KOSUMI_INLINE Floats gated(Floats values, Floats gate) { return (Floats)((Ints)values & ~(gate <= 0)); }
+template <class Vector>
+KOSUMI_INLINE Floats gated(Floats values, Vector gate) { return (Floats)((Ints)values & ~(gate <= 0)); }
 
 constexpr float kLeastPeak = 1e-20f;
 
-// The largest magnitude among a multiple of kBlock values.
-KOSUMI_INLINE float peak(const float* values, size_t count) {
-  const float* const last = values + count - kLanes;
-  Floats a = all(kLeastPeak), b = absolute(load(last));
-  for (const float* at = values; at < last; at += 2 * kLanes)
-    a = larger(a, absolute(load(at))), b = larger(b, absolute(load(at + kLanes)));
-  const Ints both = (Ints)larger(a, b);
+KOSUMI_INLINE float largest(Floats magnitudes) {
+  const Ints lanes = (Ints)magnitudes;
   int32_t most = 0;
-  KOSUMI_UNROLL for (int lane = 0; lane < kLanes; ++lane) most = both[lane] > most ? both[lane] : most;
+  KOSUMI_UNROLL for (int lane = 0; lane < kLanes; ++lane) most = lanes[lane] > most ? lanes[lane] : most;
   return load_as<float>(&most);
 }
 
-// Two vectors, each times its scale and rounded, as the halves of Pairs.
-KOSUMI_INLINE Shorts rounded(Floats low, Floats low_scale, Floats high, Floats high_scale) {
-  const Floats magic = all(0x1.8p23f);  // adding it leaves the nearest integer in the low bits
-  return (Shorts)joined((Ints)fused(low, low_scale, magic), (Ints)fused(high, high_scale, magic));
+// Times a scale and rounded, in the low 16 bits.
+KOSUMI_INLINE Ints rounded(Floats values, Floats scale) {
+  return (Ints)fused(values, scale, all(0x1.8p23f));  // adding this leaves the nearest integer there
 }
+
+KOSUMI_INLINE int16_t in_parts(float factor) { return static_cast<int16_t>(factor * 32768 + (factor < 0 ? -0.5f : 0.5f)); }
 
 // Times a constant from -1 to 1, and perhaps plus a sum, for both kinds of vector.
 KOSUMI_INLINE Floats scaled(float factor, Floats values) { return factor * values; }
 KOSUMI_INLINE Floats scaled(float factor, Floats values, Floats sum) { return fused(all(factor), values, sum); }
 KOSUMI_INLINE Shorts scaled(float factor, Shorts values) {
-  return factor == 1 ? values : fraction(values, static_cast<int16_t>(factor * 32768 + (factor < 0 ? -0.5f : 0.5f)));
+  return factor == 1 ? values : fraction(values, Shorts{} + in_parts(factor));
 }
 KOSUMI_INLINE Shorts scaled(float factor, Shorts values, Shorts sum) { return sum + scaled(factor, values); }

@@ -42,28 +42,39 @@ struct Shape {
 // A convolution's weights, transformed for one board size.
 struct Filter {
   Filter() = default;
-  // `weights` is (inputs, 3, 3, outputs).
-  Filter(Shape shape, const float* weights);
+  // `weights` is (outputs, 3, 3, inputs). A `backward` filter takes the gradient of that
+  // convolution's output to the gradient of its input.
+  Filter(Shape shape, const float* weights, bool backward = false);
   Shape shape;
   // A panel is the outputs that the kernels compute at once.
   Buffer<Pair> packed;  // (panels, elements of a tile, inputs / 2, panel)
   Buffer<float> scales;  // (panels, elements of a tile, panel)
 };
 
+// Boards as 16-bit integers, which is how convolutions read them. Each has its own scale, so that
+// its answer does not depend on the others. kBlock values past the last may be read.
+struct Rounded {
+  int16_t* values;
+  float* units;  // (boards): what 1 stands for
+};
+
+// `each` is the count of one board's numbers.
+void round_boards(int boards, size_t each, const float* in, Rounded out);
+
 // What becomes of each sum of products. A null pointer leaves its step out.
 struct Finish {
   const float* bias = nullptr;  // (outputs), added
   const float* shift = nullptr;  // (boards, outputs), added
   const float* skip = nullptr;  // like the output, added
-  const float* gate = nullptr;  // like the output, which is 0 where this is; without it, a ReLU
+  const int16_t* gate = nullptr;  // like the output, which is 0 where this is; without it, a ReLU
   float* sums = nullptr;  // (boards, outputs): receives the output summed over each board
+  Rounded rounded = {};  // receives the output too
 };
 
-void convolve(const Filter& filter, int boards, const float* in, const Finish& finish, float* out);
+void convolve(const Filter& filter, int boards, Rounded in, const Finish& finish, float* out);
 
 // `gradient` receives (outputs, 3, 3, inputs), given that of the convolution's output.
-void filter_gradient(Shape shape, int boards, const float* in, const float* out_gradient,
-                     float* gradient);
+void filter_gradient(Shape shape, int boards, Rounded in, Rounded out_gradient, float* gradient);
 
 // The products that one board's convolution takes.
 double products(Shape shape);
@@ -73,8 +84,23 @@ double flat_out(int rounds);
 // The first `used` of each point's `planes` bytes, padded with zeros to `channels`.
 void widen(size_t points, const uint8_t* in, int planes, int used, int channels, float* out);
 
-// A dense layer: (rows, inputs) times (inputs, outputs), plus `bias` (outputs).
-void multiply(int rows, int inputs, int outputs, const float* in, const float* weights, const float* bias, float* out);
+// out (rows, columns) = start + a · b, where b is (depth, columns).
+struct Dense {
+  int rows, depth, columns;
+  const float* a;
+  size_t a_row, a_step;
+  const float* b;
+  const float* start;
+  size_t start_row;  // 0 for a bias
+  float* out;
+};
+void multiply(const Dense& dense);
+
+// For few columns: `weights` is (outputs, inputs), and `bias` is added.
+void dot_rows(int rows, int inputs, int outputs, const float* in, const float* weights, const float* bias, float* out);
+
+// From (rows, columns) to (columns, rows), with the given distances between rows.
+void transpose(int rows, int columns, const float* in, size_t in_row, float* out, size_t out_row);
 
 // From (boards, rows, width) to (boards, width).
 void sum_rows(int boards, int rows, int width, const float* in, float* out);

@@ -289,35 +289,11 @@ _Floats = NDArray[np.float32]
 def instructions() -> str:
     """The instruction set on which what follows runs. It is empty if this CPU has none of ours."""
 
-def convolve(
-    x: _Floats,
-    weights: _Floats,
-    out: _Floats,
-    sums: _Floats,
-    threads: int,
-    bias: _Floats | None = None,
-    shift: _Floats | None = None,
-    skip: _Floats | None = None,
-    gate: _Floats | None = None,
-) -> None:
-    """x convolved with `weights` (inputs, 3, 3, outputs), plus `bias` (outputs), `shift`
-    (n, outputs) and `skip`; then a ReLU, or with `gate` zeros where that is 0. `sums`
-    (n, outputs) receives each board's total."""
-
-def filter_gradients(x: _Floats, out_gradient: _Floats, threads: int) -> _Floats:
-    """(threads, outputs, 3, 3, inputs), to be summed over the first axis."""
-
-def new_boards(boards: int, size: int, channels: int) -> _Floats:
-    """As `numpy.empty`, from memory that earlier such arrays have given back."""
-
 def convolution_products(size: int, inputs: int, outputs: int) -> float:
     """The int16 products that one board's convolution takes."""
 
 def multiply_flat_out(rounds: int) -> float:
     """Multiplies as fast as this CPU can, and returns the number of products."""
-
-def widen_planes(planes: NDArray[np.uint8], used: int, out: _Floats) -> None:
-    """The first `used` planes, padded with zeros."""
 
 class Op(Enum):
     planes = 0
@@ -333,15 +309,25 @@ class Op(Enum):
     relu = 10
     tanh = 11
 
+_Steps = Sequence[tuple[Op, int, bool, Sequence[int], _Floats, _Floats, int]]
+
 class Program:
-    """A network for inference. conv/program.h has the fields of a step."""
+    """A network for inference. net/program.h has the fields of a step."""
 
     def __init__(
-        self,
-        size: int,
-        plane_count: int,
-        steps: Sequence[tuple[Op, int, bool, Sequence[int], _Floats, _Floats, int]],
-        outputs: Sequence[int],
+        self, size: int, plane_count: int, steps: _Steps, outputs: Sequence[int]
     ) -> None: ...
     def __call__(self, planes: NDArray[np.uint8]) -> list[_Floats]:
         """(n, numbers) for each output."""
+
+class Pass:
+    """One batch through a network and back. The answers do not depend on `threads`."""
+
+    def __init__(
+        self, size: int, plane_count: int, steps: _Steps, outputs: Sequence[int], threads: int
+    ) -> None: ...
+    def forward(self, planes: NDArray[np.uint8]) -> list[_Floats]:
+        """(n, numbers) for each output."""
+
+    def backward(self, of_outputs: Sequence[_Floats]) -> _Floats:
+        """From the outputs' gradients, those of each step's weights and bias, end to end."""

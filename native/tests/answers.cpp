@@ -2,7 +2,7 @@
 // so that scripts/emulate can compare two kinds of CPU.
 #include <cstdio>
 
-#include "../conv/program.h"
+#include "../net/pass.h"
 #include "../search/batch.h"
 
 using namespace kosumi;
@@ -57,34 +57,27 @@ void search(int size, Random& random) {
   print("search", size, visits);
 }
 
-void convolve(int size, int boards, int inputs, int outputs, Random& random) {
+void convolve(int size, int boards, int inner, int outputs, Random& random) {
   using conv::Op;
   const size_t points = size_t(boards) * size * size;
-  const auto in = noise(points * inputs, random), weights = noise(inputs * 9 * outputs, random, 0.1f);
-  const auto bias = noise(outputs, random), shift = noise(boards * outputs, random);
-  const auto skip = noise(points * outputs, random), gate = noise(points * outputs, random);
-  std::vector<float> out(points * outputs), sums(boards * outputs), gradient(weights.size());
-  const conv::Filter filter({size, inputs, outputs}, weights.data());
-  conv::convolve(filter, boards, in.data(), {bias.data(), shift.data(), skip.data(), nullptr, sums.data()}, out.data());
-  print("forward", size, out), print("sums", size, sums);
-  conv::convolve(filter, boards, in.data(), {nullptr, nullptr, nullptr, gate.data(), nullptr}, out.data());
-  print("backward", size, out);
-  conv::filter_gradient(filter.shape, boards, in.data(), skip.data(), gradient.data());
-  print("gradient", size, gradient);
-
-  const conv::Program program(size, 49, {
+  conv::Pass program(size, 49, {
       {Op::kPlanes, 64, true, {}, {}, {}, 49},
-      {Op::kConv, outputs, true, {0, -1, -1}, noise(64 * 9 * outputs, random, 0.1f), bias, 0},
-      {Op::kDense, 16, true, {1}, noise(outputs * 16, random), noise(16, random), 0},
-      {Op::kDense, 1, true, {2}, noise(16, random), noise(1, random), 0},
-      {Op::kMean, 16, false, {2}, {}, {}, 0},
-      {Op::kConcat, size * size + 16, false, {3, 4}, {}, {}, 0}}, {5});
+      {Op::kConv, outputs, true, {0, -1, -1}, noise(64 * 9 * outputs, random, 0.1f), noise(outputs, random), 0},
+      {Op::kMean, outputs, false, {1}, {}, {}, 0},
+      {Op::kDense, inner, false, {2}, noise(outputs * inner, random), noise(inner, random), 0},
+      {Op::kConv, inner, true, {1, 3, -1}, noise(outputs * 9 * inner, random, 0.1f), noise(inner, random), 0},
+      {Op::kConv, outputs, true, {4, -1, 1}, noise(inner * 9 * outputs, random, 0.1f), noise(outputs, random), 0},
+      {Op::kDense, 16, true, {5}, noise(outputs * 16, random), noise(16, random), 0},
+      {Op::kDense, 1, true, {6}, noise(16, random), noise(1, random), 0},
+      {Op::kMean, 16, false, {6}, {}, {}, 0},
+      {Op::kConcat, size * size + 16, false, {7, 8}, {}, {}, 0}}, {9}, conv::in_turn);
   std::vector<uint8_t> planes(points * 49);
   for (uint8_t& value : planes) value = random.below(4) == 0;
-  out.resize(points + boards * 16);
+  std::vector<float> out(points + boards * 16), gradient(program.parameter_count());
   float* const results[] = {out.data()};
-  program.run(boards, planes.data(), results);
-  print("net", size, out);
+  program.forward(boards, planes.data(), results);
+  program.backward(results, gradient.data());
+  print("net", size, out), print("gradient", size, gradient);
 }
 
 }  // namespace

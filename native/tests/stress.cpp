@@ -6,7 +6,7 @@
 #include <thread>
 
 #include "../search/batch.h"
-#include "../conv/program.h"
+#include "../net/pass.h"
 #include "../rollouts/pattern_fit.h"
 
 using namespace kosumi;
@@ -70,12 +70,18 @@ int check_tree(const Node& node) {
   return node.visits;
 }
 
+void on_two_threads(size_t count, const std::function<void(size_t)>& work) {
+  std::thread other([&] { for (size_t i = 1; i < count; i += 2) work(i); });
+  for (size_t i = 0; i < count; i += 2) work(i);
+  other.join();
+}
+
 // Arrays of exactly the size that each call needs, with tiles and chunks that do not come out even.
 void convolve_on(int size, int boards) {
   const int area = size * size, width = 16 + size % 3 * 16;
   using conv::Op;
   const auto small = [](int count) { return std::vector<float>(count, 0.01f); };
-  const conv::Program program(size, 49, {
+  conv::Pass program(size, 49, {
       {Op::kPlanes, 64, true, {}, {}, {}, 49},
       {Op::kConv, width, true, {0, -1, -1}, small(64 * 9 * width), small(width), 0},
       {Op::kMean, width, false, {1}, {}, {}, 0},
@@ -87,15 +93,18 @@ void convolve_on(int size, int boards) {
       {Op::kAdd, 1, true, {6, 7}, {}, {}, 0},
       {Op::kMean, 1, false, {8}, {}, {}, 0},
       {Op::kConcat, width + 1, false, {2, 9}, {}, {}, 0},
-      {Op::kDense, 3, false, {10}, small(3 * width + 3), small(3), 0}}, {8, 11});
+      {Op::kDense, 3, false, {10}, small(3 * width + 3), small(3), 0}}, {8, 11}, on_two_threads);
   const std::vector<uint8_t> planes(boards * area * 49, 1);
-  std::vector<float> points(boards * area), rest(boards * 3), gradient(width * 9 * width);
+  std::vector<float> points(boards * area), rest(boards * 3), gradient(program.parameter_count());
   float* const results[] = {points.data(), rest.data()};
   program.run(boards, planes.data(), results);
   check(points[0] > 0 && points[0] == points[(boards - 1) * area], "like boards get like answers");
-  const std::vector<float> ones(boards * area * width, 1);
-  conv::filter_gradient({size, width, width}, boards, ones.data(), ones.data(), gradient.data());
-  check(std::abs(gradient[4 * width] / (boards * area) - 1) < 0.05, "the centre's gradient counts the points");
+  const std::vector<float> inferred = points, ones(points.size(), 1);
+  program.forward(boards, planes.data(), results);
+  check(points == inferred, "training and inference agree");
+  const float* const of_outputs[] = {ones.data(), ones.data()};
+  program.backward(of_outputs, gradient.data());
+  check(gradient[0] > 0 && gradient.back() == boards, "the gradient reaches both ends");
 }
 
 }  // namespace

@@ -15,7 +15,7 @@ class NetModule(nn.Module):
         super().__init__()
         self.spec = spec
         self.winograd = False
-        """Whether the trunk may trade a little precision for speed on a CPU."""
+        """Whether it may trade a little precision for speed on a CPU."""
 
     def take(self, weights: Weights) -> None:
         self.load_state_dict({name: torch.tensor(t) for name, t in weights.tensors.items()})

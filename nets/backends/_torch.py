@@ -12,11 +12,10 @@ from kosumi.nets._architecture import describe
 from kosumi.nets._graph import Node, needed
 from kosumi.nets._spec import NetSpec
 from kosumi.nets._weights import Weights
-from kosumi.nets.backends._layers import Layer, trunk_layers
 from kosumi.nets.backends._module import NetModule
 from kosumi.nets.backends._own import OwnNet
 from kosumi.nets.backends._winograd import suits
-from kosumi.nets.backends._winograd_trunk import LayerTensors, run_trunk
+from kosumi.nets.backends._winograd_pass import run_pass
 from kosumi.support._errors import KosumiError
 
 _SCALARS = ("value", "score", "lead", "margin")
@@ -50,22 +49,6 @@ def _trainable(node: Node) -> nn.Module | nn.Parameter:
     return layer
 
 
-def _pools(layer: Layer) -> bool:
-    """Whether its shift is a dense layer on the mean of its own input."""
-    source = layer.shift.inputs[0] if layer.shift and layer.shift.op == "dense" else None
-    return bool(source and source.op == "mean" and source.inputs == layer.conv.inputs)
-
-
-@lru_cache(maxsize=256)
-def _fast_layers(spec: NetSpec) -> list[Layer]:
-    """The trunk's layers if `run_trunk` can train them, and otherwise none."""
-    layers = trunk_layers(describe(spec).values())
-    shifts = [layer.shift for layer in layers if layer.shift and not _pools(layer)]
-    skips = [layer.skip for layer in layers if layer.skip]
-    plain = not any(layer.conv.norm for layer in layers) and len(set(skips)) == len(skips)
-    return layers if plain and suits(spec) and not any(n.spatial for n in needed(shifts)) else []
-
-
 class _Step(NamedTuple):
     node: Node
     spent: list[Node]
@@ -75,8 +58,8 @@ class _Step(NamedTuple):
 
 
 @lru_cache(maxsize=256)
-def _schedule(wanted: tuple[Node, ...], known: tuple[Node, ...]) -> list[_Step]:
-    nodes = needed(wanted, known)
+def _schedule(wanted: tuple[Node, ...]) -> list[_Step]:
+    nodes = needed(wanted)
     reads = [(x, node) for node in nodes for x in node.inputs if x.spatial and x not in wanted]
     last_readers, counts = dict(reads), Counter(x for x, _ in reads)
     spare = {x for x in nodes if counts[x] == 1 and x.op in ("conv", "add")}
@@ -150,40 +133,15 @@ class Net(NetModule):
                 return inputs[0].relu_() if in_place else inputs[0].relu()
         return inputs[0].tanh()
 
-    def _evaluate(self, wanted: list[Node], planes: Tensor, known: dict[Node, Tensor]) -> None:
-        for node, spent, in_place in _schedule(tuple(wanted), tuple(known)):
+    def _evaluate(self, wanted: tuple[Node, ...], planes: Tensor) -> list[Tensor]:
+        known: dict[Node, Tensor] = {}
+        for node, spent, in_place in _schedule(wanted):
             known[node] = self._compute(
                 node, in_place, planes, *map(known.__getitem__, node.inputs)
             )
             for source in spent:
                 del known[source]
-
-    def _run_fast(self, layers: list[Layer], planes: Tensor, known: dict[Node, Tensor]) -> Tensor:
-        results, tensors = [layer.result for layer in layers], []
-        for layer in layers:
-            conv, pool, shift = self._part(layer.conv).conv, None, None
-            if layer.shift and _pools(layer):
-                dense = self._part(layer.shift)
-                pool, shift = dense.weight, dense.bias
-            elif layer.shift:
-                self._evaluate([layer.shift], planes, known)
-                shift = known[layer.shift]
-            skip = results.index(layer.skip) + 1 if layer.skip else None
-            shift = None if shift is None else shift.expand(len(planes), -1)
-            tensors.append(LayerTensors(conv.weight, conv.bias, pool, shift, skip))
-        return run_trunk(planes, tensors).permute(0, 3, 1, 2)
-
-    def _run_heads(self, trunk: Node, wanted: list[Node], known: dict[Node, Tensor]) -> None:
-        """Those that read each point of the trunk, in one product: it is large, and read once."""
-        heads = [n for n in needed(wanted, known) if n.name and n.inputs == (trunk,) and not n.norm]
-        parts = [self._part(n).conv if n.op == "conv" else self._part(n) for n in heads]
-        if parts:
-            kernel = torch.cat([part.weight.flatten(1) for part in parts])[:, :, None, None]
-            biases = [torch.zeros(len(p.weight)) if p.bias is None else p.bias for p in parts]
-            # As a convolution it takes half the time that it does as a matrix product.
-            together = torch.conv2d(known[trunk], kernel, torch.cat(biases))
-            pieces = together.split([node.width for node in heads], 1)
-            known.update(zip(heads, pieces, strict=True))
+        return [_points(known[node]) if node.spatial else known[node] for node in wanted]
 
     def forward(self, planes: Tensor) -> dict[str, Tensor]:
         size = planes.shape[1]
@@ -191,19 +149,14 @@ class Net(NetModule):
         nodes = {
             name: node for name, node in describe(spec).items() if name != "later" or self.training
         }
-        known: dict[Node, Tensor] = {}
-        wanted = list(nodes.values())
         fast = self.winograd and planes.device.type == "cpu" and planes.dtype == torch.uint8
-        if fast and (layers := _fast_layers(spec)):
-            with torch.autocast("cpu", enabled=False):  # converting would cost more than it saves
-                known[layers[-1].result] = self._run_fast(layers, planes, known)
-                self._run_heads(layers[-1].result, wanted, known)
-                self._evaluate(wanted, planes, known)
+        if fast and suits(spec) and not spec.batch_norm:
+            results = run_pass(tuple(nodes.values()), planes, dict(self.named_parameters()))
         else:
-            self._evaluate(wanted, planes, known)
-        outputs = {name: known[node] for name, node in nodes.items()}
+            results = self._evaluate(tuple(nodes.values()), planes)
+        outputs = dict(zip(nodes, results, strict=True))
         if "later" in outputs:
-            outputs["later"] = outputs["later"].flatten(2).float()
+            outputs["later"] = outputs["later"].mT.float()
         return {name: x[:, 0] if name in _SCALARS else x for name, x in outputs.items()}
 
     def start_from(self, weights: Weights) -> None:

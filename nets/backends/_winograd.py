@@ -11,6 +11,7 @@ from kosumi.nets._architecture import describe, for_play
 from kosumi.nets._graph import Node, needed
 from kosumi.nets._network import Answers, Network, Planes
 from kosumi.nets._spec import NetSpec
+from kosumi.nets._tensor_file import Arrays
 from kosumi.nets._weights import Weights
 from kosumi.nets.backends._layers import row_of, trunk_layers, weights_of
 
@@ -30,48 +31,49 @@ def suits(spec: NetSpec) -> bool:
     return bool(instructions()) and all(fit) and len(trunk_layers(outputs)) == len(wide)
 
 
-class _Steps:
-    """A graph as the steps of a native `Program`."""
+class Steps:
+    """A graph as the steps of a native `Program` or `Pass`."""
 
-    def __init__(self, weights: Weights, outputs: Sequence[Node]) -> None:
-        self.steps: list[Any] = []
-        self.places: dict[Node, int] = {}
-        self._tensors = weights.tensors
+    def __init__(self, outputs: Sequence[Node]) -> None:
+        self.nodes: list[Node] = []
+        """The node of each step. A whole layer goes by its convolution."""
+        self._inputs: list[list[int]] = []
+        self._places: dict[Node, int] = {}
         for layer in trunk_layers(outputs):
             sources = [layer.conv.inputs[0], layer.shift, layer.skip]
             self._compute([source for source in sources if source])
-            kernel, bias = weights_of(layer.conv, self._tensors)
-            padded = np.pad(kernel, ((0, 0), (0, -kernel.shape[1] % LANES), (0, 0), (0, 0)))
-            self._add(Op.conv, layer.result, sources, padded.transpose(1, 2, 3, 0), bias)
+            self._add(layer.conv, layer.result, sources)
         self._compute(outputs)
+        self.outputs = [self._places[node] for node in outputs]
 
-    def _add(
-        self,
-        op: Op,
-        node: Node,
-        sources: Sequence[Node | None] = (),
-        weights: np.ndarray = _NOTHING,
-        bias: np.ndarray = _NOTHING,
-        plane: int = 0,
-    ) -> None:
-        inputs = [self.places[source] if source else -1 for source in sources]
-        width = node.width + (-node.width % LANES if op is Op.planes else 0)
-        self.places[node] = len(self.steps)
-        self.steps.append((op, width, node.spatial, inputs, weights.ravel(), bias, plane))
+    def _add(self, node: Node, result: Node, sources: Sequence[Node | None]) -> None:
+        self._inputs.append([self._places[source] if source else -1 for source in sources])
+        self._places[result] = len(self.nodes)
+        self.nodes.append(node)
 
     def _compute(self, wanted: Sequence[Node]) -> None:
-        for node in needed(wanted, self.places):
-            if node.op in ("conv", "dense"):
-                kernel, bias = weights_of(node, self._tensors)
-                self._add(Op.dense, node, node.inputs, kernel[:, :, 0, 0].T, bias)
-            elif node.op in ("constant", "parameter"):
-                self._add(Op.constant, node, weights=row_of(node, self._tensors))
-            elif node.op in ("planes", "fact"):
-                self._add(
-                    Op[node.op], node, plane=int(node.numbers[0] if node.numbers else node.width)
-                )
-            else:
-                self._add(Op[node.op], node, node.inputs)
+        for node in needed(wanted, self._places):
+            self._add(node, node, node.inputs)
+
+    def filled(self, tensors: Arrays) -> list[Any]:
+        """With these weights."""
+        steps = []
+        for node, inputs in zip(self.nodes, self._inputs, strict=True):
+            op, width, weights, bias, plane = node.op, node.width, _NOTHING, _NOTHING, 0
+            if op in ("conv", "dense"):
+                op = "conv" if node.kernel > 1 else "dense"
+                weights, bias = weights_of(node, tensors)
+                if op == "conv" and (missing := -weights.shape[1] % LANES):
+                    weights = np.pad(weights, ((0, 0), (0, missing), (0, 0), (0, 0)))
+                weights = weights.transpose(0, 2, 3, 1).ravel()
+            elif op in ("constant", "parameter"):
+                op, weights = "constant", row_of(node, tensors)
+            elif op == "planes":
+                plane, width = width, width + -width % LANES
+            elif op == "fact":
+                plane = int(node.numbers[0])
+            steps.append((Op[op], width, node.spatial, inputs, weights, bias, plane))
+        return steps
 
 
 class WinogradNetwork(Network):
@@ -80,10 +82,10 @@ class WinogradNetwork(Network):
     def __init__(self, weights: Weights, outputs: Sequence[str], score_weight: float = 0) -> None:
         self.spec = spec = weights.spec
         nodes = for_play(spec, tuple(outputs), score_weight)
-        steps = _Steps(weights, list(nodes.values()))
-        places = [steps.places[node] for node in nodes.values()]
-        self._names = list(nodes)
-        self._program = Program(spec.board_size, plane_count(spec.planes), steps.steps, places)
+        steps, self._names = Steps(list(nodes.values())), list(nodes)
+        self._program = Program(
+            spec.board_size, plane_count(spec.planes), steps.filled(weights.tensors), steps.outputs
+        )
 
     def __call__(self, planes: Planes) -> Answers:
         return Answers.of(self._names, self._program(planes))
