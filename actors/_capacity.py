@@ -44,7 +44,7 @@ def learner_cpus(resources: Resources) -> int:
 
 def _reserved_gpus(resources: Resources) -> float:
     learners = resources.learners * (resources.gpus_per_learner or 0)
-    return learners + resources.evaluators * resources.gpus_per_evaluator
+    return learners + (resources.evaluators or 0) * resources.gpus_per_evaluator
 
 
 def _room_for_actors(resources: Resources) -> int:
@@ -87,22 +87,44 @@ def _can_grow() -> bool:
     return ray.get(on_head(_has_autoscaler).remote())
 
 
-def fitted(resources: Resources) -> Resources:
-    """As the learners can really be run here."""
-    changes: dict[str, Any] = {}
-    total, gpus = ray.cluster_resources(), resources.gpus_per_learner
-    if gpus and (sys.platform == "darwin" or any(map(_APPLE.fullmatch, total))):
-        if resources.learners or resources.actors_per_learner:
+def _free_gpus(own_gpu_works: bool) -> int:
+    """Ray counts the cards of the driver's machine even if torch cannot use them."""
+    free = ray.available_resources().get("GPU", 0)
+    if free and not own_gpu_works:
+        here = ray.get_runtime_context().get_node_id()
+        free -= sum(node["Resources"].get("GPU", 0) for node in _nodes() if node["NodeID"] == here)
+    return max(0, int(free))
+
+
+def fitted(resources: Resources, own_gpu_works: bool = True) -> Resources:
+    """As the learners and the evaluators can really be run here."""
+    total, free = ray.cluster_resources(), _free_gpus(own_gpu_works)
+    learners, gpus = resources.learners, resources.gpus_per_learner
+    if (learners or resources.actors_per_learner) and (gpus or (gpus is None and free)):
+        if sys.platform == "darwin" or any(map(_APPLE.fullmatch, total)):
             log.warning("RLlib's learners cannot use an Apple GPU, so they use the CPU")
             gpus = 0
-    if resources.actors_per_learner and not resources.learners:
+        elif gpus is None and learners > free:
+            log.warning(
+                "%d learners need a GPU each, and Ray has %d free, so they learn on CPUs. Without "
+                "resources.learners the driver learns on its GPU, which is likely to be faster",
+                learners,
+                free,
+            )
+        elif gpus is None:
+            gpus = 1
+    if resources.actors_per_learner and not learners:
         cpus = resources.threads_per_learner or 1
         group = cpus + resources.actors_per_learner * resources.threads_per_actor
         most = min(int(total.get("CPU", 0) // group), _places(cpus, 1 if gpus else 0))
-        changes["learners"] = most if most > 1 else 0
-    if gpus and changes.get("learners", resources.learners) > 1:
+        learners, gpus = (most, gpus) if most > 1 else (0, resources.gpus_per_learner)
+    if gpus and learners > 1:
         gpus = 1  # NCCL refuses two ranks on one GPU, and a learner uses no second one
-    return resources.model_copy(update=changes | {"gpus_per_learner": gpus})
+    if (evaluators := resources.evaluators) is None:
+        spare = 0 if resources.gpus_per_actor else int(free - learners * (gpus or 0))
+        evaluators = max(0, spare) if resources.gpus_per_evaluator else 0
+    changes = {"learners": learners, "gpus_per_learner": gpus, "evaluators": evaluators}
+    return resources.model_copy(update=changes)
 
 
 def _shortage(resources: Resources, needs_actors: bool) -> str | None:

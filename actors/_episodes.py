@@ -55,7 +55,7 @@ class Diary:
     def __init__(self, pupil: Pupil, player: Player, terms: Terms) -> None:
         self._pupil, self._player, self.random = pupil, player, np.random.default_rng(terms.seed)
         outputs = POLICY if pupil.config.form == "paper" else BOTH
-        self._network = player.network(pupil.latest, outputs, pupil.config.score_weight)
+        self._network = player.network(pupil.latest, outputs, pupil.config.score_weight, later=True)
         shape = (terms.games, Game(terms.size).max_moves)
         self._values = np.full(shape, np.nan, np.float32)  # for Black
         self._log_chances = np.full(shape, np.nan, np.float32)

@@ -20,6 +20,7 @@ _KEPT_NETWORKS = 24
 _BUILDS_PER_CALIBRATION = 8
 _BUILDS_PER_CHECK = 32
 _CALIBRATION_POINTS = 6000
+_EVALUATOR_SECONDS = 60
 _SLACK = 2.5  # self-play is noisy by design, and gains more from speed than from precision
 
 
@@ -54,6 +55,8 @@ class Done:
     """Seconds that the actor waited before this job."""
     cpu: float = 0.0
     """The actor's CPU-seconds since its last job ended."""
+    warning: str | None = None
+    """Why it did not use a GPU that it was meant to. Nobody sees an actor's own log."""
 
 
 class Player:
@@ -65,18 +68,34 @@ class Player:
         self._builds: Counter[NetSpec] = Counter()
         self._free_since: float | None = None
         self._cpu = 0.0
+        self._warning: str | None = None
         self.ongoing: dict[Any, Any] = {}
         """Games that a job left unfinished, under a key that the next job of its kind knows."""
 
     def ready(self) -> None:
         """Answers once the actor has started."""
+        self._check_evaluator()
+
+    def _check_evaluator(self) -> None:
+        """An actor's own core is better than one that all of them share."""
+        import ray
+
+        try:
+            if self._evaluator:
+                self._warning = ray.get(
+                    self._evaluator.failure.remote(), timeout=_EVALUATOR_SECONDS
+                )
+        except ray.exceptions.GetTimeoutError:
+            self._warning = "the evaluator gets no GPU from Ray, so the CPU is used"
+        if self._warning:
+            self._evaluator = None
 
     def close(self) -> None:
         """End what the jobs have left running, such as engines."""
         for thing in self.ongoing.values():
             getattr(thing, "close", lambda: None)()
 
-    def run(self, job: Job) -> tuple[Any, str, float, float, float]:
+    def run(self, job: Job) -> tuple[Any, str, float, float, float, str | None]:
         """The fields of `Done` after the first."""
         import ray  # late, as a player in this process needs none
 
@@ -86,12 +105,17 @@ class Player:
         self._free_since = time.monotonic()
         before, self._cpu = self._cpu, time.process_time()
         host = ray.util.get_node_ip_address()
-        return result, host, self._free_since - start, idle, self._cpu - before
+        return result, host, self._free_since - start, idle, self._cpu - before, self._warning
 
-    def network(self, version: Version, outputs: Sequence[str], score_weight: float = 0) -> Network:
-        key = (version.name, version.step, tuple(outputs), score_weight)
+    def network(
+        self, version: Version, outputs: Sequence[str], score_weight: float = 0, later: bool = False
+    ) -> Network:
+        """With `later`, an evaluator may answer with a later version of the same name."""
+        key = (version.name, version.step, tuple(outputs), score_weight, later)
         network = self._networks.pop(key, None)
-        self._networks[key] = network or self.build(version, outputs, score_weight, young=False)
+        self._networks[key] = network or self.build(
+            version, outputs, score_weight, young=False, later=later
+        )
         if len(self._networks) > _KEPT_NETWORKS:
             self._networks.popitem(last=False)
         return self._networks[key]
@@ -103,18 +127,29 @@ class Player:
         score_weight: float = 0,
         young: bool = True,
         size: int | None = None,
+        later: bool = False,
     ) -> Network:
         """As `network`, but not kept, and perhaps for a board of another `size`. A `young` net may
         have started from random weights."""
         weights = version.weights()
         weights = weights.on(size := size or weights.spec.board_size)
         score_weight *= weights.spec.territory
-        if self._evaluator and not isinstance(version.source, Weights):
-            wanted = Wanted(version.source, tuple(outputs), score_weight, size)
-            return SharedNetwork(self._evaluator, weights.spec, wanted)
-        if (gpu := self._resources.gpus_per_actor > 0) or weights.spec.factory:
-            return TorchNetwork(weights, outputs, score_weight, gpu)
         reduced, threads = self._resources.int8, self._resources.threads_per_actor
+        if self._evaluator:
+            self._check_evaluator()
+        if self._evaluator and not isinstance(version.source, Weights):
+            follows = (version.name, version.step) if later else None
+            wanted = Wanted(version.source, tuple(outputs), score_weight, size, follows)
+            return SharedNetwork(self._evaluator, weights.spec, wanted)
+        if self._resources.gpus_per_actor and not self._warning:
+            from kosumi.nets.backends._device import why_no_gpu
+
+            network = TorchNetwork(weights, outputs, score_weight, True, reduced)
+            self._warning = why_no_gpu()
+            if not self._warning:
+                return network
+        if weights.spec.factory:
+            return TorchNetwork(weights, outputs, score_weight, gpu=False)
         if reduced and threads == 1 and _winograd.suits(weights.spec):
             return _winograd.WinogradNetwork(weights, outputs, score_weight)
         plan = self._plan(weights, outputs, young) if reduced else Plan()

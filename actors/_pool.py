@@ -78,6 +78,7 @@ class ActorPool:
         self._checked = -float("inf")
         self._heard = time.monotonic()
         self._deaths_in_a_row = 0
+        self._warned: set[str] = set()
         self.replaced = 0
 
     @property
@@ -163,6 +164,9 @@ class ActorPool:
             return None
         seat.jobs = deque(other for other in seat.jobs if other is not job)
         done = Done(job, *answer)
+        if done.warning and done.warning not in self._warned:
+            self._warned.add(done.warning)
+            log.warning("for the actors, %s", done.warning)
         self._patience = max(self._patience, 5 * done.busy * timed)
         self._deaths_in_a_row = 0
         return done
@@ -203,6 +207,7 @@ class ActorPool:
         if not (count := self._resources.evaluators):
             return None
         if len(self._evaluators) < count:
-            self._evaluators.append(self._evaluator.remote(self._resources.gpus_per_evaluator > 0))
+            gpu = self._resources.gpus_per_evaluator > 0
+            self._evaluators.append(self._evaluator.remote(gpu, self._resources.int8))
         self._hired += 1
         return self._evaluators[(self._hired - 1) % count]

@@ -92,10 +92,10 @@ class _Hall:
         self._early_settings = settings_of(job.config, self._nets, self_play=True, early=True)
         self._cache = Cache(job.terms.size, _CACHE_ENTRIES)
         self._batch = Batch(*self._nets.plane_kinds(), seed=job.terms.seed)
-        self._tables = [self._new_table() for _ in range(job.terms.games)]
+        self._tables: list[_Table] = []
 
     def _build(self, job: SelfPlay) -> tuple[Nets, int]:
-        build = partial(self._player.build, size=job.terms.size)
+        build = partial(self._player.build, size=job.terms.size, later=True)
         return nets_of(build, job.nets, job.config), job.nets[0].step
 
     def _take_new_weights(self, job: SelfPlay) -> None:
@@ -177,16 +177,16 @@ class _Hall:
         end = time.monotonic() + job.seconds
         while time.monotonic() < end:
             self._take_new_weights(job)
+            self._tables += [self._new_table() for _ in range(job.terms.games - len(self._tables))]
             finished = self._batch.gather_each([table.search for table in self._tables])
             planes = self._batch.planes()
             self._batch.deliver(*self._nets.answer(*planes))
             evaluations += len(planes[0])
-            for index in finished:
+            for index in sorted(finished, reverse=True):
                 table = self._tables[index]
                 simulations += table.search.simulations
                 if self._play_move(table, job.resign_below):
-                    ended.append(table)
-                    self._tables[index] = self._new_table()
+                    ended.append(self._tables.pop(index))
         lows = [
             (table.lows.get(table.result, min(table.lows.values())), min(table.lows.values()))
             for table in ended

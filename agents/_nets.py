@@ -24,7 +24,8 @@ class NetOptions(Seeded):
     symmetries: Literal[1, 8] = 1
     """8 averages each evaluation over all the board's symmetries."""
     backend: Backend = "auto"
-    """`auto` takes the fastest way that agrees with fp32. `torch` uses a GPU if any."""
+    """`auto` takes the fastest way that agrees with fp32, which for a search may be the GPU.
+    `torch` always uses a GPU if there is one."""
     factory: str | None = None
     """`MODULE:NAME` of [your own net](extending.md#a-net). Its weights are refused without it."""
 
@@ -49,8 +50,11 @@ class NetOptions(Seeded):
         return weights
 
     def network(self, weights: Weights, outputs: Sequence[str], score_weight: float = 0) -> Network:
-        network = prepare(weights, outputs, score_weight, self.backend)
+        network = self._prepared(weights, outputs, score_weight)
         return Ensemble(network) if self.symmetries == 8 else network
+
+    def _prepared(self, weights: Weights, outputs: Sequence[str], score_weight: float) -> Network:
+        return prepare(weights, outputs, score_weight, self.backend)
 
 
 def require_size(games: Sequence[Game], size: int) -> None:

@@ -1,7 +1,9 @@
 """Running a tournament: play what is missing, store each game, rate them all."""
 
 import json
+import math
 import sys
+import time
 from collections.abc import Callable
 from contextlib import ExitStack, closing
 from pathlib import Path
@@ -28,15 +30,19 @@ class TournamentResults(Results):
 
 
 def run_tournament(
-    config: TournamentConfig, progress: Callable[[int, int], object] | None = None
+    config: TournamentConfig,
+    progress: Callable[[int, int], object] | None = None,
+    seconds: float = math.inf,
 ) -> TournamentResults:
     """Play the games that `config.out` lacks, write the reports there, and return the results.
 
     It uses the Ray that is running in this process, or else starts one for the length of the
     call; with `workers=0` it needs none. `progress(games done, games planned)` is called once
-    the players are ready, and again whenever games have been stored. Raises ValueError with the
-    reason if a player cannot be loaded or the folder belongs to a different tournament.
+    the players are ready, and again whenever games have been stored. The first games to end after
+    `seconds` are the last. Raises ValueError with the reason if a player cannot be loaded or the
+    folder belongs to a different tournament.
     """
+    end = time.monotonic() + seconds
     with ExitStack() as held:
         store = held.enter_context(Store(config.out, config)) if config.out else None
         games = store.load() if store else {}
@@ -45,7 +51,7 @@ def run_tournament(
         if wanted and not (test and test.catch_up(games)):
             if store:
                 store.check_weights()
-            _play(config, wanted, games, store, test, progress or (lambda *_: None))
+            _play(config, wanted, games, store, test, progress or (lambda *_: None), end)
         if test:
             test.catch_up(games)
         results = TournamentResults(
@@ -63,6 +69,7 @@ def _play(
     store: Store | None,
     test: SequentialTest | None,
     progress: Callable[[int, int], object],
+    end: float,
 ) -> None:
     """Adds the `wanted` games to `games`, or as many of them as the test needs."""
     shared = {"size", "komi", "handicap", "sims", "seconds", "resign", "timeout", "seed", "rules"}
@@ -86,7 +93,7 @@ def _play(
                     store.add(played)
                 games[played.fixture] = played
             progress(len(games), planned)
-            if test and test.catch_up(games):
+            if (test and test.catch_up(games)) or (finished and time.monotonic() > end):
                 return
 
 

@@ -1,8 +1,12 @@
-"""Sharing a run's `minutes` among its stages."""
+"""What follows from a run's budget: the stages' shares of it, and the row of `by_budget`."""
 
+import math
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+from kosumi.configs._keys import keys_of, nest
+from kosumi.configs._model import validate
+from kosumi.configs._net import NetConfig
 from kosumi.configs._stages import TIMED_STAGES, StageConfig
 from kosumi.configs._train import TrainConfig, own_stages
 from kosumi.support._errors import KosumiError
@@ -37,3 +41,22 @@ def share_minutes(config: TrainConfig, layers: Sequence[Mapping[str, Any]]) -> d
     timed = all(own[name] for name in free)
     weights = {name: own[name] if timed else _USUAL_SHARES.get(name, 0.25) for name in free}
     return {f"{name}.minutes": left * w / sum(weights.values()) for name, w in weights.items()}
+
+
+def minutes_of(config: TrainConfig) -> float:
+    """0 for a run that counts steps alone."""
+    stages = (getattr(config, name) for name in TIMED_STAGES if name in config.stages)
+    return config.minutes or sum(stage.minutes or 0 for stage in stages)
+
+
+def sized(config: TrainConfig, hours: float, shape: NetConfig | None = None) -> TrainConfig:
+    """With its nearest row of `by_budget` in force, or with no `hours` none. The keys of `net` that
+    any row would change are taken from `shape`, if it is given."""
+    keys: dict[str, Any] = keys_of(config) | {"by_budget": []}
+    if hours:
+        keys |= min(config.by_budget, key=lambda row: abs(math.log(row["core_hours"] / hours)))
+        keys["core_hours"] = hours
+    if shape:
+        chosen = {key for row in config.by_budget for key in row}
+        keys |= {f"net.{name}": value for name, value in shape if f"net.{name}" in chosen}
+    return validate(TrainConfig, nest(keys), f"the config for {hours:.3g} core-hours")

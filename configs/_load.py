@@ -6,11 +6,12 @@ from pathlib import Path
 from typing import Any
 
 from kosumi.configs._budgets import share_minutes
-from kosumi.configs._model import Section, validate
+from kosumi.configs._keys import flatten, keys_of, nest
+from kosumi.configs._model import validate
 from kosumi.configs._train import TrainConfig, own_stages
 from kosumi.configs._upgrade import upgrade
 from kosumi.support._errors import KosumiError, nearest
-from kosumi.support._files import MAX_YAML_DEPTH, parse_yaml, read_yaml
+from kosumi.support._files import parse_yaml, read_yaml
 
 _PRESETS = Path(__file__).parent / "presets"
 _TEXT_KEYS = (
@@ -20,40 +21,11 @@ _TEXT_KEYS = (
     "sizes",
     "net.factory",
 )  # which YAML would misread
-_MAX_KEYS = 1000
 
 
 def presets() -> list[str]:
     """The names that `load` takes."""
     return sorted(path.stem for path in _PRESETS.glob("*.yaml"))
-
-
-def flatten(values: Mapping[Any, Any], prefix: str = "") -> dict[str, Any]:
-    """Nested sections as dotted keys."""
-    flat: dict[str, Any] = {}
-    for key, value in values.items():
-        name = prefix + str(key).strip()
-        if name.count(".") > MAX_YAML_DEPTH:
-            raise KosumiError(f"a config has at most {MAX_YAML_DEPTH} levels of nesting")
-        flat |= flatten(value, f"{name}.") if isinstance(value, dict) else {name: value}
-        if len(flat) > _MAX_KEYS or len(name) > _MAX_KEYS:
-            raise KosumiError(f"a config holds at most {_MAX_KEYS} keys")
-    return flat
-
-
-def nest(flat: Mapping[str, Any]) -> dict[str, Any]:
-    nested: dict[str, Any] = {}
-    for key, value in flat.items():
-        if value is None and isinstance(getattr(TrainConfig(), key, None), Section):
-            continue  # a heading with nothing under it
-        *sections, leaf = key.split(".")
-        target = nested
-        for section in sections:
-            target = target.setdefault(section, {})
-            if not isinstance(target, dict):
-                raise KosumiError(f"'{section}' is given both as a value and as a section")
-        target[leaf] = value
-    return nested
 
 
 def _read(source: str, depth: int = 0) -> list[dict[str, Any]]:
@@ -112,10 +84,24 @@ def load(
     """
     pairs = overrides if isinstance(overrides, Mapping) else dict(map(_parse_override, overrides))
     layers = [*_read(str(source)), flatten(pairs)]
+    config = _resolve(layers, f"config '{source}'")
+    if not config.by_budget:
+        return config
+    # A row is chosen only when the run starts. So each becomes its difference from this config.
+    at = max(number for number, layer in enumerate(layers) if "by_budget" in layer)
+    usual, rows = keys_of(config), []
+    for row in map(flatten, config.by_budget):
+        hours = row.pop("core_hours")
+        whole = {key: layers[at][key] for key in {"minutes"} & layers[at].keys() - row.keys()}
+        with_row = [*layers[: at + 1], row, whole, *layers[at + 1 :]]
+        keys = keys_of(_resolve(with_row, f"config '{source}', for {hours:g} core-hours"))
+        changed = {key: value for key, value in keys.items() if value != usual.get(key)}
+        rows.append({"core_hours": hours, "minutes": config.minutes} | changed)
+    return config.model_copy(update={"by_budget": rows})
+
+
+def _resolve(layers: list[dict[str, Any]], name: str) -> TrainConfig:
     layers = _with_own_keys(layers)
-
-    def checked(values: dict[str, Any]) -> TrainConfig:
-        return validate(TrainConfig, nest(values), f"config '{source}'")
-
     values: dict[str, Any] = reduce(_merge, layers, {})
-    return checked(_merge(values, share_minutes(checked(values), layers)))
+    shares = share_minutes(validate(TrainConfig, nest(values), name), layers)
+    return validate(TrainConfig, nest(_merge(values, shares)), name)

@@ -98,7 +98,8 @@ class Playing(Optimising):
     """A stage that learns from the actors' games."""
 
     parallel_games: int = Field(default=64, ge=1)
-    """Games that one actor plays at once."""
+    """Games that one actor plays at once. In our stages fewer, if a game would otherwise last more
+    than a fifteenth of the stage's `minutes`."""
 
 
 class StageConfig(Playing):
@@ -211,7 +212,8 @@ class ValueConfig(Playing):
     positions_per_game: int = Field(default=16, ge=0)
     """Taken from each game after its random move. 1 is the paper's rule; 0 takes them all."""
     games: int | None = Field(default=None, ge=2)
-    """Make this many games first. Without it, actors add games for as long as the stage runs."""
+    """Make this many games first, in at most half of the stage's `minutes`. Without it, actors add
+    games for as long as the stage runs."""
     window_games: int = Field(default=200_000, ge=100)
     """Without `games`, the latest games that are kept."""
     opening_span: float = Field(default=0.7, gt=0, le=2)
@@ -281,7 +283,7 @@ class ZeroConfig(Varied):
     records_share: float = Field(default=0, ge=0, lt=1)
     """The share of each batch drawn from the records, so that a warm start is not forgotten."""
     min_games: int = Field(default=128, ge=1)
-    """Games in the window before learning starts."""
+    """Games in the window before learning starts. It waits for at most 15% of its `minutes`."""
     publish_every: int = Field(default=16, ge=1)
     """Steps between offering the actors new weights."""
     gate_games: int = Field(default=0, ge=0)

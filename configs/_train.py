@@ -38,8 +38,9 @@ class Resources(Section):
     """Inference threads, and so CPUs, of each actor."""
     gpus_per_actor: float = Field(default=0, ge=0)
     """May be a part of one."""
-    evaluators: int = Field(default=0, ge=0)
-    """Processes that run the nets for all the actors, in large batches. With 0 the actors do."""
+    evaluators: int | None = Field(default=None, ge=0)
+    """Processes that run the nets for all the actors, in large batches. By default one for each
+    GPU that no learner process takes. With 0 the actors run their own."""
     gpus_per_evaluator: float = Field(default=1, ge=0, le=1)
     """May be a part of one."""
     learners: int = Field(default=0, ge=0)
@@ -49,13 +50,13 @@ class Resources(Section):
     threads_per_learner: int | None = Field(default=None, ge=1)
     """By default 1, but the driver takes every core that actors leave, and at least a third."""
     gpus_per_learner: float | None = Field(default=None, ge=0)
-    """A lone learner may take a part of one. By default the driver uses a GPU if it has one."""
+    """A lone learner may take a part of one. By default each uses a GPU, if there are enough."""
     batch_threads: int | None = Field(default=None, ge=0)
     """Threads that make batches ahead. By default up to 8; one if the driver learns on its CPUs."""
     bf16: bool = True
     """Train in 16 bits where that is faster: bf16, or int16 convolutions with AVX2 or NEON."""
     int8: bool = True
-    """Play in int8 or int16, where that is faster and agrees with fp32."""
+    """Play in int8 or int16 where that is faster and agrees with fp32, and in fp16 on a GPU."""
     hang_seconds: float = Field(default=45, gt=0)
     """An actor is replaced when a job takes this long, and five times as long as any before."""
 
@@ -103,6 +104,12 @@ class TrainConfig(Section):
     minutes: float | None = Field(default=None, gt=0)
     """The whole run's time, which replaces the preset's budgets. Stages share it as they shared
     the preset's, except those that are given a budget of their own."""
+    by_budget: list[dict[str, Any]] = Field(default_factory=list, max_length=16)
+    """Rows of keys, each with the `core_hours` that it suits. A run takes the nearest row, and then
+    the keys that you give."""
+    core_hours: float | None = Field(default=None, gt=0)
+    """What `by_budget` goes by. By default the run's time on this machine's cores, where a GPU
+    counts as many. It is stored, so that a run carries on alike on any machine."""
     data: list[str] = Field(default_factory=list)
     """Records: files, folders or archives. By default the bundled 9×9 games."""
     filters: Filters = Filters()
@@ -171,6 +178,9 @@ class TrainConfig(Section):
     def _fits_together(self) -> Self:
         if self.net.pooling and (self.net.trunk == "plain" or self.net.depth < 2):
             raise ValueError("net.pooling needs net.trunk=residual and a net.depth of 2 or more")
+        for row in self.by_budget:
+            if not (isinstance(hours := row.get("core_hours"), int | float) and hours > 0):
+                raise ValueError("each row of by_budget needs its core_hours, above 0")
         for name in ("sl", "value", "zero"):
             if name in self.stages and getattr(self, name).batch < self.resources.learners:
                 raise ValueError(f"{name}.batch is too small to share among resources.learners")

@@ -14,10 +14,12 @@ from ray.rllib.core.learner.torch.torch_learner import TorchLearner
 from ray.rllib.core.rl_module.torch import TorchRLModule
 from torch import Tensor, nn
 
+from kosumi._native import plane_count
 from kosumi.learners._muon import Muon
+from kosumi.nets._packing import padded_rows
 from kosumi.nets._tensor_file import Arrays
 from kosumi.nets._weights import Weights
-from kosumi.nets.backends._device import mixed_precision
+from kosumi.nets.backends._device import CPU, mixed_precision, unpack
 from kosumi.nets.backends._module import NetModule
 from kosumi.nets.backends._torch import net_of
 from kosumi.support._memory import keep_freed_memory
@@ -53,6 +55,10 @@ class NetsModule(TorchRLModule):
 
 
 class StageLearner(TorchLearner):
+    """A step never waits for its device: the figures stay there until they are asked for."""
+
+    _unread: list[Tensors]
+
     @property
     def stage(self) -> Any:
         """The stage's section of the config."""
@@ -106,8 +112,10 @@ class StageLearner(TorchLearner):
             rest = {name: p for name, p in named.items() if p not in taken}
             groups = self._groups(rest, stage.weight_decay)
             optimizers["adamw"] = torch.optim.AdamW(groups, stage.lr, (0.9, 0.98), fused=True)
-        self._optimizers = optimizers
+        self._optimizers, self._unread = optimizers, []
         for name, optimizer in optimizers.items():
+            if self._device == CPU:  # this check of torch's starts CUDA, wherever the weights are
+                optimizer._accelerator_graph_capture_health_check = lambda: None  # type: ignore[method-assign]
             params = [p for group in optimizer.param_groups for p in group["params"]]
             self.register_optimizer(
                 module_id=module_id, optimizer_name=name, optimizer=optimizer, params=params
@@ -125,7 +133,7 @@ class StageLearner(TorchLearner):
         if l2 := getattr(self.stage, "l2", 0):
             figures["loss"] = figures["loss"] + l2 * self.squared_parameters()
         for name, figure in figures.items():
-            self._figures[name] += share * float(figure.detach())
+            self._figures[name] = self._figures.get(name, 0) + share * figure.detach().float()
         # Data-parallel learners wait for a gradient of every head, used by this loss or not.
         return share * figures["loss"] + sum(0 * output.sum() for output in fwd_out.values())
 
@@ -139,7 +147,7 @@ class StageLearner(TorchLearner):
         rows, module = batch[MODULE], self.module[MODULE]
         count = len(rows["planes"])
         pieces = math.ceil(count / self._piece_rows(rows["planes"].shape[1]))
-        self._figures: dict[str, float] = defaultdict(float)
+        self._figures: Tensors = {}
         for optimizer in self._optimizers.values():
             optimizer.zero_grad()
         for index in range(pieces):
@@ -153,21 +161,45 @@ class StageLearner(TorchLearner):
         return {}, {MODULE: self._figures["loss"]}, {}
 
     def apply_gradients(self, gradients_dict: Any) -> None:
-        """A step whose gradient is not finite is skipped, so that it cannot spoil the weights."""
-        limit = float("inf") if self.stage.optimizer == "sgd" else _MAX_GRADIENT_NORM
+        """A gradient that is not finite is dropped, so that it cannot spoil the weights."""
         gradients = [p.grad for p in self._params.values() if p.grad is not None]
-        norm = float(total := nn.utils.get_total_norm(gradients))
-        if norm > limit:
-            nn.utils.clip_grads_with_norm_(self._params.values(), limit, total)
-        self._figures["gradient_norm"] = norm
+        self._figures["gradient_norm"] = norm = nn.utils.get_total_norm(gradients)
         if biases := [bias.grad for bias in self._unit_biases if bias.grad is not None]:
-            self._figures["dead_units"] = float((torch.cat(biases) == 0).float().mean())
-        if np.isfinite(norm):
-            for optimizer in self._optimizers.values():
-                optimizer.step()
+            self._figures["dead_units"] = (torch.cat(biases) == 0).float().mean()
+        limit = math.inf if self.stage.optimizer == "sgd" else _MAX_GRADIENT_NORM
+        if self._device != CPU:
+            torch._foreach_mul_(gradients, (limit / norm).clamp(max=1) * norm.isfinite())
+            for gradient in gradients:
+                gradient.nan_to_num_(0)
+        elif not norm.isfinite():
+            return
+        elif norm > limit:
+            torch._foreach_mul_(gradients, limit / norm)
+        for optimizer in self._optimizers.values():
+            optimizer.step()
 
-    def update(self, *args: Any, **kwargs: Any) -> dict[str, Any]:
-        return {**super().update(*args, **kwargs), FIGURES: self._figures}
+    def _send(self, array: np.ndarray) -> Tensor:
+        tensor = torch.from_numpy(array if array.flags.writeable else array.copy())
+        tensor = tensor.float() if tensor.dtype == torch.float64 else tensor
+        if self._device.type == "cuda":
+            return tensor.pin_memory().to(self._device, non_blocking=True)
+        return tensor.to(self._device)
+
+    def update(self, *, training_data: Any, timesteps: dict[str, Any], **_: Any) -> dict[str, Any]:
+        """RLlib's own takes longer over its metrics than a GPU does over a small step. With
+        `report` among the `timesteps`, it returns each step's figures since the last report."""
+        rows = {key: self._send(array) for key, array in training_data.batch[MODULE].items()}
+        if rows["planes"].ndim == 2:
+            spec = cast(NetModule, next(iter(self.nets.values()))).spec
+            rows["planes"] = unpack(rows["planes"], plane_count(spec.planes))
+        self.before_gradient_based_update(timesteps=timesteps)
+        self._update({MODULE: rows})
+        self._unread.append(self._figures)
+        if not timesteps["report"]:
+            return {FIGURES: []}
+        steps, self._unread = self._unread, []
+        numbers = iter(torch.stack([x for step in steps for x in step.values()]).tolist())
+        return {FIGURES: [dict(zip(step, numbers, strict=False)) for step in steps]}
 
     def squared_parameters(self) -> Tensor:
         return torch.stack([p.square().sum() for p in self.nets.parameters()]).sum()
@@ -179,11 +211,15 @@ class StageLearner(TorchLearner):
 
     @torch.no_grad()
     def predict(self, name: str, planes: np.ndarray) -> Arrays:
-        net = self.nets[name].eval()
+        net, count = self.nets[name].eval(), len(planes)
+        if self._device != CPU:
+            planes = planes.take(range(padded_rows(count)), 0, mode="wrap")
         with mixed_precision(self._device, self.config.learner_config_dict["resources"].bf16):
             parts = [net(p) for p in torch.tensor(planes).to(self._device).split(_PREDICTION_BATCH)]
         net.train()
-        return {key: torch.cat([part[key] for part in parts]).cpu().numpy() for key in parts[0]}
+        return {
+            key: torch.cat([part[key] for part in parts]).cpu().numpy()[:count] for key in parts[0]
+        }
 
     def export_state(self) -> Arrays:
         state = {f"net/{name}": tensor for name, tensor in self.nets.state_dict().items()}

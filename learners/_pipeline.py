@@ -14,6 +14,7 @@ from typing import TYPE_CHECKING, Any
 
 from kosumi.arena._checks import check_guests
 from kosumi.configs._train import TrainConfig
+from kosumi.learners._timetable import Timetable
 from kosumi.learners.data._records import needs_records, read_records
 from kosumi.learners.run._folder import RunFolder
 from kosumi.learners.run._mirror import Mirror
@@ -151,17 +152,19 @@ def train(
     Returns the last point of each curve, by stage. Raises ValueError with the reason for bad
     input, and when a signal has stopped the run after a checkpoint.
     """
-    config = _absolute(config)
+    config, timetable = _absolute(config), Timetable(config.minutes, config.rating.time_share)
     if config.start_from:
         weights_folder(config.start_from, 9)
     elif config.zero.warm_start == "best" and set(config.stages) <= {"zero", "table"}:
         raise KosumiError("say which agent to improve: start_from=RUN, or start_from=shipped")
     stay_on_loopback(address)  # the stages import Ray, which then reads its settings
+    from kosumi.learners._machine import announce, fitted_to_ray, sized_for
     from kosumi.learners._programme import Programme
 
-    programme = Programme.of(config)
+    cores = announce(config.resources)
     with ExitStack() as stack:
         folder = stack.enter_context(_opened(out))
+        programme = Programme.of(config := sized_for(config, cores, folder.stored_config()))
         size = _board_size(config, folder)
         records = read_records(config) if needs_records(config) or programme.uses_records else None
         size = records.train.size if records else size
@@ -171,22 +174,23 @@ def train(
             check_guests(config.rl.opponents, size)
         stack.enter_context(folder.locked())
         programme = Programme.of(config := folder.begin(config))
+        if hours := config.core_hours:
+            net = f"net.depth={config.net.depth} net.filters={config.net.filters}"
+            log.info("for %.3g core-hours: %s stages=%s", hours, net, ",".join(config.stages))
         where = shlex.quote(str(folder))
         log.info("run folder: %s\ncurves: tensorboard --logdir %s", folder, where)
         needs_actors = programme.uses_actors
         remote = config.resources.learners or config.resources.actors_per_learner
         if needs_actors or "table" in config.stages or remote:
             stack.enter_context(ray_session(address))
-            from kosumi.actors._capacity import fitted, require_capacity
-
-            config = config.model_copy(update={"resources": fitted(config.resources)})
-            require_capacity(config.resources, needs_actors)
+            resources = fitted_to_ray(config.resources, needs_actors)
+            config = config.model_copy(update={"resources": resources})
         stop = threading.Event()
         stack.enter_context(_stop_on_signals(stop))
         from kosumi.learners.run._run import Run
         from kosumi.learners.run._summary import summary
 
-        run = Run(config, size, folder, records, stop, programme.budgets)
+        run = Run(config, size, folder, records, stop, programme.budgets, timetable)
         _take_first_best(run)
         _run_stages(run, programme)
         if "table" in config.stages:

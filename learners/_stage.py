@@ -98,13 +98,14 @@ class Stage:
     """Whether its first weights are worth a point on the strength curve."""
     _orders_ahead: ClassVar[bool] = False
     """Whether `_order` may be asked for later steps than the next."""
+    _steps_in_an_order = 1
     _rate = 1.0
     """Multiplies the learning rate."""
 
     def _order(self, ahead: int) -> Recipe | None:
-        """How to make the batch of step `self.step + ahead`, or None to wait for games."""
+        """How to make the batches from step `self.step + ahead`, or None to wait for games."""
         batch = self.batch()
-        return None if batch is None else lambda: batch
+        return None if batch is None else lambda: [batch]
 
     def _own_random(self) -> np.random.Generator:
         """For a recipe."""

@@ -5,16 +5,19 @@ from typing import Any
 
 from kosumi.actors._capacity import learner_cpus
 from kosumi.actors._trials import Trial
-from kosumi.learners._feeder import Feeder
+from kosumi.learners._feeder import Feeder, Recipe
 from kosumi.learners._stage import Stage
 from kosumi.learners._trainer import Trainer
 from kosumi.learners._workshop import Workshop
 from kosumi.learners.run._run import Run
 from kosumi.learners.strength._judge import Judge
+from kosumi.nets._packing import pack
 from kosumi.nets._tensor_file import Arrays
 from kosumi.support._cores import own_cores
+from kosumi.support._errors import KosumiError
 
 _WAIT_SECONDS = 0.1
+_GRACE_SECONDS = 20
 _MOST_BATCH_THREADS = 8
 
 
@@ -23,7 +26,7 @@ class StageWork(Workshop):
         super().__init__(run, name, state, kind._uses_actors)
         self.headline, self.stage = kind._headline, kind()
         self.stage._attach(self, state)
-        self._feeder = Feeder(self.stage._order, 0)
+        self._feeder, self._waiting_since = Feeder(self.stage._order, 0), 0.0
         self._seconds = dict.fromkeys(("actor", "actor_idle", "learner", "learner_idle"), 0.0)
 
     def setup(self, arrays: Arrays, state: dict[str, Any]) -> None:
@@ -36,13 +39,22 @@ class StageWork(Workshop):
         self._judge = Judge(self, stage)
         stage.setup()
         self._judge.begin()
-        self._feeder = Feeder(stage._order, self._batch_threads() * stage._orders_ahead)
+        threads = self._batch_threads() * stage._orders_ahead
+        self._feeder = Feeder(self._order, threads, stage._steps_in_an_order)
+
+    def _order(self, ahead: int) -> Recipe | None:
+        """Our own stages' planes travel packed, if they have far to go."""
+        recipe = self.stage._order(ahead)
+        far = self.run.config.resources.learners or self.trainer.on_gpu
+        if recipe and far and self.stage._orders_ahead:
+            return lambda: [batch | {"planes": pack(batch["planes"])} for batch in recipe()]
+        return recipe
 
     def _batch_threads(self) -> int:
         resources = self.run.config.resources
         if resources.batch_threads is not None:
             return resources.batch_threads
-        elsewhere = resources.learners or self.trainer.device.type != "cpu"
+        elsewhere = resources.learners or self.trainer.on_gpu
         if elsewhere:
             return min(own_cores(), _MOST_BATCH_THREADS)
         return int(self.trainer.threads > 1)  # or the learner's other threads would wait for it
@@ -62,10 +74,23 @@ class StageWork(Workshop):
         self._seconds["learner_idle"] += (time.monotonic() if batch is None else fed) - start
         if batch is not None:
             self._learn(batch)
+        elif not self.step:
+            self._limit_the_wait()
         self._seconds["learner"] += time.monotonic() - start
         # A lone learner's threads wait for each other, so a game beside them would slow them all.
         while not self.uses_actors and self._judge.busy and not self.run.stop.is_set():
             self.collect(regular_jobs=False, timeout=_WAIT_SECONDS)
+
+    def _limit_the_wait(self) -> None:
+        if not self.pool.working:  # its nodes may be on their way
+            self._waiting_since = self.seconds
+        waited, minutes = self.seconds - self._waiting_since, self.budget.minutes
+        if minutes and waited > 60 * minutes + _GRACE_SECONDS:
+            raise KosumiError(
+                f"{self.name} took no step in its {minutes:.3g} minutes, as only "
+                f"{self.games_by_host.total()} games ended. Give it more minutes, or cheaper "
+                "games: a smaller net or board, or fewer simulations"
+            )
 
     def _learn(self, batch: Arrays) -> None:
         start, resources = time.monotonic(), self.run.config.resources

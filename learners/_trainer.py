@@ -1,6 +1,8 @@
 """Gradient steps, through RLlib's LearnerGroup: in this process, or data-parallel."""
 
 import logging
+import math
+import time
 from collections.abc import Callable, Mapping
 from typing import Any
 
@@ -19,6 +21,7 @@ from kosumi.configs._stages import Optimising
 from kosumi.configs._train import Resources
 from kosumi.learners._learner import FIGURES, MODULE, NetsModule, StageLearner, Tensors
 from kosumi.learners._work import LearnerLost
+from kosumi.nets._packing import padded_rows
 from kosumi.nets._spec import NetSpec
 from kosumi.nets._tensor_file import Arrays
 from kosumi.nets._weights import Weights
@@ -30,6 +33,7 @@ from kosumi.support._errors import KosumiError
 
 _WARM_UP_STEPS = 30
 _MAX_BAD_STEPS = 20
+_REPORT_SECONDS = 0.25  # reading a GPU's figures makes it run dry, so it is seldom done
 
 # RLlib 2.61 warns of a deprecation in its own code whenever a module is built.
 logging.getLogger("ray._common.deprecation").setLevel(logging.ERROR)
@@ -73,12 +77,17 @@ class Trainer:
     ) -> None:
         self._loss, self._nets, self._config, self._resources = loss, nets, config, resources
         self._restored: Arrays = {}
-        self._bad_steps = 0
+        self._bad_steps, self._usual_rows, self._reported = 0, 0, -math.inf
         self.threads = _threads(resources, beside_actors)
         torch.set_num_threads(1 if resources.learners else self.threads)
         own_gpu = not resources.learners and resources.gpus_per_learner != 0
         on_trial(best_device() if own_gpu else CPU, self._build)
         self._proven = self.device == CPU
+
+    @property
+    def on_gpu(self) -> bool:
+        resources = self._resources
+        return bool(resources.gpus_per_learner) if resources.learners else self.device != CPU
 
     def _build(self, device: torch.device) -> None:
         """The driver's own learner is put on `device`. RLlib places the others."""
@@ -109,8 +118,9 @@ class Trainer:
         self.restore(self._restored)
 
     def step(self, batch: Arrays, step: int, done: float, rate: float = 1) -> dict[str, float]:
-        """One gradient step, with the learning rate multiplied by `rate`. Returns the learners'
-        mean figures. If a GPU fails at the first, the CPU takes over."""
+        """One gradient step, with the learning rate multiplied by `rate`. The planes may be packed.
+        Returns the learners' mean figures since it last gave any, which a GPU does only a few
+        times a second. If a GPU fails at the first step, the CPU takes over."""
         scale = rate * rate_scale(self._config, step, done)
         if self._proven:
             return self._update(batch, scale)
@@ -118,6 +128,7 @@ class Trainer:
         def attempt(device: torch.device) -> dict[str, float]:
             if device != self.device:
                 self._build(device)
+            self._reported = -math.inf
             figures = self._update(batch, scale)
             if device != CPU and not np.isfinite(figures["gradient_norm"]):
                 raise ArithmeticError("its gradient is not a number")
@@ -127,10 +138,17 @@ class Trainer:
         return on_trial(self.device, attempt)
 
     def _update(self, batch: Arrays, scale: float) -> dict[str, float]:
-        rows = SampleBatch(batch)
+        count, now = len(batch["planes"]), time.monotonic()
+        self._usual_rows = self._usual_rows or count
+        if self.on_gpu and count != self._usual_rows:  # some rows count twice, for a known shape
+            order = np.arange(count := padded_rows(count))
+            batch = {key: array.take(order, 0, mode="wrap") for key, array in batch.items()}
+        if report := self.device == CPU or now - self._reported > _REPORT_SECONDS:
+            self._reported = now
         try:
             results = self._group.update(
-                batch=MultiAgentBatch({MODULE: rows}, len(rows)), timesteps={"rate_scale": scale}
+                batch=MultiAgentBatch({MODULE: SampleBatch(batch)}, count),
+                timesteps={"rate_scale": scale, "report": report},
             )
         except Exception as error:
             if self._group.is_local:
@@ -140,12 +158,15 @@ class Trainer:
             raise LearnerLost(f"a learner was lost ({type(error).__name__})") from error
         if len(results) < len(self._group):
             raise LearnerLost("a learner was lost")
-        parts = [result[FIGURES] for result in results]
-        figures = {name: float(np.mean([part[name] for part in parts])) for name in parts[0]}
-        self._bad_steps = 0 if np.isfinite(figures["gradient_norm"]) else self._bad_steps + 1
+        for figures in results[0][FIGURES]:
+            self._bad_steps = 0 if math.isfinite(figures["gradient_norm"]) else self._bad_steps + 1
         if self._bad_steps >= _MAX_BAD_STEPS:
             raise KosumiError("the loss is no longer a finite number: lower the stage's lr")
-        return figures | {"learning_rate": scale * self._config.lr}
+        if not (parts := [figures for result in results for figures in result[FIGURES]]):
+            return {}
+        found = {name: [part[name] for part in parts if name in part] for name in parts[-1]}
+        means = {name: sum(each) / len(each) for name, each in found.items()}
+        return means | {"learning_rate": scale * self._config.lr}
 
     def _call(self, function: Callable[[Any], Any], everywhere: bool = False) -> Any:
         ids = None if everywhere or self._group.is_local else [0]

@@ -43,9 +43,12 @@ class Work:
         self.run, self.name, self.budget = run, name, run.budgets[name]
         self.step: int = state.get("step", 0)
         self.seconds: float = state.get("seconds", 0.0)
+        self.cut: float = state.get("cut", 0.0)
+        """Seconds of its budget that it gives up, so that the run ends on time."""
         # The time is part of the seed so that a resumed stage never replays games it has.
         seed = [run.config.seed, self.step, round(self.seconds * 1000), *self.name.encode()]
         self.random = np.random.default_rng(seed)
+        self.seconds *= self.step > 0  # with no step taken, it has its time again
         self.curves = Curves(run.folder.curves(self.name), self.name, self.step)
         self.curves.resume(state)
         self.counts: Counter[str] = Counter()
@@ -77,22 +80,34 @@ class Work:
     def close(self) -> None:
         self.curves.close()
 
+    def status(self) -> list[str]:
+        """For the progress bar."""
+        latest = self.curves.latest
+        figures = [(name, latest[name]) for name in self.headline if name in latest]
+        shown = [f"{name} {x:.{3 if abs(x) < 50 and x % 1 else 0}f}" for name, x in figures]
+        return [f"step {self.step}", *shown]
+
+    @property
+    def elapsed(self) -> float:
+        """The share of its budget that is spent, even if it has yet to take a step."""
+        return share_spent(self.budget, self.step, self.seconds, self.cut)
+
     @property
     def done(self) -> float:
-        return share_done(self.budget, self.step, self.seconds)
+        return self.elapsed if self.step else 0
 
 
-def share_done(budget: Budget, step: int, seconds: float) -> float:
+def share_spent(budget: Budget, step: int, seconds: float, cut: float) -> float:
     by_steps = step / budget.steps if budget.steps else 0
-    by_clock = seconds / 60 / budget.minutes if budget.minutes and step else 0
+    by_clock = seconds / max(60 * budget.minutes - cut, 1e-9) if budget.minutes else 0
     return min(1.0, max(by_steps, by_clock))
 
 
 def run_stage(kind: Callable[[Run, str, dict[str, Any]], Work], run: Run, name: str) -> None:
     """Run a stage from its last checkpoint to the end of its budget."""
     arrays, state = run.folder.load_checkpoint(name) or ({}, {})
-    budget = run.budgets[name]
-    if state.get("finished") and share_done(budget, state["step"], state["seconds"]) >= 1:
+    used = (state.get(key, 0) for key in ("step", "seconds", "cut"))
+    if state.get("finished") and share_spent(run.budgets[name], *used) >= 1:
         log.info("%s: finished already, after %d steps", name, state["step"])
         run.figures[name] = state["figures"]
         return
@@ -102,8 +117,12 @@ def run_stage(kind: Callable[[Run, str, dict[str, Any]], Work], run: Run, name: 
     try:
         stage.curves.text("config", config_text(run.config), stage.step)
         stage.setup(arrays, state)
+        if not stage.step:
+            stage.cut = run.timetable.cut(name, run.budgets)
+        before = stage.seconds + stage.cut * (stage.step > 0)
         with progress(name) as report:
             _Loop(stage, report).run()
+        run.timetable.allow(stage.seconds + stage.cut - before)
         run.figures[name] = stage.curves.latest
     finally:
         stage.close()
@@ -163,10 +182,8 @@ class _Loop:
                 self._evaluated = stage.done
             stage.curves.write(stage.step)
             self._written, self._written_step = start, stage.step
-        latest = stage.curves.latest
-        figures = [(name, latest[name]) for name in stage.headline if name in latest]
-        shown = [f"{name} {x:.{3 if abs(x) < 50 and x % 1 else 0}f}" for name, x in figures]
-        self._report(stage.done, stage.seconds, "  ".join([f"step {stage.step}", *shown]))
+        shown = stage.elapsed if stage.step else min(stage.elapsed, 0.99)
+        self._report(shown, stage.seconds, "  ".join(stage.status()))
 
     def _checkpoint(self, finished: bool) -> None:
         stage = self._stage
@@ -174,7 +191,7 @@ class _Loop:
         try:
             arrays, state = stage.save()
             state |= {"step": stage.step, "seconds": stage.seconds, "finished": finished}
-            state |= stage.curves.state()
+            state |= stage.curves.state() | {"cut": stage.cut}
             stage.run.strength.save()
             stage.run.folder.save_checkpoint(stage.name, arrays, state)
         except OSError as error:

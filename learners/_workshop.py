@@ -35,18 +35,26 @@ class Workshop(Work):
         resources = run.config.resources
         threads = min(resources.threads_per_learner or own_cores(), _MOST_JUDGING_THREADS)
         self.pool = ActorPool(resources) if uses_actors else LocalPool(resources, threads)
+        self.games_awaited: int | None = None
+        """Before the first step, if the stage knows how many."""
         self._versions: dict[str, Version] = {}
 
     def collect(self, regular_jobs: bool, timeout: float) -> None:
         """Take in the games that have been played."""
         raise NotImplementedError
 
+    def status(self) -> list[str]:
+        if self.step or not self.uses_actors:
+            return super().status()
+        of = f" of {self.games_awaited}" if self.games_awaited else ""
+        return [f"waiting for games: {self.games_by_host.total()}{of}"]
+
     def terms(self, games: int) -> Terms:
         return Terms(self.run.size, self.run.config.komi, games, int(self.random.integers(1 << 62)))
 
     def count_games(self, games: GameSet, host: str) -> None:
         self.games_by_host[host] += len(games)
-        self.curves.latest["games"] = self.games_by_host.total()  # shown before the first step too
+        self.curves.latest["games"] = self.games_by_host.total()
         self.counts["games"] += len(games)
         self.counts["actor_positions"] += int(games.lengths.sum())
         self.curves.add(

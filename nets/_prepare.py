@@ -95,10 +95,12 @@ def disagreement(network: Network, reference: Network, planes: Planes) -> tuple[
     return shifts[0], shifts[1]
 
 
-def _seconds(network: Network, planes: Planes) -> float:
+def seconds_for(network: Network, planes: Planes, batch: int = 8) -> float:
+    planes = planes.take(range(batch), 0, mode="wrap")
+
     def once() -> float:
         start = time.perf_counter()
-        network(planes[:8])
+        network(planes)
         return time.perf_counter() - start
 
     return min(once() for _ in range(3))
@@ -113,7 +115,7 @@ def make_plan(weights: Weights, outputs: Sequence[str], planes: Planes, slack: f
         network = plan.build(weights, outputs)
         policy_shift, value_shift = disagreement(network, reference, planes[-half:])
         if policy_shift <= slack * _MAX_POLICY_SHIFT and value_shift <= slack * _MAX_VALUE_SHIFT:
-            return plan if _seconds(network, planes) < _seconds(reference, planes) else Plan()
+            return plan if seconds_for(network, planes) < seconds_for(reference, planes) else Plan()
     return Plan()
 
 

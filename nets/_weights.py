@@ -60,6 +60,8 @@ class Weights:
                 "themselves: give the agent factory=MODULE:NAME, or a run net.factory=MODULE:NAME"
             )
         spec = spec.having(factory=factory) if spec.factory else spec
+        if not spec.factory:  # a file may be in half precision
+            tensors = {k: t.astype("f") if t.dtype == np.float16 else t for k, t in tensors.items()}
         shapes = {name: tensor.shape for name, tensor in tensors.items()}
         types = {tensor.dtype for tensor in tensors.values() if tensor.ndim}
         if not spec.factory and (shapes, types) != (tensor_shapes(spec), {np.dtype(np.float32)}):

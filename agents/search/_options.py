@@ -1,10 +1,14 @@
 """The keys of the agents that search. Values run from -1 to 1."""
 
+from collections.abc import Sequence
 from typing import Any, Literal
 
 from pydantic import Field, model_validator
 
 from kosumi.agents._nets import NetOptions
+from kosumi.nets._faster_device import faster_network
+from kosumi.nets._network import Network
+from kosumi.nets._weights import Weights
 
 PAPER_CONSTANTS = {
     "policy": "sl",
@@ -71,6 +75,13 @@ class SearchOptions(NetOptions):
     """The cap on the tree's memory. At the cap, its least visited half is dropped."""
     cache_mb: float = Field(default=32, ge=0, le=512)
     """The memory for recent network answers."""
+
+    def _prepared(self, weights: Weights, outputs: Sequence[str], score_weight: float) -> Network:
+        network = super()._prepared(weights, outputs, score_weight)
+        if self.backend != "auto" or self.workers:
+            return network
+        batch = self.batch * self.symmetries
+        return faster_network(network, weights, outputs, score_weight, batch, self.threads)
 
 
 class ZeroOptions(SearchOptions):

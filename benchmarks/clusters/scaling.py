@@ -62,17 +62,21 @@ def intake(seconds: float) -> None:
     from kosumi.actors._pool import ActorPool
     from kosumi.envs.training._experience import Experience
     from kosumi.learners._stage_work import StageWork
+    from kosumi.learners._timetable import Timetable
     from kosumi.learners.run._folder import RunFolder
     from kosumi.learners.run._run import Run
     from kosumi.learners.stages._reinforce import ReinforceStage
     from kosumi.learners.stages._zero import ZeroStage
 
     keys = ["start_from=shipped", "rating.points=0", "zero.warm_start=sl", "resources.actors=1"]
-    config = configs.load("19x19", [*keys, "zero.parallel_games=16", "zero.window_games=5000"])
+    keys += ["rl.games=4", "rl.parallel_games=8", "zero.parallel_games=16", "zero.sims=16"]
+    keys += ["zero.fast_sims=2", "zero.window_games=5000"]
+    config = configs.load("9x9", [*keys, "board_size=19"])
     for name, kind in (("rl", ReinforceStage), ("zero", ZeroStage)):
         with tempfile.TemporaryDirectory() as out:
             folder, budgets = RunFolder(Path(out)), {name: getattr(config, name)}
-            run = Run(folder.begin(config), 19, folder, None, threading.Event(), budgets)
+            stop, timetable = threading.Event(), Timetable(None, config.rating.time_share)
+            run = Run(folder.begin(config), 19, folder, None, stop, budgets, timetable)
             (work := StageWork(kind, run, name, {})).setup({}, {})
             stage: Any = work.stage
             job, real = stage._next_job(), Player(config.resources)

@@ -90,13 +90,14 @@ def evaluator(keys: list[str]) -> None:
 
     class Fast(Evaluator):
         def build(self, weights: Any, wanted: Any) -> Any:
-            from kosumi.nets._prepare import prepare
+            from kosumi.nets._prepare import prepare, sample_planes
 
             network = prepare(weights.on(wanted.size), wanted.outputs, wanted.score_weight)
-            call = simulated(network, len)
+            boards = sample_planes(network.spec)  # in place of those that arrive, which are packed
+            call = simulated(lambda rows: network(boards.take(rows, 0, mode="wrap")), len)
 
             def answer(planes: Any) -> Any:
-                stored, rows = call(planes), np.arange(len(planes))
+                stored = call(rows := np.arange(len(planes)))
                 return [None if x is None else x.take(rows, 0, mode="wrap") for x in stored]
 
             return answer

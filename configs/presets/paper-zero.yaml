@@ -26,7 +26,7 @@ zero:
   publish_every: 1000
   gate_games: 400
   resign: true
-  parallel_games: 8
+  parallel_games: 64
 # The supervised variant: stages=sl --data PATH.
 sl:
   steps: 700000

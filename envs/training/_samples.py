@@ -23,7 +23,11 @@ def symmetries(size: int) -> tuple[NDArray[np.int64], NDArray[np.int64]]:
 
 def turn_maps(maps: NDArray[Any], size: int, turns: NDArray[np.uint8]) -> NDArray[Any]:
     """Rows with an entry per action (the pass may be left off), each turned by its symmetry."""
-    return np.take_along_axis(maps, symmetries(size)[1][turns, : maps.shape[1]], axis=1)
+    turned = np.empty_like(maps)
+    for turn, order in enumerate(symmetries(size)[1][:, : maps.shape[1]]):
+        rows = turns == turn
+        turned[rows] = maps[rows].take(order, axis=1)
+    return turned
 
 
 def sound_results(games: GameSet, komi: float) -> NDArray[np.float32]:

@@ -1,5 +1,6 @@
 """What this machine will use, with a moment's trial of each part."""
 
+import itertools
 import os
 import platform
 from collections.abc import Callable, Iterator
@@ -29,11 +30,23 @@ def _rate(work: Work) -> str:
 def _device() -> str:
     import torch
 
-    from kosumi.nets.backends._device import best_device, gpu_count, has_fast_bf16
+    from kosumi.nets.backends import _device
 
-    kind = best_device().type
-    names = "".join(f", {torch.cuda.get_device_name(n)}" for n in range(gpu_count()))
-    return f"{kind}{names}, {'with' if has_fast_bf16(kind) else 'without'} fast bf16"
+    device, unseen = _device.working_device(), _device.unseen_card()
+    if unseen and torch.version.cuda:
+        raise RuntimeError(unseen)
+    bf16 = "with" if _device.has_fast_bf16(device.type) else "without"
+    return f"{_device.device_name(device)}, {bf16} fast bf16" + (f"; {unseen}" if unseen else "")
+
+
+def _with_no_fallback(trial: Callable[[], str]) -> str:
+    """A GPU that fails gives way to the CPU, and the part then seems to work."""
+    from kosumi.nets.backends._device import failure
+
+    before, finding = failure(), trial()
+    if failure() != before:
+        raise RuntimeError(failure())
+    return finding
 
 
 def _inference(backend: Backend) -> str:
@@ -64,7 +77,8 @@ def _learner() -> str:
         config.sl,
         config.resources,
     )
-    losses = [trainer.step(batch, step, 0)["loss"] for step in range(8)]
+    reports = filter(None, (trainer.step(batch, min(step, 7), 0) for step in itertools.count()))
+    losses = [figures["loss"] for figures in itertools.islice(reports, 8)]
     if not losses[-1] < losses[0]:
         raise ValueError(f"its loss went from {losses[0]:.3f} to {losses[-1]:.3f}")
     rate = _rate(lambda: (trainer.step(batch, 0, 0), len(planes))[1])
@@ -98,6 +112,6 @@ def examine() -> Iterator[tuple[str, str]]:
     }
     for name, trial in trials.items():
         try:
-            yield name, trial()
+            yield name, _with_no_fallback(trial)
         except Exception as error:
             yield name, f"{FAILED}: {type(error).__name__}: {' '.join(str(error).split())[:300]}"

@@ -1,5 +1,6 @@
 """A stage's TensorBoard curves."""
 
+import math
 import textwrap
 import time
 from collections import defaultdict
@@ -41,7 +42,7 @@ class Curves:
 
     def add(self, figures: Mapping[str, float], weight: float = 1) -> None:
         for name, figure in figures.items():
-            if np.isfinite(figure):
+            if math.isfinite(figure):
                 self._gathered[name].append((float(figure), weight))
 
     def write(self, step: int) -> None:

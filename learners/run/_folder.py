@@ -10,7 +10,8 @@ from typing import Any
 import yaml
 from filelock import FileLock, Timeout
 
-from kosumi.configs._load import flatten, load, nest
+from kosumi.configs._keys import keys_of, nest
+from kosumi.configs._load import load
 from kosumi.configs._model import validate
 from kosumi.configs._stages import TIMED_STAGES
 from kosumi.configs._train import TrainConfig
@@ -26,7 +27,7 @@ RUN_VERSION = 2
 KEPT_CHECKPOINTS = 2
 # What may change when a run is carried on.
 _FREE_SECTIONS = ("resources", "stages", "table", "rating", "checkpoint_seconds", "minutes")
-_FREE_LEAVES = ("steps", "minutes")
+_FREE_LEAVES = ("steps", "minutes", "core_hours")
 # Where a preset or a default is not what it was in run format 1.
 _RETUNED = ("net.", "sl.weight_decay", "sl.block_rates", "rl.", "value.", "zero.")
 
@@ -111,7 +112,7 @@ class RunFolder:
     ) -> TrainConfig:
         config = config.model_copy(update={"own": stored.own | config.own})
         begun = {path.name.partition("-")[0] for path in self._checkpoints("*")}
-        before, after = (flatten(c.model_dump(mode="json")) for c in (stored, config))
+        before, after = keys_of(stored), keys_of(config)
         kept = {}
         for key, old in before.items():
             section, leaf = key.removeprefix("own.").partition(".")[0], key.rpartition(".")[2]

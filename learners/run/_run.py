@@ -7,6 +7,7 @@ from pathlib import Path
 
 from kosumi.configs._stages import Budget
 from kosumi.configs._train import TrainConfig
+from kosumi.learners._timetable import Timetable
 from kosumi.learners.data._records import Records
 from kosumi.learners.run._folder import RunFolder
 from kosumi.learners.run._shipped_start import RESHAPED, starts_from_anchor
@@ -27,6 +28,7 @@ class Run:
     stop: threading.Event
     budgets: dict[str, Budget]
     """Each stage's section of the config, in the order in which they run."""
+    timetable: Timetable
     figures: dict[str, dict[str, float]] = field(default_factory=dict)
     """The last point of each finished stage's curves."""
 

@@ -50,4 +50,4 @@ def play_table(run: Run) -> TournamentResults:
                 raise Stopped("stopped during the closing table; its finished games are kept")
             report(played, planned)
 
-        return run_tournament(config, show)
+        return run_tournament(config, show, run.timetable.table_seconds)

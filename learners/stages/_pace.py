@@ -37,11 +37,12 @@ class Pace:
         """Multiplies the learning rate. A batch of n times the rows has 1/√n of the noise."""
         return max(1, self.share * self.games / self._config.games) ** 0.5
 
-    def follow(self, actors: int) -> None:
+    def follow(self, actors: int, most: int) -> None:
+        """A lot has at `most` so many games."""
         config = self._config
-        self.lot, self.games = config.parallel_games, config.games
+        self.lot, self.games = most, config.games
         if config.grow and actors > _SMALL_POOL:
-            self.lot = min(self.lot, max(_LEAST_LOT, self.lot * _SMALL_POOL // actors))
+            self.lot = min(self.lot, max(_LEAST_LOT, config.parallel_games * _SMALL_POOL // actors))
             self.games = max(self.games, math.ceil(_SLACK * 2 * actors * self.lot / self._steps))
 
     def stepped(self, backlog: int) -> None:

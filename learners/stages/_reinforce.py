@@ -1,6 +1,5 @@
 """The reinforcement stage: REINFORCE against a pool of past selves, with a value baseline."""
 
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -23,6 +22,7 @@ from kosumi.learners._stage import Stage, Tensors
 from kosumi.learners._trainer import first_weights
 from kosumi.learners.data import _held_out
 from kosumi.learners.stages._arrivals import Arrivals
+from kosumi.learners.stages._games_in_play import GamesInPlay
 from kosumi.learners.stages._guest_games import GuestGames
 from kosumi.learners.stages._guests import Guests
 from kosumi.learners.stages._pace import Pace
@@ -85,6 +85,7 @@ class ReinforceStage(Stage):
         self._guests = Guests(self.config, self._run.size)
         self._work.curves.show(f"win_rate_against_pool/{name}" for name in self._guests.win_rates())
         self._arrivals, self._pace = Arrivals(), Pace(self.config)
+        self._in_play, self._work.games_awaited = GamesInPlay(self.config), self.config.games
         self._ordered = 0  # games asked for, of past selves, that have yet to arrive
         self._pool_seconds = self._self_credit = 0.0
         self._showcase: list[Any] = []
@@ -116,7 +117,7 @@ class ReinforceStage(Stage):
         pupil = Pupil(config, self._selves.latest, self._selves.first)
         if invited := self._guests.invite(self._pool_seconds):
             return GuestGames(self._work.terms(invited[1]), pupil, invited[0])
-        (pace := self._pace).follow(self._work.pool.working)
+        (pace := self._pace).follow(self._work.pool.working, self._in_play.on(self._run.size))
         waiting = self._ordered + self._arrivals.games
         games = min(pace.lot, pace.room - waiting)
         if games <= 0 or (games < pace.lot and waiting >= pace.games):
@@ -141,6 +142,7 @@ class ReinforceStage(Stage):
         self._work.count_games(games, done.host)
         self._ordered -= len(games)
         self._pool_seconds += done.busy
+        self._in_play.observe(games.size, done.busy / len(games))
         if opponent := done.job.opponent:
             win_rate = episodes.win_rate
             self._opponents.record(opponent.name, win_rate, len(games))
@@ -162,7 +164,7 @@ class ReinforceStage(Stage):
             lots.append((episodes, {key: array[rows] for key, array in episodes.rows.items()}))
             if version is not None:
                 self._work.curves.add({"staleness": self.step + ahead - version})
-        return partial(self._join, lots)
+        return lambda: [self._join(lots)]
 
     def _join(self, lots: list[tuple[Episodes, Arrays]]) -> Arrays:
         """With a horizon this asks the learner, so it is never made ahead."""

@@ -1,8 +1,9 @@
 """The supervised stage: predict the moves of the records."""
 
-from functools import partial
+from collections import defaultdict
 
 import numpy as np
+from numpy.typing import NDArray
 from torch.nn import functional
 
 from kosumi.configs._stages import SupervisedConfig
@@ -15,7 +16,11 @@ from kosumi.learners.data import _held_out
 from kosumi.learners.data._hindsight import Lessons
 from kosumi.learners.data._records import Records
 from kosumi.nets._spec import NetSpec
+from kosumi.nets._tensor_file import Arrays
 from kosumi.nets._weights import Weights
+
+_FIELDS = ("planes", "mask", "action", "outcome", "owners", "lead", "score", "later")
+_POINTS_IN_AN_ORDER = 200_000
 
 
 def loss(outputs: Tensors, batch: Tensors, config: SupervisedConfig) -> Tensors:
@@ -62,15 +67,19 @@ class _Course:
         learned = config.sl.steps and config.sl.steps * config.sl.batch
         self.probe = _held_out.fixed_probe(records.held_out, spec, config, learned)
 
-    def order(self, number: int, random: np.random.Generator) -> Recipe:
+    def places(self, number: int) -> NDArray[np.int64]:
         """Each epoch has its own shuffle, so the number alone says where a run has got to."""
         count = self._config.sl.batch
         epoch, offset = divmod(number, max(1, len(self._order) // count))
         if epoch != self._epoch:
             shuffle = np.random.default_rng([self._config.seed, epoch])
             self._epoch, self._order = epoch, shuffle.permutation(self._lessons.places)
-        places = self._order.take(range(offset * count, (offset + 1) * count), mode="wrap")
-        return partial(self._lessons.batch, places, random)
+        return self._order.take(np.arange(offset * count, (offset + 1) * count), mode="wrap")
+
+    def batches(self, places: list[NDArray[np.int64]], random: np.random.Generator) -> list[Arrays]:
+        rows = self._lessons.batch(np.concatenate(places), random)
+        parts = {key: np.split(rows[key], len(places)) for key in _FIELDS if key in rows}
+        return [{key: part[n] for key, part in parts.items()} for n in range(len(places))]
 
 
 class SupervisedStage(Stage):
@@ -85,15 +94,26 @@ class SupervisedStage(Stage):
         records = run.records.by_size()
         self._turns = [size for size in run.turns(spec) if size in records]
         self._courses = {size: _Course(each, spec, run.config) for size, each in records.items()}
+        steps = _POINTS_IN_AN_ORDER // (self.config.batch * run.size**2)
+        self._steps_in_an_order = max(1, min(steps, self.config.steps or steps))
         self._showcase = _held_out.showcase(run.records.held_out or run.records.train)
         self._rated_from_start = run.inherited("sl") is not None
         return {"sl": first_weights(spec, run.config.seed, run.load(run.inherited("sl")))}
 
     def _order(self, ahead: int) -> Recipe:
-        rounds, turn = divmod(self.step + ahead, len(self._turns))
-        size = self._turns[turn]
-        number = rounds * self._turns.count(size) + self._turns[:turn].count(size)
-        return self._courses[size].order(number, self._own_random())
+        sizes, random = [], self._own_random()
+        places: dict[int, list[NDArray[np.int64]]] = defaultdict(list)
+        for step in range(self.step + ahead, self.step + ahead + self._steps_in_an_order):
+            rounds, turn = divmod(step, len(self._turns))
+            sizes.append(size := self._turns[turn])
+            number = rounds * self._turns.count(size) + self._turns[:turn].count(size)
+            places[size].append(self._courses[size].places(number))
+
+        def make() -> list[Arrays]:
+            made = {n: iter(self._courses[n].batches(each, random)) for n, each in places.items()}
+            return [next(made[size]) for size in sizes]
+
+        return make
 
     def _evaluate(self) -> None:
         for size, course in self._courses.items():

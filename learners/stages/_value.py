@@ -1,6 +1,5 @@
 """The value stage: regression on the results of the policies' games."""
 
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -17,6 +16,7 @@ from kosumi.learners._trainer import first_weights
 from kosumi.learners.data import _held_out
 from kosumi.learners.data._hindsight import Lessons, value_targets
 from kosumi.learners.data._window import Window
+from kosumi.learners.stages._games_in_play import GamesInPlay
 from kosumi.nets._tensor_file import Arrays
 from kosumi.nets._weights import Weights
 from kosumi.support._errors import KosumiError
@@ -84,9 +84,16 @@ class ValueStage(Stage):
             run.folder.path / "games" / "held-out", self._stored.get("held_out")
         )
         self._ordered, self._made = self._work.games_by_host.total(), self._stored.get("made", 0)
+        self._in_play, self._work.games_awaited = GamesInPlay(self.config), self.config.games
+
+    @property
+    def _games_first(self) -> bool:
+        """Whether it is still making its `games`, to which it gives at most half of its time."""
+        wanted = self._work.games_by_host.total() < (self.config.games or 0)
+        return wanted and not self.step and self._work.elapsed < 0.5
 
     def _next_job(self) -> ValueGames | None:
-        config, games = self.config, self.config.parallel_games
+        config, games = self.config, self._in_play.on(self._run.size)
         if config.games:
             games = min(games, config.games - self._ordered)
         elif self._made > (self.step + _BACKLOG_BATCHES) * (config.batch - self._from_records):
@@ -98,6 +105,7 @@ class ValueStage(Stage):
 
     def _receive(self, done: Done) -> None:
         experience: Experience = done.result
+        self._in_play.observe(self._run.size, done.busy / len(experience.games))
         # Whole games are held out, so that learning a game by heart shows as overfitting.
         numbers = self._work.games_by_host.total() + np.arange(len(experience.games))
         every = max(2, round(1 / max(self._run.config.held_out, _LEAST_HELD_OUT_SHARE)))
@@ -109,17 +117,17 @@ class ValueStage(Stage):
         self._made += len(trained)
 
     def _can_learn(self) -> bool:
-        if self.config.games:
-            if self._work.games_by_host.total() < self.config.games:
-                return False
-            if not self._window.rows:
-                raise KosumiError("value.games is too small: no game outlasted its random move")
-        return self._window.rows >= (1 if self.config.games else self.config.batch)
+        if not self.config.games:
+            return self._window.rows >= self.config.batch
+        if not self._window.rows and self._work.games_by_host.total() >= self.config.games:
+            raise KosumiError("value.games is too small: no game outlasted its random move")
+        return self._window.rows > 0 and not self._games_first
 
     def _order(self, ahead: int) -> Recipe | None:
         if not self._can_learn():
             return None
-        return partial(self._draw, self._window.frozen(), self._own_random())
+        window, random = self._window.frozen(), self._own_random()
+        return lambda: [self._draw(window, random)]
 
     def _draw(self, window: Window, random: np.random.Generator) -> Arrays:
         count = self.config.batch - self._from_records

@@ -2,7 +2,6 @@
 
 import itertools
 from dataclasses import replace
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -24,12 +23,15 @@ from kosumi.learners._stage import Stage, Tensors
 from kosumi.learners._trainer import first_weights
 from kosumi.learners.data import _held_out
 from kosumi.learners.data._replay import Replay
+from kosumi.learners.stages._games_in_play import GamesInPlay
 from kosumi.learners.stages._gate import Gate
 from kosumi.learners.stages._resignation import Resignation
 from kosumi.nets._spec import NetSpec
 from kosumi.nets._weights import Weights
 
 _BACKLOG_STEPS = 64  # that the learner may owe before the actors wait for it
+_LONGEST_WAIT = 0.15  # for `min_games`, as a share of the budget
+_MOVES_PER_POINT = 1.2
 _LEAST_JOB_SECONDS = 0.5
 _JOBS_PER_SECOND = 40  # with more actors each plays for longer, so the driver hears no more often
 
@@ -67,6 +69,8 @@ class ZeroStage(Stage):
         self._gate = Gate(self._work, self._stored.get("champion")) if config.gate_games else None
         self._latest = self._publish()
         self._showcase: list[Any] = []
+        self._in_play = GamesInPlay(config)
+        self._work.games_awaited = self._least_games = min(config.min_games, config.window_games)
 
     def _whole_source(self, config: ZeroConfig) -> tuple[Weights, ...]:
         """The nets to go on from just as they are, with their shape and their heads."""
@@ -107,7 +111,7 @@ class ZeroStage(Stage):
         nets = self._gate.champion if self._gate else self._latest
         size, most = next(self._turns), self.config.parallel_games
         # Fewer at once on a larger board, whose games would otherwise take very long to end.
-        games = min(most, max(most * self._run.size**2 // size**2, 1))
+        games = min(most, max(most * self._run.size**2 // size**2, 1), self._in_play.on(size))
         terms, starts = (
             replace(self._work.terms(games), size=size),
             self._replay.starts(size, self.random),
@@ -121,6 +125,7 @@ class ZeroStage(Stage):
         played: SelfPlayed = done.result
         self._work.counts["simulations"] += played.simulations
         self._work.counts["evaluations"] += played.evaluations
+        self._time_games(done)
         if played.experience is None:
             return
         self._work.count_games(played.experience.games, done.host)
@@ -130,14 +135,23 @@ class ZeroStage(Stage):
         if played.experience.games.size == self._run.size:
             self._showcase = _held_out.showcase(played.experience.games)
 
+    def _time_games(self, done: Done) -> None:
+        """From the rate of simulations, which is known long before a game ends."""
+        config, size, played = self.config, done.job.terms.size, done.result
+        sims = config.sims + config.fast_share * (config.fast_sims - config.sims)
+        rate = max(played.simulations, played.evaluations, 1) / max(done.busy, 1e-6)
+        boards = len(set(self._replay.turns))  # which share the actor's time
+        self._in_play.observe(size, boards * _MOVES_PER_POINT * size**2 * sims / rate)
+
     def _can_learn(self) -> bool:
-        enough = self._replay.games >= min(self.config.min_games, self.config.window_games)
+        enough = self._replay.games >= self._least_games or self._work.elapsed > _LONGEST_WAIT
         return enough and self._steps_owed() >= 1 and self._replay.rows > 0
 
     def _order(self, ahead: int) -> Recipe | None:
         if not self._can_learn() or self._steps_owed() < ahead:
             return None
-        return partial(self._replay.frozen().batch, self._own_random())
+        replay, random = self._replay.frozen(), self._own_random()
+        return lambda: [replay.batch(random)]
 
     def _stepped(self) -> None:
         if self.step % self.config.publish_every == 0:

@@ -7,7 +7,7 @@ from tensorboard.compat.proto.summary_pb2 import Summary
 from tensorboard.plugins.hparams.summary_v2 import hparams_pb
 from tensorboard.summary.writer.event_file_writer import EventFileWriter
 
-from kosumi.configs._load import flatten
+from kosumi.configs._keys import flatten
 from kosumi.configs._train import TrainConfig
 from kosumi.learners.run._curves import LEAST_POINTS
 from kosumi.learners.run._folder import RunFolder

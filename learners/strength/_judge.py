@@ -21,7 +21,6 @@ from kosumi.nets._weights import Weights
 
 _ONE_SIDED = 0.45  # so far from a half, a win rate says little about the size of the gap
 _LEAST_POINT_SECONDS = 2.0
-_LEAST_CLOSING_SECONDS = 16.0
 _CLOSING_GAMES = 3  # times `rating.games`, for the figures that the run ends with
 
 Side = tuple[Version, ...]
@@ -190,7 +189,7 @@ class Judge:
         work, start = self._work, time.monotonic()
         stages = self._run.net_stages if self._is_last() else [work.name]
         minutes = sum(self._run.budgets[name].minutes or work.seconds / 60 for name in stages)
-        seconds = max(_LEAST_CLOSING_SECONDS, 60 * minutes * self._config.time_share)
+        seconds = self._run.timetable.closing_seconds(minutes)
         while self._playing and not self._run.stop.is_set():
             if time.monotonic() - start > seconds:
                 for series, _ in self._playing.values():

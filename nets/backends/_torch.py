@@ -1,7 +1,7 @@
 """A network's graph as a torch module, for training and for GPUs."""
 
 from collections import Counter
-from functools import lru_cache
+from functools import cache, lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -73,6 +73,13 @@ def _schedule(wanted: tuple[Node, ...]) -> list[_Step]:
     ]
 
 
+@cache
+def _constant(numbers: tuple[float, ...], device: torch.device) -> Tensor:
+    """Kept, since a copy to a GPU waits for all that it has in hand."""
+    with torch.inference_mode(False):
+        return torch.tensor(numbers, device=device)
+
+
 def _points(board: Tensor) -> Tensor:
     return board.permute(0, 2, 3, 1).flatten(1, 2)
 
@@ -110,7 +117,7 @@ class Net(NetModule):
             case "fact":
                 return planes[:, 0, 0, int(node.numbers[0]), None].float()
             case "constant":
-                return torch.tensor(node.numbers, device=planes.device).expand(len(planes), -1)
+                return _constant(node.numbers, planes.device).expand(len(planes), -1)
             case "parameter":
                 return self._part(node).expand(len(planes), -1)
             case "conv":

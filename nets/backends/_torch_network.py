@@ -4,37 +4,43 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from kosumi._native import plane_count
 from kosumi.nets._network import Answers, Network, Planes
+from kosumi.nets._packing import pack
 from kosumi.nets._weights import Weights
 
 
 class TorchNetwork(Network):
     def __init__(
-        self, weights: Weights, outputs: Sequence[str], score_weight: float = 0, gpu: bool = True
+        self,
+        weights: Weights,
+        outputs: Sequence[str],
+        score_weight: float = 0,
+        gpu: bool = True,
+        reduced: bool = True,
     ) -> None:
+        """If `reduced`, a GPU runs our own nets in 16 bits."""
         from kosumi.nets.backends._device import CPU, best_device, on_trial
-        from kosumi.nets.backends._torch import net_of
+        from kosumi.nets.backends._runner import Runner
 
         def start(device: Any) -> None:
-            self._device, self._net = device, net_of(weights).to(device).eval()
-            self.backend = f"torch {device.type}"
-            if device != CPU:
+            self._runner = Runner.shared(weights, tuple(outputs), score_weight, device, reduced)
+            self._state = self._runner.state_of(weights)
+            self.backend, self.on_gpu = f"torch {device}", device != CPU
+            if self.on_gpu:
                 size = self.spec.board_size
-                self(np.zeros((2, size, size, plane_count(self.spec.planes)), np.uint8))
+                answers = self(np.zeros((2, size, size, plane_count(self.spec.planes)), np.uint8))
+                if not all(x is None or np.isfinite(x).all() for x in answers):
+                    raise ArithmeticError("its answers are not numbers")
 
-        self.spec, self._outputs, self._score_weight = weights.spec, outputs, score_weight
+        self.spec = weights.spec
         on_trial(best_device() if gpu else CPU, start)
 
     def __call__(self, planes: Planes) -> Answers:
-        import torch
+        return self.answer(pack(planes) if self.on_gpu and not self.spec.factory else planes)
 
-        with torch.inference_mode():
-            results = self._net(torch.tensor(planes, device=self._device))
-            if self._score_weight:
-                results["value"] = results["value"].lerp(results["score"], self._score_weight)
-        wanted = {"logits": "logits"} if "logits" in self._outputs else {}
-        if "values" in self._outputs:
-            wanted |= {"values": "value", "margins": "margin", "owners": "owners"}
-        return Answers(**{k: results[n].cpu().numpy() for k, n in wanted.items() if n in results})
+    def answer(self, rows: NDArray[np.uint8]) -> Answers:
+        """For planes, packed or not."""
+        return self._runner.answer(self._state, rows)

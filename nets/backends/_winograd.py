@@ -17,7 +17,7 @@ from kosumi.nets.backends._layers import row_of, trunk_layers, weights_of
 
 LANES = 16
 _MOST_FILTERS = 256
-_NOTHING = np.zeros(0, np.float32)
+_NOTHING: Any = np.zeros(0, np.float32)
 
 
 @lru_cache(maxsize=256)

@@ -27,6 +27,9 @@ def cluster(monkeypatch):
         ]
         monkeypatch.setattr(ray, "nodes", lambda: listed)
         monkeypatch.setattr(ray, "cluster_resources", lambda: sum(map(Counter, nodes), Counter()))
+        monkeypatch.setattr(ray, "available_resources", ray.cluster_resources)
+        here = SimpleNamespace(get_node_id="0".strip)
+        monkeypatch.setattr(ray, "get_runtime_context", lambda: here)
 
     return describe
 
@@ -39,6 +42,20 @@ def test_two_learners_never_share_a_gpu(cluster):
     cluster({"CPU": 8, "GPU": 1})
     with pytest.raises(ValueError, match="two learners cannot share one"):
         require_capacity(fitted(halves), False)
+
+
+def test_gpus_learn_and_play_with_no_key(cluster, caplog):
+    def shared(own_gpu_works=True, **keys):
+        resources = fitted(Resources(**keys), own_gpu_works)
+        return resources.gpus_per_learner, resources.evaluators
+
+    cluster({"CPU": 8})
+    assert shared() == shared(learners=2) == (None, 0)
+    cluster({"CPU": 8, "GPU": 1}, {"CPU": 8, "GPU": 2})
+    assert shared() == (None, 3) and shared(own_gpu_works=False) == (None, 2)
+    assert shared(learners=2) == (1, 1) and shared(evaluators=0) == (None, 0)
+    assert not caplog.messages
+    assert shared(learners=4) == (None, 3) and "so they learn on CPUs" in caplog.text
 
 
 def test_a_part_of_a_gpu_does_not_straddle_two(cluster):
@@ -84,7 +101,6 @@ def test_the_heads_monitor_shows_whether_there_is_one(monkeypatch, flags, grows)
 def test_the_learner_gets_the_cores_of_the_launchers_head(cluster, monkeypatch):
     launcher = yaml.safe_load((ROOT / "cluster" / "aws.yaml").read_bytes())
     head = launcher["available_node_types"][launcher["head_node_type"]]["resources"]
-    monkeypatch.setattr(ray, "get_runtime_context", lambda: SimpleNamespace(get_node_id="0".strip))
     for have, cores, threads in ((head, 16, 16), ({"CPU": 12}, 12, 4), ({"CPU": 2}, 2, 1)):
         cluster(have, {"CPU": 16})
         monkeypatch.setattr(_capacity, "own_cores", lambda cores=cores: cores)

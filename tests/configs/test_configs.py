@@ -1,6 +1,7 @@
 import pytest
 
 from kosumi import configs
+from kosumi.configs._budgets import sized
 from kosumi.learners.run._folder import config_text
 
 
@@ -42,6 +43,8 @@ def test_a_new_budget_replaces_the_presets():
         ("quick", "version=3", "newer"),
         ("quick", "sl.minutes=null", "give `steps` or `minutes`"),
         ("quick", "sl.lr", "key=value"),
+        ("quick", "by_budget=[{seed: 1}]", "needs its core_hours"),
+        ("quick", "by_budget=[{core_hours: 3, sed: 1}]", "for 3 core-hours: unknown key 'sed'"),
         ("quik", "seed=1", "Did you mean 'quick'"),
         ("absent.yaml", "seed=1", "cannot read absent.yaml"),
     ],
@@ -82,9 +85,10 @@ def stage_minutes(config):
 
 @pytest.mark.parametrize("preset", configs.presets())
 def test_minutes_sets_any_presets_whole_budget(preset):
-    config = configs.load(preset, ["minutes=7"])
-    assert 6.3 < sum(stage_minutes(config).values()) < 7
-    assert all(getattr(config, name).steps is None for name in stage_minutes(config))
+    loaded = configs.load(preset, ["minutes=7"])
+    for config in [loaded, *(sized(loaded, row["core_hours"]) for row in loaded.by_budget)]:
+        assert 6.3 < sum(stage_minutes(config).values()) < 7
+        assert all(getattr(config, name).steps is None for name in stage_minutes(config))
 
 
 def test_minutes_keeps_the_shares_and_any_budget_given_with_it(tmp_path):

@@ -1,9 +1,13 @@
 """GPUs, as far as they can be tried without one: against torch's own table of their kernels."""
 
 import json
+import os
 import shutil
+from contextlib import closing
 from functools import cache
 from importlib.resources import files
+from types import SimpleNamespace
+from typing import get_args
 
 import numpy as np
 import pytest
@@ -15,9 +19,22 @@ from training import checkpoint, same_arrays, tiny
 
 from kosumi import agents
 from kosumi._native import Game
+from kosumi.actors._evaluator import Evaluator
+from kosumi.actors._pool import ActorPool
+from kosumi.configs._net import PlaneKind
+from kosumi.configs._train import Resources
+from kosumi.experiments.bench._doctor import FAILED, examine
 from kosumi.learners import train
-from kosumi.learners._learner import StageLearner
+from kosumi.learners._learner import MODULE, StageLearner
+from kosumi.learners._machine import announce
+from kosumi.nets._find import find_weights
+from kosumi.nets._network import BOTH
+from kosumi.nets._packing import pack, padded_rows
+from kosumi.nets._prepare import prepare, sample_planes
+from kosumi.nets._weights import Weights
 from kosumi.nets.backends import _device
+from kosumi.nets.backends._torch_network import TorchNetwork
+from kosumi.support._gpus import nvidia_card
 
 
 @cache
@@ -99,7 +116,7 @@ def test_a_device_that_fails_gives_way_to_the_cpu(device, records, tmp_path, mon
     shutil.copytree(tmp_path / "plain", tmp_path / "fallen")
     wanted = run("plain", 4)
     monkeypatch.setattr(_device, "_offered", lambda: device)
-    monkeypatch.setattr(_device, "_failed", set())
+    monkeypatch.setattr(_device, "_failed", {})
     assert same_arrays(run("fallen", 4), wanted)
     (line,) = (message for message in caplog.messages if "failed a trial" in message)
     assert line.startswith(f"the {device} device") and "\n" not in line
@@ -107,6 +124,142 @@ def test_a_device_that_fails_gives_way_to_the_cpu(device, records, tmp_path, mon
     _device._failed.clear()
     ours, plain = (agents.load(f"policy:backend={b}").logits([Game(9)]) for b in ("torch", "fp32"))
     np.testing.assert_allclose(ours, plain, atol=1e-3)
+
+
+@pytest.fixture
+def stand_in(monkeypatch):
+    """The CPU under another name, which takes every path of a GPU's but CUDA's own."""
+    monkeypatch.setattr(_device, "_offered", lambda: "cpu:0")
+    monkeypatch.setattr(_device, "_failed", {})
+    yield
+    assert not _device.failure()
+
+
+@pytest.fixture
+def card(tmp_path, monkeypatch):
+    """A driver that lists one, which this torch cannot use."""
+    (program := tmp_path / "bin" / "nvidia-smi").parent.mkdir()
+    program.write_text("#!/bin/sh\necho 'GPU 0: NVIDIA Test 90 (UUID: GPU-1)'\n")
+    program.chmod(0o755)
+    monkeypatch.setenv("PATH", f"{program.parent}{os.pathsep}{os.environ['PATH']}")
+    monkeypatch.delenv("CUDA_VISIBLE_DEVICES", raising=False)
+    nvidia_card.cache_clear()
+    yield
+    nvidia_card.cache_clear()
+
+
+no_gpu = pytest.mark.skipif(_device._offered() != "cpu", reason="needs a machine with no GPU")
+UNRATED = ("rating.points=0", "rating.test_games=0")
+
+
+@pytest.mark.parametrize("kind", get_args(PlaneKind))
+@pytest.mark.parametrize("size", [2, 3, 9, 19])
+def test_packed_planes_come_back_whole(kind, size):
+    games = [Game(size, komi) for komi in (7.5, -3, 0.5)]
+    for action, game in enumerate(games):
+        game.play(action)
+    planes = np.stack([game.planes(kind) for game in games])
+    assert np.array_equal(_device.unpack(torch.tensor(pack(planes)), planes.shape[-1]), planes)
+    assert size < 9 or pack(planes).nbytes < planes.nbytes / 7
+
+
+def test_batches_have_few_shapes_and_little_padding():
+    padded = {count: padded_rows(count) for count in range(1, 4097)}
+    assert len(set(padded.values())) <= 32
+    assert all(n <= rows <= max(n + 7, 1.25 * n) for n, rows in padded.items())
+
+
+def test_two_versions_of_a_net_share_a_module_and_keep_their_answers(stand_in):
+    nets = [Weights.load(find_weights(name, None, 9)) for name in ("rl", "value")]
+    nets[1] = Weights(nets[0].spec, {name: nets[1].tensors[name] for name in nets[0].tensors})
+    planes = sample_planes(nets[0].spec)[:13]
+    networks = [TorchNetwork(net, BOTH) for net in nets]
+    assert networks[0].on_gpu and networks[0]._runner is networks[1]._runner
+    for number in (0, 1, 0):
+        found, wanted = (
+            networks[number](planes),
+            prepare(nets[number], BOTH, backend="fp32")(planes),
+        )
+        np.testing.assert_allclose(found.logits, wanted.logits, atol=0.1)
+        np.testing.assert_allclose(found.values, wanted.values, atol=0.01)
+    assert np.abs(networks[0](planes).logits - networks[1](planes).logits).max() > 0.5
+
+
+def test_a_gpu_learns_what_the_cpu_does(records, tmp_path, request):
+    config = tiny(f"data={records}", "stages=sl", "sl.steps=4", "resources.bf16=false", *UNRATED)
+    train(config, tmp_path / "cpu")
+    request.getfixturevalue("stand_in")
+    train(config, tmp_path / "gpu")
+    ours, theirs = (checkpoint(tmp_path / name, "sl")[0] for name in ("cpu", "gpu"))
+    for name, array in ours.items():
+        np.testing.assert_allclose(theirs[name], array, atol=1e-4)
+
+
+def test_a_step_on_a_gpu_has_a_known_shape_and_never_waits_for_it(
+    stand_in, records, ray_cluster, tmp_path, monkeypatch
+):
+    watcher, update, shapes = Watcher(), StageLearner._update, set()
+
+    def watched(learner, batch):
+        shapes.add(len(batch[MODULE]["planes"]))
+        with watcher:
+            return update(learner, batch)
+
+    monkeypatch.setattr(StageLearner, "_update", watched)
+    keys = ("stages=sl,rl,value,zero", "sl.steps=2", "resources.bf16=false", *UNRATED)
+    train(tiny(f"data={records}", *keys), tmp_path)
+    assert len(shapes) > 2 and sum(rows != padded_rows(rows) for rows in shapes) <= 1
+    assert "convolution_backward" in watcher.names
+    assert not watcher.names & {"_local_scalar_dense", "nonzero", "masked_select", "equal"}
+    assert not [name for name in watcher.names if not runs_on("CUDA", name)]
+
+
+def test_a_cpu_learner_leaves_cuda_alone(records, tmp_path, monkeypatch):
+    def touched(*_):
+        raise AssertionError("it asked about the GPU")
+
+    for name in ("is_available", "current_accelerator"):
+        monkeypatch.setattr(torch.accelerator, name, touched)
+    for name in ("_lazy_init", "is_current_stream_capturing"):
+        monkeypatch.setattr(torch.cuda, name, touched)
+    monkeypatch.setattr(_device, "_offered", lambda: "cuda")
+    monkeypatch.setattr(_device, "_failed", {})
+    keys = ("stages=sl", "sl.steps=2", "resources.gpus_per_learner=0", *UNRATED)
+    assert train(tiny(f"data={records}", *keys), tmp_path)["sl"]["loss"] > 0
+    assert not _device.failure()
+
+
+@no_gpu
+def test_the_first_line_names_the_device_and_any_card_that_is_unused(card, caplog):
+    caplog.set_level("INFO", "kosumi")
+    announce(Resources())
+    announce(Resources(gpus_per_learner=0))
+    first, second = caplog.messages
+    assert first.startswith("device: cpu") and "NVIDIA Test 90 is unused" in first
+    assert "NVIDIA Test 90 does not learn" in second
+
+
+@no_gpu
+def test_the_driver_says_when_an_evaluator_has_no_gpu(ray_cluster, caplog):
+    class Unlucky(Evaluator):
+        def __init__(self, gpu, reduced):
+            super().__init__(True, reduced)
+
+    pool = ActorPool(Resources(actors=1, evaluators=1, gpus_per_evaluator=0), evaluator=Unlucky)
+    with closing(pool):
+        pool.submit(SimpleNamespace(play=lambda player: player._evaluator))
+        while not (done := pool.poll(lambda: None, 1)):
+            pass
+    assert done[0].result is None
+    assert caplog.messages == ["for the actors, torch finds no GPU, so the CPU is used"]
+
+
+@no_gpu
+def test_the_doctor_fails_when_the_card_does(monkeypatch):
+    monkeypatch.setattr(_device, "_offered", lambda: "cuda")
+    monkeypatch.setattr(_device, "_failed", {})
+    finding = next(finding for name, finding in examine() if name == "device")
+    assert finding.startswith(FAILED) and "cuda device failed a trial" in finding
 
 
 def test_the_doctor_tries_every_part(kosumi):

@@ -13,20 +13,20 @@ from kosumi.learners.stages._pace import Pace
 
 @pytest.mark.parametrize("actors", [3, 8, 64, 1000])
 def test_there_is_room_for_two_lots_on_every_actor(actors):
-    (pace := Pace(ReinforceConfig())).follow(actors)
+    (pace := Pace(ReinforceConfig())).follow(actors, 64)
     assert pace.room >= 2 * actors * pace.lot + 4 * pace.games
     assert pace.rate == pytest.approx((pace.games / 5) ** 0.5)
 
 
 def test_the_keys_stand_for_two_actors_and_for_the_papers_form():
     for config, actors in ((ReinforceConfig(), 2), (ReinforceConfig(form="paper")._in_force(), 64)):
-        (pace := Pace(config)).follow(actors)
+        (pace := Pace(config)).follow(actors, 64)
         pace.stepped(backlog=pace.room)
         assert (pace.lot, pace.games, pace.share, pace.rate) == (64, 5, 1, 1)
 
 
 def test_a_learner_that_is_behind_takes_fewer_rows_until_it_catches_up():
-    (pace := Pace(ReinforceConfig())).follow(64)
+    (pace := Pace(ReinforceConfig())).follow(64, 64)
     for _ in range(20):
         pace.stepped(backlog=pace.room // 2)
     assert pace.share < 0.5
@@ -35,14 +35,15 @@ def test_a_learner_that_is_behind_takes_fewer_rows_until_it_catches_up():
     assert pace.share == 1
 
 
-def test_batches_are_made_ahead_on_other_threads_and_come_in_order():
+@pytest.mark.parametrize("steps", [1, 3])
+def test_batches_are_made_ahead_on_other_threads_and_come_in_order(steps):
     step, ordered = 0, []
 
     def order(ahead):
-        ordered.append(number := step + ahead)
-        return lambda: (number, threading.current_thread())
+        ordered.extend(numbers := range(step + ahead, step + ahead + steps))
+        return lambda: [(number, threading.current_thread()) for number in numbers]
 
-    feeder = Feeder(order, 2)
+    feeder = Feeder(order, 2, steps)
     for step in range(10):
         number, thread = feeder.next()
         assert number == step < max(ordered) and thread is not threading.current_thread()

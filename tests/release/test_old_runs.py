@@ -10,7 +10,7 @@ from training import checkpoint, same_arrays, tiny
 
 from kosumi import agents, configs
 from kosumi._native import Game
-from kosumi.configs._load import flatten
+from kosumi.configs._keys import flatten
 from kosumi.learners import train
 from kosumi.nets._weights import Weights
 

@@ -1,0 +1,84 @@
+"""What a run makes of its time: its net, its games in play, and its waits."""
+
+import pytest
+from training import checkpoint, tiny
+
+from kosumi import configs
+from kosumi.configs._stages import Budget, ZeroConfig
+from kosumi.learners import _stage_work, _timetable, train
+from kosumi.learners._machine import sized_for
+from kosumi.learners._timetable import Timetable
+from kosumi.learners.stages._games_in_play import GamesInPlay
+
+UNRATED = ("rating.points=0", "rating.test_games=0")
+
+
+def full_board(*keys, cores=2, stored=None):
+    return sized_for(configs.load("19x19", keys), cores, stored)
+
+
+def cost(config):
+    return config.net.depth * config.net.filters**2
+
+
+def test_the_net_grows_with_the_minutes_and_the_cores():
+    costs = [cost(full_board(f"minutes={minutes}")) for minutes in (2, 60, 1500)]
+    assert costs[0] < costs[1] < costs[2] < cost(full_board("minutes=600", cores=264))
+    assert cost(full_board("minutes=60", cores=50)) == costs[2]
+
+
+def test_typed_keys_outrank_a_row():
+    config = full_board("minutes=2", "net.filters=24", "stages=sl,zero", "zero.steps=5")
+    assert (config.net.filters, config.stages) == (24, ["sl", "zero"])
+    assert (config.zero.steps, config.zero.minutes) == (5, None)
+    assert cost(full_board("minutes=2", "core_hours=50")) == cost(full_board("minutes=1500"))
+
+
+def test_a_run_carries_on_alike_on_another_machine():
+    stored = full_board("minutes=60")
+    assert full_board("minutes=60", cores=264, stored=stored) == stored
+    assert cost(full_board("minutes=1500", stored=stored)) > cost(stored)  # which is refused
+
+
+def test_a_net_that_it_starts_from_keeps_its_size():
+    net = full_board("minutes=2", "start_from=shipped").net
+    assert (net.depth, net.filters) == (8, 64)
+
+
+def test_games_in_play_fit_the_minutes():
+    games = GamesInPlay(ZeroConfig(minutes=2))
+    assert games.on(9) == 64 and games.on(19) == 3
+    for seconds, count in ((1, 8), (100, 1), (0.001, 64)):
+        games.observe(19, seconds)
+        assert games.on(19) == count
+    (games := GamesInPlay(ZeroConfig(minutes=None, steps=9))).observe(19, 100)
+    assert games.on(19) == 64
+
+
+def test_delays_come_out_of_the_stages_that_are_left(monkeypatch):
+    now, budgets = 0, {"sl": Budget(minutes=1), "zero": Budget(minutes=3)}
+    monkeypatch.setattr(_timetable, "time", type("Clock", (), {"monotonic": lambda: now}))
+    timetable, untimed = Timetable(4.3, 0.07), Timetable(None, 0.07)
+    now = 20
+    assert timetable.cut("sl", budgets) == 5 and untimed.cut("sl", budgets) == 0
+    timetable.allow(60)
+    now += 55 + 10  # and its matches
+    assert now + 180 - timetable.cut("zero", budgets) == 240
+    now += 1000
+    assert timetable.cut("zero", budgets) == 90
+
+
+def test_zero_does_not_spend_its_minutes_waiting(ray_cluster, tmp_path):
+    keys = ("stages=zero", "board_size=5", "zero.min_games=20000", "zero.minutes=0.1", *UNRATED)
+    train(tiny(*keys, "zero.steps=3"), tmp_path)
+    state = checkpoint(tmp_path, "zero")[1]
+    assert state["step"] and sum(state["games_by_host"].values()) < 20000
+
+
+def test_a_stage_whose_games_outlast_it_says_so(ray_cluster, tmp_path, monkeypatch, capsys):
+    monkeypatch.setattr(_stage_work, "_GRACE_SECONDS", 3)
+    config = configs.load("zero-19x19", ["zero.minutes=0.01", "zero.sims=100000", *UNRATED])
+    config = config.model_copy(update={"resources": tiny().resources})
+    with pytest.raises(ValueError, match=r"zero took no step in its 0\.01 minutes, as only 0"):
+        train(config, tmp_path)
+    assert "waiting for games: 0 of 128" in capsys.readouterr().err
