@@ -4,7 +4,7 @@ import json
 import math
 import sys
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from contextlib import ExitStack, closing
 from pathlib import Path
 
@@ -38,9 +38,9 @@ def run_tournament(
 
     It uses the Ray that is running in this process, or else starts one for the length of the
     call; with `workers=0` it needs none. `progress(games done, games planned)` is called once
-    the players are ready, and again whenever games have been stored. The first games to end after
-    `seconds` are the last. Raises ValueError with the reason if a player cannot be loaded or the
-    folder belongs to a different tournament.
+    the players are ready, and again whenever games have been stored. After `seconds` it stops as
+    soon as every player has played. Raises ValueError with the reason if a player cannot be loaded
+    or the folder belongs to a different tournament.
     """
     end = time.monotonic() + seconds
     with ExitStack() as held:
@@ -93,8 +93,14 @@ def _play(
                     store.add(played)
                 games[played.fixture] = played
             progress(len(games), planned)
-            if (test and test.catch_up(games)) or (finished and time.monotonic() > end):
+            if test and test.catch_up(games):
                 return
+            if time.monotonic() > end and set(config.specs()) <= _seated(games):
+                return
+
+
+def _seated(fixtures: Iterable[Fixture]) -> set[str]:
+    return {name for fixture in fixtures for name in (fixture.black, fixture.white)}
 
 
 def _write_reports(results: TournamentResults, folder: Path) -> None:

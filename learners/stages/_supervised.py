@@ -1,5 +1,6 @@
 """The supervised stage: predict the moves of the records."""
 
+import logging
 from collections import defaultdict
 
 import numpy as np
@@ -21,6 +22,9 @@ from kosumi.nets._weights import Weights
 
 _FIELDS = ("planes", "mask", "action", "outcome", "owners", "lead", "score", "later")
 _POINTS_IN_AN_ORDER = 200_000
+_MOST_REPEATS = 100  # of another board's positions, for each time that the run's own are seen
+
+log = logging.getLogger("kosumi")
 
 
 def loss(outputs: Tensors, batch: Tensors, config: SupervisedConfig) -> Tensors:
@@ -82,6 +86,14 @@ class _Course:
         return [{key: part[n] for key, part in parts.items()} for n in range(len(places))]
 
 
+def _turns(sizes: list[int], records: dict[int, Records], own: int) -> list[int]:
+    """A collection may hold a few games of another board, which the net would learn by heart."""
+    each = {n: records[n].train.lengths.sum() / sizes.count(n) for n in records if n in sizes}
+    for size in (scarce := {n for n in each if each[n] * _MOST_REPEATS < each[own]}):
+        log.info("sl: too few %d×%d records to give that board a turn", size, size)
+    return [size for size in sizes if size in each.keys() - scarce]
+
+
 class SupervisedStage(Stage):
     config: SupervisedConfig
     loss = staticmethod(loss)
@@ -92,7 +104,7 @@ class SupervisedStage(Stage):
         run, spec = self._run, supervised_spec(self._run.config, self._run.size)
         assert run.records is not None
         records = run.records.by_size()
-        self._turns = [size for size in run.turns(spec) if size in records]
+        self._turns = _turns(run.turns(spec), records, run.size)
         self._courses = {size: _Course(each, spec, run.config) for size, each in records.items()}
         steps = _POINTS_IN_AN_ORDER // (self.config.batch * run.size**2)
         self._steps_in_an_order = max(1, min(steps, self.config.steps or steps))

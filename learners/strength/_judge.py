@@ -34,7 +34,11 @@ class Judge:
         self._strength.forget(work.name, work.step or -1)
         self._playing: dict[int, tuple[Series, Callable[[Score], None]]] = {}
         self._numbers = itertools.count()
-        self._passed = math.floor(work.done * self._config.points)
+        self._points = self._config.points
+        if minutes := work.budget.minutes:  # no more than there is time for
+            affordable = 60 * minutes * self._config.time_share // _LEAST_POINT_SECONDS
+            self._points = min(self._points, max(1, int(affordable)))
+        self._passed = math.floor(work.done * self._points)
         self._closing = False
         self._anchor: Side = ()
         if has_weights(ANCHOR, None, self._run.size):
@@ -55,8 +59,8 @@ class Judge:
 
     def follow(self) -> None:
         """After each step: add a point to the curve if the stage has come far enough."""
-        passed = math.floor(self._work.done * self._config.points)
-        if self._passed < passed < self._config.points and self._stage._learns_moves:
+        passed = math.floor(self._work.done * self._points)
+        if self._passed < passed < self._points and self._stage._learns_moves:
             self._passed = passed
             if name := self._keep():
                 self._rate(name, self._config.games)
@@ -79,11 +83,11 @@ class Judge:
         nets = self._stage._search_nets()
         if (self._strength.best, self._strength.best_step) == (work.name, work.step):
             return
-        test = self._challenge(nets)
         if config.points and (name := self._keep()):
             self._rate(name, games if self._is_last() else config.games)
             self._compare("top", name, games, lambda score: setattr(gain, "top", score))
             self._compare("sampled", name, games // 2, lambda s: setattr(gain, "sampled", s))
+        test = self._challenge(nets)  # last, or its slow games would take every actor
         if not self._play_all():
             return
         if test:
@@ -123,7 +127,7 @@ class Judge:
     ) -> Series:
         work, config, seconds = self._work, self._config, math.inf
         if work.budget.minutes and not self._closing:
-            seconds = 60 * work.budget.minutes * config.time_share / config.points
+            seconds = 60 * work.budget.minutes * config.time_share / self._points
             seconds = max(seconds * work.pool.working, _LEAST_POINT_SECONDS)
         seed, number = int(work.random.integers(1 << 62)), next(self._numbers)
         size, komi = self._run.size, self._run.config.komi

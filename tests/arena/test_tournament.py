@@ -14,7 +14,7 @@ from matches import assert_all_end, coded, pids_in, play, scripted, wait_until
 from kosumi._native import Game, symmetry_table
 from kosumi.agents._spec import parse
 from kosumi.agents.counting._count import count_without
-from kosumi.arena import fit_ratings
+from kosumi.arena import TournamentConfig, fit_ratings, run_tournament
 from kosumi.arena._carried_weights import pack, unpack
 from kosumi.arena._matches import plan_pool
 from kosumi.arena._openings import fingerprint, openings
@@ -133,6 +133,13 @@ def test_a_rerun_plays_only_what_is_missing(tmp_path):
     assert files(tmp_path).items() > before.items()
     assert len(play(A, C, games=6, out=tmp_path, progress=pytest.fail).games) == 6
     assert len(files(tmp_path)) == 18
+
+
+def test_one_that_runs_out_of_time_keeps_its_games_and_can_be_finished(tmp_path):
+    config = TournamentConfig(players=(A, B, C), size=5, games=4, workers=0, out=tmp_path)
+    assert 0 < len((short := run_tournament(config, seconds=0)).games) == len(files(tmp_path)) < 12
+    assert {player.name for player in short.players} == set("abc")
+    assert len(run_tournament(config).games) == 12
 
 
 def test_damaged_games_are_played_again_and_copies_count_once(tmp_path):

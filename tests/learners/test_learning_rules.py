@@ -23,6 +23,7 @@ from kosumi.learners._losses import log_policy
 from kosumi.learners._muon import _orthogonalise
 from kosumi.learners._trainer import first_weights
 from kosumi.learners.data._window import Window
+from kosumi.learners.stages import _supervised
 from kosumi.learners.stages._arrivals import Arrivals
 from kosumi.learners.stages._gate import Gate
 from kosumi.learners.stages._reinforce import ReinforceStage
@@ -293,3 +294,13 @@ def test_muon_takes_the_steps_of_the_plain_iteration(shape):
         x = 3.4445 * x + (-4.7750 * gram + 2.0315 * gram @ gram) @ x
     assert torch.allclose(_orthogonalise(steps).double(), x, atol=0.01)
     assert not _orthogonalise(0 * steps).any()
+
+
+@pytest.mark.parametrize(("moves", "turns"), [(10, [19, 19]), (100, [19, 19, 9])])
+def test_a_board_with_a_handful_of_records_gets_no_turn(moves, turns):
+    def records(count):
+        return SimpleNamespace(train=SimpleNamespace(lengths=np.array([count])))
+
+    assert (
+        _supervised._turns([19, 19, 13, 9], {19: records(10_000), 9: records(moves)}, 19) == turns
+    )

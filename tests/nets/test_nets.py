@@ -148,3 +148,12 @@ def test_weights_that_cannot_be_used_say_why(tmp_path):
         assert reason in refusal()
     small(policy=False).save(path)
     assert "no policy head" in refusal()
+
+
+def test_a_file_in_half_precision_loads_in_full(tmp_path):
+    weights = small()
+    halves = {name: tensor.astype(np.float16) for name, tensor in weights.tensors.items()}
+    Weights(weights.spec, halves).save(tmp_path / "net.safetensors")
+    loaded = Weights.load(tmp_path / "net.safetensors").tensors
+    assert {tensor.dtype for tensor in loaded.values()} == {np.dtype(np.float32)}
+    np.testing.assert_equal(loaded, halves)
