@@ -98,8 +98,8 @@ class Playing(Optimising):
     """A stage that learns from the actors' games."""
 
     parallel_games: int = Field(default=64, ge=1)
-    """Games that one actor plays at once. In our stages fewer, if a game would otherwise last more
-    than a fifteenth of the stage's `minutes`."""
+    """Games that one actor plays at once. On CPUs our stages play fewer, if a game would otherwise
+    last more than a fifteenth of the stage's `minutes`."""
 
 
 class StageConfig(Playing):

@@ -183,7 +183,7 @@ class StageLearner(TorchLearner):
         tensor = tensor.float() if tensor.dtype == torch.float64 else tensor
         if self._device.type == "cuda":
             return tensor.pin_memory().to(self._device, non_blocking=True)
-        return tensor.to(self._device)
+        return tensor if self._device == CPU else tensor.to(self._device)
 
     def update(self, *, training_data: Any, timesteps: dict[str, Any], **_: Any) -> dict[str, Any]:
         """RLlib's own takes longer over its metrics than a GPU does over a small step. With

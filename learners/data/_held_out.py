@@ -17,11 +17,11 @@ def probe_size(size: int) -> int:
 
 
 def fixed_probe(
-    games: GameSet, spec: NetSpec, config: TrainConfig, learned: int | None = None
+    games: GameSet, spec: NetSpec, config: TrainConfig, most: int | None = None
 ) -> Samples | None:
-    """The same positions every time, and no more than will be `learned`. None if there are none."""
+    """The same positions every time, and no more than `most`. None if there are none."""
     lessons, count = Lessons(games, spec, config), probe_size(games.size)
-    chosen = np.random.default_rng(0).permutation(lessons.places)[: min(count, learned or count)]
+    chosen = np.random.default_rng(0).permutation(lessons.places)[: min(count, most or count)]
     return lessons.batch(chosen, None) if len(chosen) else None
 
 

@@ -2,14 +2,17 @@
 longer, and nothing is learned from a game until it ends."""
 
 from kosumi.configs._stages import Playing
+from kosumi.configs._train import Resources
 
 _ROUNDS = 15  # a game lasts at most this part of a stage that has its budget in minutes
 _QUICK_SIZE = 9  # a game's cost grows with the square of the board's area
 
 
 class GamesInPlay:
-    def __init__(self, config: Playing) -> None:
-        self._most, self._minutes = config.parallel_games, config.minutes
+    def __init__(self, config: Playing, resources: Resources) -> None:
+        """An evaluator or a GPU answers for many games about as soon as for one."""
+        elsewhere = resources.evaluators or resources.gpus_per_actor
+        self._most, self._minutes = config.parallel_games, None if elsewhere else config.minutes
         self._fitted: dict[int, float] = {}
 
     def on(self, size: int) -> int:

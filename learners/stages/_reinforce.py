@@ -85,7 +85,8 @@ class ReinforceStage(Stage):
         self._guests = Guests(self.config, self._run.size)
         self._work.curves.show(f"win_rate_against_pool/{name}" for name in self._guests.win_rates())
         self._arrivals, self._pace = Arrivals(), Pace(self.config)
-        self._in_play, self._work.games_awaited = GamesInPlay(self.config), self.config.games
+        self._in_play = GamesInPlay(self.config, self._run.config.resources)
+        self._work.games_awaited = self.config.games
         self._ordered = 0  # games asked for, of past selves, that have yet to arrive
         self._pool_seconds = self._self_credit = 0.0
         self._showcase: list[Any] = []

@@ -1,6 +1,7 @@
 """The supervised stage: predict the moves of the records."""
 
 import logging
+import math
 from collections import defaultdict
 
 import numpy as np
@@ -22,6 +23,7 @@ from kosumi.nets._weights import Weights
 
 _FIELDS = ("planes", "mask", "action", "outcome", "owners", "lead", "score", "later")
 _POINTS_IN_AN_ORDER = 200_000
+_MINUTES_FOR_A_WHOLE_PROBE = 2  # a shorter stage would spend much of its time on being measured
 _MOST_REPEATS = 100  # of another board's positions, for each time that the run's own are seen
 
 log = logging.getLogger("kosumi")
@@ -68,8 +70,11 @@ class _Course:
     def __init__(self, records: Records, spec: NetSpec, config: TrainConfig) -> None:
         self._lessons, self._config = Lessons(records.train, spec, config), config
         self._epoch, self._order = -1, self._lessons.places
-        learned = config.sl.steps and config.sl.steps * config.sl.batch
-        self.probe = _held_out.fixed_probe(records.held_out, spec, config, learned)
+        most = config.sl.steps and config.sl.steps * config.sl.batch
+        if not most and config.sl.minutes:
+            share = config.sl.minutes / _MINUTES_FOR_A_WHOLE_PROBE
+            most = math.ceil(share * _held_out.probe_size(records.train.size))
+        self.probe = _held_out.fixed_probe(records.held_out, spec, config, most)
 
     def places(self, number: int) -> NDArray[np.int64]:
         """Each epoch has its own shuffle, so the number alone says where a run has got to."""

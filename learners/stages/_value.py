@@ -84,7 +84,8 @@ class ValueStage(Stage):
             run.folder.path / "games" / "held-out", self._stored.get("held_out")
         )
         self._ordered, self._made = self._work.games_by_host.total(), self._stored.get("made", 0)
-        self._in_play, self._work.games_awaited = GamesInPlay(self.config), self.config.games
+        self._in_play = GamesInPlay(self.config, run.config.resources)
+        self._work.games_awaited = self.config.games
 
     @property
     def _games_first(self) -> bool:

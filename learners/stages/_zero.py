@@ -69,7 +69,7 @@ class ZeroStage(Stage):
         self._gate = Gate(self._work, self._stored.get("champion")) if config.gate_games else None
         self._latest = self._publish()
         self._showcase: list[Any] = []
-        self._in_play = GamesInPlay(config)
+        self._in_play = GamesInPlay(config, self._run.config.resources)
         self._work.games_awaited = self._least_games = min(config.min_games, config.window_games)
 
     def _whole_source(self, config: ZeroConfig) -> tuple[Weights, ...]:

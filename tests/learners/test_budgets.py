@@ -5,6 +5,7 @@ from training import checkpoint, tiny
 
 from kosumi import configs
 from kosumi.configs._stages import Budget, ZeroConfig
+from kosumi.configs._train import Resources
 from kosumi.learners import _stage_work, _timetable, train
 from kosumi.learners._machine import sized_for
 from kosumi.learners._timetable import Timetable
@@ -46,12 +47,17 @@ def test_a_net_that_it_starts_from_keeps_its_size():
 
 
 def test_games_in_play_fit_the_minutes():
-    games = GamesInPlay(ZeroConfig(minutes=2))
+    games = GamesInPlay(ZeroConfig(minutes=2), Resources())
     assert games.on(9) == 64 and games.on(19) == 3
     for seconds, count in ((1, 8), (100, 1), (0.001, 64)):
         games.observe(19, seconds)
         assert games.on(19) == count
-    (games := GamesInPlay(ZeroConfig(minutes=None, steps=9))).observe(19, 100)
+
+
+@pytest.mark.parametrize(("minutes", "evaluators"), [(None, 0), (2, 1)])
+def test_they_stand_with_a_budget_of_steps_or_an_evaluator(minutes, evaluators):
+    games = GamesInPlay(ZeroConfig(minutes=minutes, steps=9), Resources(evaluators=evaluators))
+    games.observe(19, 100)
     assert games.on(19) == 64
 
 

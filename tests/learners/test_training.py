@@ -224,5 +224,5 @@ def test_bench_counts_the_products_that_a_share_of_the_limit_rests_on(monkeypatc
 
     monkeypatch.setattr(_limit, "rates", one_a_second)
     shares = _limit.shares(1)
-    # 9 tiles of 5×5 products, and 25 of 6×6.
-    assert (shares["search_9_percent"], shares["learner_19_percent"]) == (225, 3 * 900)
+    # A side has 3 tiles of 5 products on 9×9. On 19×19 it has 4 of 6, and one of 5 at the edge.
+    assert (shares["search_9_percent"], shares["learner_19_percent"]) == (15**2, 3 * 29**2)

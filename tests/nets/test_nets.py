@@ -82,7 +82,7 @@ def test_the_papers_nets_have_the_papers_parameters():
 def test_int8_is_given_up_when_it_disagrees_or_is_slower(monkeypatch):
     weights = Weights.load(find_weights("sl", None, 9))
     planes = sample_planes(weights.spec)
-    monkeypatch.setattr(_prepare, "_seconds", lambda network, _: network.backend == "fp32")
+    monkeypatch.setattr(_prepare, "seconds_for", lambda network, _: network.backend == "fp32")
     assert make_plan(weights, BOTH, planes).ranges
     with monkeypatch.context() as coarse:
         wide = {
@@ -90,7 +90,7 @@ def test_int8_is_given_up_when_it_disagrees_or_is_slower(monkeypatch):
         }
         coarse.setattr(_prepare, "calibrate", lambda *_: wide)
         assert make_plan(weights, BOTH, planes).ranges is None
-    monkeypatch.setattr(_prepare, "_seconds", lambda network, _: network.backend == "int8")
+    monkeypatch.setattr(_prepare, "seconds_for", lambda network, _: network.backend == "int8")
     assert make_plan(weights, BOTH, planes).ranges is None
 
 
