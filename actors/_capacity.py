@@ -23,6 +23,12 @@ def _nodes() -> list[dict[str, Any]]:
     return [node for node in ray.nodes() if node["Alive"]]
 
 
+def _on_this_node(kind: str) -> float:
+    """The CPUs or GPUs that Ray hands out on the driver's machine."""
+    here = ray.get_runtime_context().get_node_id()
+    return sum(node["Resources"].get(kind, 0) for node in _nodes() if node["NodeID"] == here)
+
+
 def _shares(gpus: float, each: float) -> int:
     """How many processes get `each` from these. A part cannot straddle two GPUs."""
     return int(gpus // each if each >= 1 else math.floor(gpus + 1e-6) * ((1 + 1e-6) // each))
@@ -66,9 +72,8 @@ def actor_count(resources: Resources) -> int:
 def driver_threads() -> int:
     """For a driver that learns beside actors: the cores of its machine that Ray does not hand
     out, or else a third of them, since actors give way to it."""
-    here, cores = ray.get_runtime_context().get_node_id(), own_cores()
-    given = sum(node["Resources"].get("CPU", 0) for node in _nodes() if node["NodeID"] == here)
-    return max(1, cores - int(given), min(cores // 3, _MOST_SHARED_THREADS))
+    cores = own_cores()
+    return max(1, cores - int(_on_this_node("CPU")), min(cores // 3, _MOST_SHARED_THREADS))
 
 
 def _has_autoscaler() -> bool:
@@ -91,8 +96,7 @@ def _free_gpus(own_gpu_works: bool) -> int:
     """Ray counts the cards of the driver's machine even if torch cannot use them."""
     free = ray.available_resources().get("GPU", 0)
     if free and not own_gpu_works:
-        here = ray.get_runtime_context().get_node_id()
-        free -= sum(node["Resources"].get("GPU", 0) for node in _nodes() if node["NodeID"] == here)
+        free -= _on_this_node("GPU")
     return max(0, int(free))
 
 

@@ -78,13 +78,12 @@ class Player:
 
     def _check_evaluator(self) -> None:
         """An actor's own core is better than one that all of them share."""
+        if not self._evaluator:
+            return
         import ray
 
         try:
-            if self._evaluator:
-                self._warning = ray.get(
-                    self._evaluator.failure.remote(), timeout=_EVALUATOR_SECONDS
-                )
+            self._warning = ray.get(self._evaluator.failure.remote(), timeout=_EVALUATOR_SECONDS)
         except ray.exceptions.GetTimeoutError:
             self._warning = "the evaluator gets no GPU from Ray, so the CPU is used"
         if self._warning:
@@ -135,8 +134,7 @@ class Player:
         weights = weights.on(size := size or weights.spec.board_size)
         score_weight *= weights.spec.territory
         reduced, threads = self._resources.int8, self._resources.threads_per_actor
-        if self._evaluator:
-            self._check_evaluator()
+        self._check_evaluator()
         if self._evaluator and not isinstance(version.source, Weights):
             follows = (version.name, version.step) if later else None
             wanted = Wanted(version.source, tuple(outputs), score_weight, size, follows)

@@ -42,11 +42,15 @@ class StageWork(Workshop):
         threads = self._batch_threads() * stage._orders_ahead
         self._feeder = Feeder(self._order, threads, stage._steps_in_an_order)
 
+    @property
+    def _learns_elsewhere(self) -> bool:
+        """Than on the driver's CPUs."""
+        return bool(self.run.config.resources.learners) or self.trainer.on_gpu
+
     def _order(self, ahead: int) -> Recipe | None:
         """Our own stages' planes travel packed, if they have far to go."""
         recipe = self.stage._order(ahead)
-        far = self.run.config.resources.learners or self.trainer.on_gpu
-        if recipe and far and self.stage._orders_ahead:
+        if recipe and self._learns_elsewhere and self.stage._orders_ahead:
             return lambda: [batch | {"planes": pack(batch["planes"])} for batch in recipe()]
         return recipe
 
@@ -54,8 +58,7 @@ class StageWork(Workshop):
         resources = self.run.config.resources
         if resources.batch_threads is not None:
             return resources.batch_threads
-        elsewhere = resources.learners or self.trainer.on_gpu
-        if elsewhere:
+        if self._learns_elsewhere:
             return min(own_cores(), _MOST_BATCH_THREADS)
         return int(self.trainer.threads > 1)  # or the learner's other threads would wait for it
 

@@ -81,7 +81,6 @@ class Lessons:
         if spec.reads_komi and leads is not None and random:
             shift = self._komi_shift(komi, random)
         batch = samples(games, index, moves, spec.planes, random, komi=komi + shift)
-        batch["policy"] = (batch["action"][:, None] == np.arange(games.size**2 + 1)).astype("f")
         if spec.lookahead:
             batch["later"] = later_moves(games, index, moves, batch, spec.lookahead)
         if owners is not None and leads is not None:
@@ -91,7 +90,10 @@ class Lessons:
         return batch
 
     def draw(self, count: int, random: np.random.Generator) -> Samples:
-        return self.batch(self.places[random.integers(len(self.places), size=count)], random)
+        """With the move as a `policy` too, so that it joins a batch of self-play."""
+        batch = self.batch(self.places[random.integers(len(self.places), size=count)], random)
+        policy = batch["action"][:, None] == np.arange(self.games.size**2 + 1)
+        return batch | {"policy": policy.astype("f")}
 
     def _area_komi(self, index: NDArray[np.int64]) -> NDArray[np.float32]:
         """The rule sets that people play give Black no points for the handicap stones."""

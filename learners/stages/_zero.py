@@ -111,7 +111,7 @@ class ZeroStage(Stage):
         nets = self._gate.champion if self._gate else self._latest
         size, most = next(self._turns), self.config.parallel_games
         # Fewer at once on a larger board, whose games would otherwise take very long to end.
-        games = min(most, max(most * self._run.size**2 // size**2, 1), self._in_play.on(size))
+        games = min(self._in_play.on(size), max(most * self._run.size**2 // size**2, 1))
         terms, starts = (
             replace(self._work.terms(games), size=size),
             self._replay.starts(size, self.random),

@@ -7,7 +7,7 @@ from tensorboard.compat.proto.summary_pb2 import Summary
 from tensorboard.plugins.hparams.summary_v2 import hparams_pb
 from tensorboard.summary.writer.event_file_writer import EventFileWriter
 
-from kosumi.configs._keys import flatten
+from kosumi.configs._keys import keys_of
 from kosumi.configs._train import TrainConfig
 from kosumi.learners.run._curves import LEAST_POINTS
 from kosumi.learners.run._folder import RunFolder
@@ -22,7 +22,7 @@ def _scalar(tag: str, value: float, step: int) -> Event:
 
 
 def _hparams(config: TrainConfig, name: str) -> Event:
-    values = flatten(config.model_dump(mode="json"))
+    values = keys_of(config)
     shown = {
         key: ", ".join(map(str, value)) if isinstance(value, list) else value
         for key, value in values.items()

@@ -77,9 +77,9 @@ def working_device() -> torch.device:
 
 def why_no_gpu() -> str | None:
     """For a process that was given one."""
-    if not _failed and not _has_worked():
-        return failure() or unseen_card() or "torch finds no GPU, so the CPU is used"
-    return failure()
+    if _has_worked():
+        return failure()  # in a later trial
+    return failure() or unseen_card() or "torch finds no GPU, so the CPU is used"
 
 
 @cache

@@ -8,6 +8,7 @@ from kosumi._native import Game
 from kosumi.envs._sgf_writer import to_sgf
 from kosumi.learners.run._folder import RunFolder
 
+UNRATED = ("rating.points=0", "rating.test_games=0")
 TINY = {
     "komi": 0.5,
     "held_out": 0.1,

@@ -1,7 +1,7 @@
 """What a run makes of its time: its net, its games in play, and its waits."""
 
 import pytest
-from training import checkpoint, tiny
+from training import UNRATED, checkpoint, tiny
 
 from kosumi import configs
 from kosumi.configs._stages import Budget, ZeroConfig
@@ -10,8 +10,6 @@ from kosumi.learners import _stage_work, _timetable, train
 from kosumi.learners._machine import sized_for
 from kosumi.learners._timetable import Timetable
 from kosumi.learners.stages._games_in_play import GamesInPlay
-
-UNRATED = ("rating.points=0", "rating.test_games=0")
 
 
 def full_board(*keys, cores=2, stored=None):

@@ -15,7 +15,7 @@ import torch
 import yaml
 from torch.utils._python_dispatch import TorchDispatchMode
 from torch.utils._pytree import tree_leaves
-from training import checkpoint, same_arrays, tiny
+from training import UNRATED, checkpoint, same_arrays, tiny
 
 from kosumi import agents
 from kosumi._native import Game
@@ -94,8 +94,7 @@ def test_every_operation_of_every_stage_has_a_kernel_on_both_gpus(
     if "net.batch_norm=true" in keys:
         keys = [*keys, "sl.optimizer=sgd", "rl.form=paper"]
     steps = [f"{stage}.steps=1" for stage in ("sl", "rl", "value", "zero")]
-    unrated = ["rating.points=0", "rating.test_games=0"]
-    train(tiny(f"data={records}", "resources.bf16=false", *steps, *unrated, *keys), tmp_path)
+    train(tiny(f"data={records}", "resources.bf16=false", *steps, *UNRATED, *keys), tmp_path)
     assert {"convolution_backward", "_log_softmax"} <= watcher.names
     assert watcher.kinds <= {torch.float32, torch.int64, torch.uint8, torch.bool}
     missing = [(b, name) for b in ("MPS", "CUDA") for name in watcher.names if not runs_on(b, name)]
@@ -149,7 +148,6 @@ def card(tmp_path, monkeypatch):
 
 
 no_gpu = pytest.mark.skipif(_device._offered() != "cpu", reason="needs a machine with no GPU")
-UNRATED = ("rating.points=0", "rating.test_games=0")
 
 
 @pytest.mark.parametrize("kind", get_args(PlaneKind))
