@@ -24,6 +24,8 @@ KOSUMI_INLINE Ints widened(const int16_t* from) {
   return (Ints)_mm512_maskz_cvtepi16_epi32(0xffff, _mm256_loadu_si256((const __m256i*)from));
 }
 
+KOSUMI_INLINE Shorts load_half(const int16_t* from) { return (Shorts)_mm512_maskz_loadu_epi32(0xff, from); }
+
 using Columns = __m512i;
 
 KOSUMI_INLINE Columns load_columns(const Pair* from) { return _mm512_loadu_si512(from); }

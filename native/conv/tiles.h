@@ -71,9 +71,7 @@ class Turner {
       for (int k = top ? kSide - M : 0; k < kSide; ++k) {
         Pair* half = ring_ + (top + k) % kSide * row;
         if (const int y = top + k - kMargin; y < 0 || y >= size) std::fill_n(half, row, 0);
-        else
-          for (int lane = 0, at = y * line; lane < width; lane += kLanes, at += kTwoBoards ? kLanes : 2 * kLanes)
-            turn_lanes(low + at, high + at, (Shorts)(Ints{} + int32_t(parts)), half + lane);
+        else turn_row(low + y * line, high + y * line, (Shorts)(Ints{} + int32_t(parts)), half);
       }
       for (int tile = 0, at = 0; tile < tiling.across; ++tile)
         for (int j = 0; j < N - (tile == tiling.whole); ++j)
@@ -91,22 +89,31 @@ class Turner {
   static constexpr int kMargin = kSide == N;
   static constexpr Transform kWhich = kSide == N ? kBt : kA;
 
-  // Lanes beyond the last channel hold the next point's, and no product reads them.
-  static KOSUMI_INLINE Shorts point(const int16_t* low, const int16_t* high, Shorts parts) {
+  KOSUMI_INLINE void turn_row(const int16_t* low, const int16_t* high, Shorts parts, Pair* half) const {
+    const int whole = kTwoBoards ? width_ : channels_ / 2 / kLanes * kLanes, each = kTwoBoards ? 1 : 2;
+    for (int lane = 0; lane < whole; lane += kLanes) turn_lanes<false>(low + each * lane, high + each * lane, parts, half + lane);
+    if constexpr (!kTwoBoards && kLanes == kBlock)  // what follows an odd block may be another thread's
+      if (whole < width_) turn_lanes<true>(low + 2 * whole, high + 2 * whole, parts, half + whole);
+  }
+
+  template <bool kHalf, class T>
+  static KOSUMI_INLINE Shorts point(const T* low, const T* high, Shorts parts) {
+    if constexpr (kHalf) return load_half(low);
     if (!kTwoBoards) return load_as<Shorts>(low);
     const Shorts both = (Shorts)joined(widened(low), widened(high));
     return kSide == N ? both : fraction(both, parts);
   }
 
+  template <bool kHalf>
   KOSUMI_INLINE void turn_lanes(const int16_t* a, const int16_t* b, Shorts parts, Pair* to) const {
     const int size = size_, channels = channels_, width = width_;
     Shorts window[kSide] = {};
-    if (kMargin) window[kSide - 1] = point(a, b, parts);
+    if (kMargin) window[kSide - 1] = point<kHalf>(a, b, parts);
     for (int left = 0; left < size; left += M) {
       if (kMargin) window[0] = window[kSide - 2], window[1] = window[kSide - 1];
       KOSUMI_UNROLL for (int k = kSide - M; k < kSide; ++k) {
         const int x = left + k - kMargin;
-        window[k] = x < size ? point(a + x * channels, b + x * channels, parts) : Shorts{};
+        window[k] = x < size ? point<kHalf>(a + x * channels, b + x * channels, parts) : Shorts{};
       }
       KOSUMI_UNROLL for (int j = 0; j < N; ++j, to += width) store(to, row_times<M, kWhich>(j, window));
     }

@@ -5,6 +5,7 @@
 //   kLanes     the floats in a vector
 //   kRows      how many rows of sums fit in the registers, if a row is 1, 2, ... blocks wide
 //   fused, joined, fraction, widened, Columns, load_columns, accumulate
+//   load_half  if a vector is a whole block
 // So these headers have no guards and no includes.
 
 KOSUMI_INLINE Floats all(float value) { return value - Floats{}; }

@@ -21,7 +21,7 @@ bool are_sound(const Kernels& kernels) {
   Filter filter;
   filter.shape = {kSize, kWidth, kWidth};
   kernels.pack[0](weights.data(), filter);
-  std::vector<int16_t> rounded(in.size() + kBlock);
+  std::vector<int16_t> rounded(in.size());
   float unit = kernels.round(in.size(), in.data(), rounded.data());
   kernels.convolve[0](filter, 1, {rounded.data(), &unit}, {}, out.data());
   for (int point : {kSize + 1, kSize * kSize / 2, kSize * (kSize - 1) - 2})

@@ -52,7 +52,7 @@ struct Filter {
 };
 
 // Boards as 16-bit integers, which is how convolutions read them. Each has its own scale, so that
-// its answer does not depend on the others. kBlock values past the last may be read.
+// its answer does not depend on the others.
 struct Rounded {
   int16_t* values;
   float* units;  // (boards): what 1 stands for

@@ -79,7 +79,7 @@ size_t Pass::lay_out(float* tape) {
   size_t used = 0;
   const auto floats = [&](size_t each) {
     float* const found = tape ? tape + used : nullptr;
-    used += (boards_ * each / kBlock + 2) * kBlock;
+    used += (boards_ * each / kBlock + 1) * kBlock;
     return found;
   };
   const auto rounded = [&](const Step& like) { return Rounded{reinterpret_cast<int16_t*>(floats(numbers(like) / 2)), floats(1)}; };

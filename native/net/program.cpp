@@ -168,7 +168,7 @@ std::vector<float*> Program::places() const {
 }
 
 void Program::run(int boards, const uint8_t* planes, float* const* results) const {
-  constexpr size_t kRoom = kGroupPoints * kMaxChannels + 2 * kBlock;
+  constexpr size_t kRoom = kGroupPoints * kMaxChannels;
   thread_local Buffer<int16_t> values(2 * kRoom);
   float units[2][kGroupPoints];
   Rounded input = {&values[0], units[0]}, spare = {&values[kRoom], units[1]};
