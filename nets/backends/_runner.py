@@ -111,7 +111,7 @@ class Runner:
 
     def answer(self, state: list[Tensor], rows: NDArray[np.uint8]) -> Answers:
         most = _MOST_POINTS // self._net.spec.area
-        with _turn if state else nullcontext(), torch.no_grad():
+        with _turn if state else nullcontext(), torch.inference_mode():
             if state and state is not self._loaded:
                 torch._foreach_copy_(list(self._net.state_dict().values()), state)
                 self._loaded = state

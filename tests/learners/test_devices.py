@@ -183,6 +183,14 @@ def test_two_versions_of_a_net_share_a_module_and_keep_their_answers(stand_in):
     assert np.abs(networks[0](planes).logits - networks[1](planes).logits).max() > 0.5
 
 
+def test_a_batch_size_that_rllibs_agent_met_first_serves_other_callers(stand_in):
+    weights = Weights.load(find_weights("anchor", None, 9))
+    network, planes = TorchNetwork(weights, BOTH), sample_planes(weights.spec)[:13]
+    with torch.inference_mode():
+        first = network(planes)
+    assert np.array_equal(network(planes).logits, first.logits)
+
+
 def test_a_gpu_learns_what_the_cpu_does(records, tmp_path, request):
     config = tiny(f"data={records}", "stages=sl", "sl.steps=4", "resources.bf16=false", *UNRATED)
     train(config, tmp_path / "cpu")
