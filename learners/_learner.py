@@ -25,7 +25,6 @@ from kosumi.nets.backends._torch import net_of
 from kosumi.support._memory import keep_freed_memory
 
 MODULE = DEFAULT_MODULE_ID
-FIGURES = "figures"
 _POLICY_HEAD = ".policy.points.weight"
 _UNIT_BIAS = re.compile(r"\.layers\.\d+(\.first)?\.conv\.bias$")  # a ReLU alone follows these
 _PREDICTION_BATCH = 128
@@ -186,8 +185,7 @@ class StageLearner(TorchLearner):
         return tensor if self._device == CPU else tensor.to(self._device)
 
     def update(self, *, training_data: Any, timesteps: dict[str, Any], **_: Any) -> dict[str, Any]:
-        """RLlib's own takes longer over its metrics than a GPU does over a small step. With
-        `report` among the `timesteps`, it returns each step's figures since the last report."""
+        """RLlib's own takes longer over its metrics than a GPU does over a small step."""
         rows = {key: self._send(array) for key, array in training_data.batch[MODULE].items()}
         if rows["planes"].ndim == 2:
             spec = cast(NetModule, next(iter(self.nets.values()))).spec
@@ -195,11 +193,14 @@ class StageLearner(TorchLearner):
         self.before_gradient_based_update(timesteps=timesteps)
         self._update({MODULE: rows})
         self._unread.append(self._figures)
-        if not timesteps["report"]:
-            return {FIGURES: []}
+        return {}
+
+    def read_figures(self) -> list[dict[str, float]]:
+        """Those of each step since they were last read."""
         steps, self._unread = self._unread, []
-        numbers = iter(torch.stack([x for step in steps for x in step.values()]).tolist())
-        return {FIGURES: [dict(zip(step, numbers, strict=False)) for step in steps]}
+        scalars = [x for step in steps for x in step.values()]
+        numbers = iter(torch.stack(scalars).tolist() if scalars else ())
+        return [dict(zip(step, numbers, strict=False)) for step in steps]
 
     def squared_parameters(self) -> Tensor:
         return torch.stack([p.square().sum() for p in self.nets.parameters()]).sum()

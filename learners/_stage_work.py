@@ -97,7 +97,7 @@ class StageWork(Workshop):
 
     def _learn(self, batch: Arrays) -> None:
         start, resources = time.monotonic(), self.run.config.resources
-        self.curves.add(self.trainer.step(batch, self.step, self.done, self.stage._rate))
+        self.trainer.step(batch, self.step, self.done, self.stage._rate)
         self.run.strength.charge(learner_cpus(resources) * (time.monotonic() - start))
         self.step += 1
         self.positions += len(batch["planes"])
@@ -118,9 +118,10 @@ class StageWork(Workshop):
         playing = self.pool.gauges() | {"games": self.games_by_host.total()}
         if not self.uses_actors:
             idle, playing = {"learner_idle": idle.get("learner_idle", 0)}, {}
-        return idle | playing | self.stage._gauges()
+        return self.trainer.figures() | idle | playing | self.stage._gauges()
 
     def finish(self) -> None:
+        self.curves.add(self.trainer.figures())
         self.stage._finish()
         self._judge.close()
 

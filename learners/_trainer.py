@@ -1,8 +1,9 @@
 """Gradient steps, through RLlib's LearnerGroup: in this process, or data-parallel."""
 
+import itertools
 import logging
 import math
-import time
+from collections import defaultdict
 from collections.abc import Callable, Mapping
 from typing import Any
 
@@ -19,7 +20,7 @@ from ray.rllib.policy.sample_batch import MultiAgentBatch, SampleBatch
 from kosumi.actors._capacity import driver_threads
 from kosumi.configs._stages import Optimising
 from kosumi.configs._train import Resources
-from kosumi.learners._learner import FIGURES, MODULE, NetsModule, StageLearner, Tensors
+from kosumi.learners._learner import MODULE, NetsModule, StageLearner, Tensors
 from kosumi.learners._work import LearnerLost
 from kosumi.nets._packing import padded_rows
 from kosumi.nets._spec import NetSpec
@@ -33,7 +34,6 @@ from kosumi.support._errors import KosumiError
 
 _WARM_UP_STEPS = 30
 _MAX_BAD_STEPS = 20
-_REPORT_SECONDS = 0.25  # reading a GPU's figures makes it run dry, so it is seldom done
 
 # RLlib 2.61 warns of a deprecation in its own code whenever a module is built.
 logging.getLogger("ray._common.deprecation").setLevel(logging.ERROR)
@@ -77,7 +77,8 @@ class Trainer:
     ) -> None:
         self._loss, self._nets, self._config, self._resources = loss, nets, config, resources
         self._restored: Arrays = {}
-        self._bad_steps, self._usual_rows, self._reported = 0, 0, -math.inf
+        self._bad_steps, self._usual_rows, self._scale = 0, 0, 0.0
+        self._read: list[dict[str, float]] = []
         self.threads = _threads(resources, beside_actors)
         torch.set_num_threads(1 if resources.learners else self.threads)
         own_gpu = not resources.learners and resources.gpus_per_learner != 0
@@ -117,38 +118,34 @@ class Trainer:
         self._group = LearnerGroup(config=rllib, module_spec=spec)
         self.restore(self._restored)
 
-    def step(self, batch: Arrays, step: int, done: float, rate: float = 1) -> dict[str, float]:
+    def step(self, batch: Arrays, step: int, done: float, rate: float = 1) -> None:
         """One gradient step, with the learning rate multiplied by `rate`. The planes may be packed.
-        Returns the learners' mean figures since it last gave any, which a GPU does only a few
-        times a second. If a GPU fails at the first step, the CPU takes over."""
-        scale = rate * rate_scale(self._config, step, done)
+        If a GPU fails at the first step, the CPU takes over."""
+        self._scale = rate * rate_scale(self._config, step, done)
         if self._proven:
-            return self._update(batch, scale)
+            return self._update(batch)
 
-        def attempt(device: torch.device) -> dict[str, float]:
+        def attempt(device: torch.device) -> None:
             if device != self.device:
                 self._build(device)
-            self._reported = -math.inf
-            figures = self._update(batch, scale)
-            if device != CPU and not np.isfinite(figures["gradient_norm"]):
+            self._update(batch)
+            self._read = self._call(lambda learner: learner.read_figures())
+            if device != CPU and not math.isfinite(self._read[0]["gradient_norm"]):
                 raise ArithmeticError("its gradient is not a number")
-            return figures
 
         self._proven = True
-        return on_trial(self.device, attempt)
+        on_trial(self.device, attempt)
 
-    def _update(self, batch: Arrays, scale: float) -> dict[str, float]:
-        count, now = len(batch["planes"]), time.monotonic()
+    def _update(self, batch: Arrays) -> None:
+        count = len(batch["planes"])
         self._usual_rows = self._usual_rows or count
         if self.on_gpu and count != self._usual_rows:  # some rows count twice, for a known shape
             order = np.arange(count := padded_rows(count))
             batch = {key: array.take(order, 0, mode="wrap") for key, array in batch.items()}
-        if report := self.device == CPU or now - self._reported > _REPORT_SECONDS:
-            self._reported = now
         try:
             results = self._group.update(
                 batch=MultiAgentBatch({MODULE: SampleBatch(batch)}, count),
-                timesteps={"rate_scale": scale, "report": report},
+                timesteps={"rate_scale": self._scale},
             )
         except Exception as error:
             if self._group.is_local:
@@ -158,22 +155,32 @@ class Trainer:
             raise LearnerLost(f"a learner was lost ({type(error).__name__})") from error
         if len(results) < len(self._group):
             raise LearnerLost("a learner was lost")
-        for figures in results[0][FIGURES]:
+
+    def figures(self) -> dict[str, float]:
+        """The means over the learners, and over the steps since the last call. A GPU runs dry
+        while they are read, so ask seldom. Raises KosumiError if the loss has diverged."""
+        first, *others = self._call_each(lambda learner: learner.read_figures())
+        first, self._read = self._read + first, []
+        for figures in first:
             self._bad_steps = 0 if math.isfinite(figures["gradient_norm"]) else self._bad_steps + 1
         if self._bad_steps >= _MAX_BAD_STEPS:
             raise KosumiError("the loss is no longer a finite number: lower the stage's lr")
-        if not (parts := [figures for result in results for figures in result[FIGURES]]):
-            return {}
-        found = {name: [part[name] for part in parts if name in part] for name in parts[-1]}
+        found: dict[str, list[float]] = defaultdict(list)
+        for figures in itertools.chain(first, *others):
+            for name, figure in figures.items():
+                if math.isfinite(figure):
+                    found[name].append(figure)
         means = {name: sum(each) / len(each) for name, each in found.items()}
-        return means | {"learning_rate": scale * self._config.lr}
+        return means | {"learning_rate": self._scale * self._config.lr} if first else {}
 
-    def _call(self, function: Callable[[Any], Any], everywhere: bool = False) -> Any:
-        ids = None if everywhere or self._group.is_local else [0]
+    def _call_each(self, function: Callable[[Any], Any], ids: list[int] | None = None) -> list[Any]:
         results = list(self._group.foreach_learner(function, remote_actor_ids=ids))
         if not results or not all(result.ok for result in results):
             raise LearnerLost("a learner was lost")
-        return results[0].get()
+        return [result.get() for result in results]
+
+    def _call(self, function: Callable[[Any], Any]) -> Any:
+        return self._call_each(function, None if self._group.is_local else [0])[0]
 
     def weights(self) -> dict[str, Weights]:
         """Copies of the nets as they are now."""
@@ -190,7 +197,7 @@ class Trainer:
     def restore(self, arrays: Arrays) -> None:
         self._restored = arrays if self.device != CPU else {}
         if arrays:
-            self._call(lambda learner: learner.import_state(arrays), everywhere=True)
+            self._call_each(lambda learner: learner.import_state(arrays))
 
     def close(self) -> None:
         self._group.shutdown()

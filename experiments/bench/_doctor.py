@@ -1,6 +1,5 @@
 """What this machine will use, with a moment's trial of each part."""
 
-import itertools
 import os
 import platform
 from collections.abc import Callable, Iterator
@@ -77,12 +76,18 @@ def _learner() -> str:
         config.sl,
         config.resources,
     )
-    reports = filter(None, (trainer.step(batch, min(step, 7), 0) for step in itertools.count()))
-    losses = [figures["loss"] for figures in itertools.islice(reports, 8)]
+    losses = []
+    for step in range(8):
+        trainer.step(batch, step, 0)
+        losses.append(trainer.figures()["loss"])
     if not losses[-1] < losses[0]:
         raise ValueError(f"its loss went from {losses[0]:.3f} to {losses[-1]:.3f}")
-    rate = _rate(lambda: (trainer.step(batch, 0, 0), len(planes))[1])
-    return f"{trainer.device}, {trainer.threads} threads: {rate} positions a second"
+
+    def learn() -> int:
+        trainer.step(batch, 0, 0)
+        return len(planes)
+
+    return f"{trainer.device}, {trainer.threads} threads: {_rate(learn)} positions a second"
 
 
 def _ray() -> str:

@@ -111,6 +111,7 @@ def _fit_value(lab: Lab, data: Experience, steps: int) -> Trainer:
             rows = random.integers(len(data), size=config.batch)
             trainer.step(data.batch(rows, spec.planes, random), step, step / steps)
             report(step + 1, steps)
+    trainer.figures()  # raises if it diverged
     return trainer
 
 

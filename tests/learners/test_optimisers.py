@@ -25,7 +25,8 @@ def step(weights, **keys):
     config = Optimising(schedule="stepped", weight_decay=0, **keys)
     trainer = Trainer(loss, {"net": weights}, config, Resources(threads_per_learner=1))
     batch = {"planes": np.ascontiguousarray(PLANES["planes"][..., : weights.spec.inputs])}
-    figures, after = trainer.step(batch, 0, 0), trainer.weights()["net"].tensors
+    trainer.step(batch, 0, 0)
+    figures, after = trainer.figures(), trainer.weights()["net"].tensors
     return figures, {name: np.linalg.norm(after[name] - t) for name, t in weights.tensors.items()}
 
 
