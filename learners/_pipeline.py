@@ -176,7 +176,7 @@ def train(
         programme = Programme.of(config := folder.begin(config))
         if hours := config.core_hours:
             net = f"net.depth={config.net.depth} net.filters={config.net.filters}"
-            log.info("for %.3g core-hours: %s stages=%s", hours, net, ",".join(config.stages))
+            log.info("for core_hours=%.3g: %s stages=%s", hours, net, ",".join(config.stages))
         where = shlex.quote(str(folder))
         log.info("run folder: %s\ncurves: tensorboard --logdir %s", folder, where)
         needs_actors = programme.uses_actors

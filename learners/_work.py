@@ -20,6 +20,7 @@ _CURVE_SECONDS = 3
 _CURVE_SHARE = 0.2  # of a stage, at most, between two points of any curve
 _TRIAL_STEPS = 50  # so few only try the machinery, and then any point is worth seeing
 _EVALUATION_SHARE = 0.03  # of a stage's time, at most
+_WHOLE = ("strength", "games")  # beside the progress bar
 
 log = logging.getLogger("kosumi")
 
@@ -84,7 +85,7 @@ class Work:
         """For the progress bar."""
         latest = self.curves.latest
         figures = [(name, latest[name]) for name in self.headline if name in latest]
-        shown = [f"{name} {x:.{3 if abs(x) < 50 and x % 1 else 0}f}" for name, x in figures]
+        shown = [f"{name} {round(x) if name in _WHOLE else f'{x:.3f}'}" for name, x in figures]
         return [f"step {self.step}", *shown]
 
     @property

@@ -14,6 +14,7 @@ from pathlib import Path
 from typing import Any
 from unittest import mock
 
+from kosumi.support._cores import allowed_cpus
 from kosumi.support._errors import KosumiError
 from kosumi.support._ray_orphans import ray_dies_with_us
 
@@ -114,6 +115,8 @@ def _started(address: str | None) -> Iterator[None]:
         scratch = tempfile.mkdtemp(prefix="kosumi-", dir=short)
         options = {
             "address": "local",
+            # Ray's own count ignores the affinity, by which Slurm and `taskset` deal out cores.
+            "num_cpus": allowed_cpus() if allowed_cpus() != os.cpu_count() else None,
             "include_dashboard": False,
             "object_store_memory": _OBJECT_STORE_BYTES,
             "_node_ip_address": "127.0.0.1",

@@ -1,12 +1,11 @@
 """Experiments that are matches among the nets under study."""
 
-import os
-
 from kosumi.arena._tournament import TournamentResults
 from kosumi.experiments.papers._findings import Finding, Row, Table, wins_claim
 from kosumi.experiments.papers._lab import Lab, elo, milliseconds, wins
 from kosumi.nets._find import has_weights
 from kosumi.nets._weights import Weights
+from kosumi.support._cores import allowed_cpus
 from kosumi.support._errors import KosumiError
 
 WINS, ELO, PAPER_ELO = "Wins", "Elo", "The paper's Elo"
@@ -79,7 +78,7 @@ def variants(lab: Lab) -> Finding:
 
 
 def threads(lab: Lab) -> Finding:
-    cores = max(2, os.cpu_count() or 1)
+    cores = max(2, allowed_cpus())
     paper = {str(count): rating for count, rating in _THREADS.items() if count <= cores}
     seconds, most = _THREADS_TIME * lab.terms.seconds, list(paper)[-1]
     players = {count: lab.searcher(threads=count, seconds=seconds) for count in paper}

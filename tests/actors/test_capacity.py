@@ -1,6 +1,9 @@
 """Clusters that we do not have, as Ray would describe them."""
 
 import asyncio
+import os
+import subprocess
+import sys
 from collections import Counter
 from types import SimpleNamespace
 
@@ -114,6 +117,19 @@ def test_a_containers_limit_counts(tmp_path, monkeypatch):
     for text, cores in (("800000 100000", 8), ("50000 100000", 1), ("max 100000", 32)):
         _cores._QUOTA.write_text(text)
         assert _cores.own_cores() == cores
+
+
+@pytest.mark.skipif(not hasattr(os, "sched_setaffinity"), reason="needs affinities")
+def test_a_private_ray_offers_only_the_cpus_that_the_process_may_use():
+    program = """
+import os
+from kosumi.support._ray_session import ray_session
+os.sched_setaffinity(0, [min(os.sched_getaffinity(0))])
+with ray_session():
+    import ray
+    print(ray.cluster_resources()["CPU"])
+"""
+    assert float(subprocess.check_output([sys.executable, "-c", program], timeout=120)) == 1
 
 
 def test_requests_that_wait_together_are_one_batch_and_each_gets_its_own_rows():

@@ -27,6 +27,7 @@ from kosumi.experiments.bench._doctor import FAILED, examine
 from kosumi.learners import train
 from kosumi.learners._learner import MODULE, StageLearner
 from kosumi.learners._machine import announce
+from kosumi.nets import _faster_device
 from kosumi.nets._find import find_weights
 from kosumi.nets._network import BOTH
 from kosumi.nets._packing import pack, padded_rows
@@ -189,6 +190,26 @@ def test_a_batch_size_that_rllibs_agent_met_first_serves_other_callers(stand_in)
     with torch.inference_mode():
         first = network(planes)
     assert np.array_equal(network(planes).logits, first.logits)
+
+
+@pytest.mark.parametrize(("threads", "gpu_wins"), [(1, True), (4, False)])
+def test_a_search_takes_the_faster_device_and_remembers_a_win_of_the_cpu(
+    threads, gpu_wins, stand_in, tmp_path, monkeypatch
+):
+    weights, timed = Weights.load(find_weights("anchor", None, 9)), []
+    on_cpu = prepare(weights, BOTH, backend="fp32")
+
+    def seconds_for(network, *_):
+        timed.append(network)
+        return 2 if network is on_cpu else 1
+
+    monkeypatch.setenv("KOSUMI_CACHE", str(tmp_path))
+    monkeypatch.setattr(_faster_device, "seconds_for", seconds_for)
+    monkeypatch.setattr(_faster_device, "has_gpu", lambda: True)
+    monkeypatch.setattr(_faster_device, "_gpu_works", _faster_device._gpu_works.__wrapped__)
+    chosen = [_faster_device.faster_network(on_cpu, weights, BOTH, 0, 8, threads) for _ in range(2)]
+    assert [network is not on_cpu for network in chosen] == [gpu_wins] * 2
+    assert timed.count(on_cpu) == (2 if gpu_wins else 1)
 
 
 def test_a_gpu_learns_what_the_cpu_does(records, tmp_path, request):
