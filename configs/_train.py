@@ -108,8 +108,8 @@ class TrainConfig(Section):
     """Rows of keys, each with the `core_hours` that it suits. A run takes the nearest row, and then
     the keys that you give."""
     core_hours: float | None = Field(default=None, gt=0)
-    """What `by_budget` goes by. By default the run's time on this machine's cores, where a GPU
-    counts as many. It is stored, so that a run carries on alike on any machine."""
+    """What `by_budget` goes by. By default the run's time on this machine's cores, each counted by
+    its speed, and a GPU as many. It is stored, so that a run carries on alike on any machine."""
     data: list[str] = Field(default_factory=list)
     """Records: files, folders or archives. By default the bundled 9×9 games."""
     filters: Filters = Filters()

@@ -1,7 +1,9 @@
 """What a run trains on, and the rows of `by_budget` that follow from it."""
 
 import logging
+import time
 
+from kosumi._native import instructions, multiply_flat_out
 from kosumi.configs._budgets import minutes_of, sized
 from kosumi.configs._train import Resources, TrainConfig
 from kosumi.nets._best import default_nets
@@ -9,10 +11,26 @@ from kosumi.nets.backends import _device
 from kosumi.support._cores import own_cores
 from kosumi.support._gpus import nvidia_card
 
+# The rows' trials ran on cores that make this many products a second. One with a fifth of that rate
+# learned 0.29 times as fast, and one without our convolutions is put at a tenth.
+_USUAL_PRODUCTS, _POWER, _WITHOUT_CONVOLUTIONS = 92e9, 0.77, 0.1
+
 log = logging.getLogger("kosumi")
 
 
-def announce(resources: Resources) -> int:
+def core_speed() -> float:
+    """How fast a core of this machine learns, where the cores that the rows are for count as 1."""
+
+    def rate() -> float:
+        start = time.perf_counter()
+        return multiply_flat_out(5000) / (time.perf_counter() - start)
+
+    if not instructions():
+        return _WITHOUT_CONVOLUTIONS
+    return (max(rate() for _ in range(20)) / _USUAL_PRODUCTS) ** _POWER
+
+
+def announce(resources: Resources) -> float:
     """Logs the device, with the reason if a GPU is unused. Returns the machine's worth in cores."""
     cores = own_cores()
     if resources.gpus_per_learner == 0:
@@ -25,7 +43,8 @@ def announce(resources: Resources) -> int:
         log.warning("%s; %s", line, unused)
     else:
         log.info("%s", line)
-    return cores if device == _device.CPU else max(cores, _device.worth_in_cores(device))
+    worth = cores * round(core_speed(), 2)
+    return worth if device == _device.CPU else max(worth, _device.worth_in_cores(device))
 
 
 def fitted_to_ray(resources: Resources, needs_actors: bool) -> Resources:

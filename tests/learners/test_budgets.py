@@ -1,12 +1,14 @@
 """What a run makes of its time: its net, its games in play, and its waits."""
 
+import itertools
+
 import pytest
 from training import UNRATED, checkpoint, tiny
 
 from kosumi import configs
 from kosumi.configs._stages import Budget, ZeroConfig
 from kosumi.configs._train import Resources
-from kosumi.learners import _stage_work, _timetable, train
+from kosumi.learners import _machine, _stage_work, _timetable, train
 from kosumi.learners._machine import sized_for
 from kosumi.learners._timetable import Timetable
 from kosumi.learners.stages._games_in_play import GamesInPlay
@@ -24,6 +26,18 @@ def test_the_net_grows_with_the_minutes_and_the_cores():
     costs = [cost(full_board(f"minutes={minutes}")) for minutes in (2, 60, 1500)]
     assert costs[0] < costs[1] < costs[2] < cost(full_board("minutes=600", cores=264))
     assert cost(full_board("minutes=60", cores=50)) == costs[2]
+
+
+def test_a_slow_core_counts_for_less(monkeypatch):
+    def worth(products):
+        monkeypatch.setattr(_machine, "multiply_flat_out", lambda _: products)
+        return _machine.announce(Resources(gpus_per_learner=0))
+
+    clock = type("Clock", (), {"perf_counter": itertools.count().__next__})
+    monkeypatch.setattr(_machine, "time", clock)
+    monkeypatch.setattr(_machine, "instructions", lambda: "avx2")
+    monkeypatch.setattr(_machine, "own_cores", lambda: 2)
+    assert (worth(92e9), worth(18.4e9)) == (2, 0.58)
 
 
 def test_typed_keys_outrank_a_row():
