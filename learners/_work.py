@@ -188,6 +188,8 @@ class _Loop:
 
     def _checkpoint(self, finished: bool) -> None:
         stage = self._stage
+        if stage.step > self._written_step:  # so that the curves reach it
+            self._write(evaluate=False)
         stage.curves.write(stage.step)
         try:
             arrays, state = stage.save()
