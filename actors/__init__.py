@@ -1,5 +1,5 @@
 """Ray actors that play."""
 
-from kosumi.support._ray_session import ray_session
+from kosumi.support.ray_session import ray_session
 
 __all__ = ["ray_session"]

@@ -15,9 +15,10 @@ from pathlib import Path
 
 import numpy as np
 
-from kosumi.experiments.bench._timing import rates, searching
-from kosumi.learners._trainer import first_weights
-from kosumi.nets._spec import NetSpec
+from kosumi.experiments.bench.timing import rates, searching
+from kosumi.nets.backends.torch_net import completed
+from kosumi.nets.spec import NetSpec
+from kosumi.nets.weights import Weights
 
 _CONFIG = "numSearchThreads = 1\nnumEigenThreadsPerModel = 1\nrules = chinese\nlogToStderr = false"
 
@@ -31,7 +32,7 @@ def theirs(program: str, model: str, size: int, folder: Path) -> float:
 
 
 def ours(spec: NetSpec, folder: Path) -> list[float]:
-    first_weights(spec, 0).save(path := folder / "net.safetensors")
+    completed(Weights(spec, {}), 0).save(path := folder / "net.safetensors")
     agent, size = f"alphago:variant=vp,cache_mb=0,value={path}", spec.board_size
     works = {f"batch_{n}": searching(f"{agent},batch={n}", size, 4000 // size) for n in (1, 8)}
     return list(rates(1, **works).values())
@@ -45,8 +46,8 @@ def main() -> None:
     parser.add_argument("--filters", type=int, default=96)
     parser.add_argument("--rounds", type=int, default=3)
     args = parser.parse_args()
-    shape = {"filters": args.filters, "depth": args.blocks, "pooling": True, "planes": "full"}
-    heads = {"heads": "score", "policy": True, "value": True, "territory": True}
+    shape = {"filters": args.filters, "depth": args.blocks}
+    heads = {"policy": True, "value": True, "territory": True}
     with tempfile.TemporaryDirectory() as name:
         for size in (9, 19):
             spec, folder = NetSpec(board_size=size, **shape | heads), Path(name)

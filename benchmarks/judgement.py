@@ -13,11 +13,11 @@ import numpy as np
 
 from kosumi import agents
 from kosumi._native import Game
-from kosumi.arena._openings import openings
-from kosumi.envs._coordinates import encode
+from kosumi.arena.openings import openings
+from kosumi.envs.coordinates import encode
 from kosumi.envs.records import Record
-from kosumi.envs.records._metadata import read_lead
-from kosumi.envs.records._reading import records_in
+from kosumi.envs.records.metadata import read_lead
+from kosumi.envs.records.reading import records_in
 
 _COLOURS = {"B": 1, "W": -1}
 

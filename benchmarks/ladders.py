@@ -16,12 +16,12 @@ import numpy as np
 
 from kosumi import agents
 from kosumi._native import Game
-from kosumi.agents.counting._life import _neighbours
-from kosumi.envs._coordinates import decode
+from kosumi.agents.counting.life import neighbours
+from kosumi.envs.coordinates import decode
 from kosumi.envs.records import Record
-from kosumi.envs.records._reading import records_in
+from kosumi.envs.records.reading import records_in
 
-_LONG, _BESIDE = 4, _neighbours(19)
+_LONG, _BESIDE = 4, neighbours(19)
 _ONE_LIBERTY, _TWO_LIBERTIES, _CAPTURES, _ESCAPES = 12, 13, 44, 45  # planes
 
 

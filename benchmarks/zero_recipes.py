@@ -7,12 +7,11 @@ its keys, and plays it. Nets are all of one size. The command carries on where i
 """
 
 import argparse
-import sys
 from pathlib import Path
 
-from watch import watch
-
+from kosumi import configs
 from kosumi.arena import TournamentConfig, run_tournament
+from kosumi.learners import train
 
 _BASE = "stages=zero rating.points=0 zero.sims=16 zero.fast_share=0 net.pooling=true"
 _PAPER_SEARCH = "zero.gumbel=false zero.sims=50"
@@ -21,7 +20,7 @@ RECIPES = {
     "base": "",
     "published": f"{_PAPER_SEARCH} {_GATE} zero.territory_weight=0 net.pooling=false "
     "net.planes=zero net.heads=zero net.batch_norm=true zero.fill_eyes=true zero.resign=true "
-    "zero.first_play_reduction=null zero.optimizer=sgd zero.momentum=0.9 zero.lr=0.01 zero.l2=1e-4",
+    "zero.first_play_reduction=null optimizer=momentum zero.lr=0.01 zero.weight_decay=2e-4",
     "no-gumbel": _PAPER_SEARCH,
     "playout-caps": "zero.fast_share=0.75 zero.sims=32",
     "no-territory": "zero.territory_weight=0",
@@ -39,16 +38,9 @@ def main() -> None:
     parser.add_argument("--games", type=int, default=200)
     parser.add_argument("--sims", type=int, default=32)
     args = parser.parse_args()
-    for name in ["base", *args.recipes]:
-        spent = args.out / f"{name}.cpu-seconds"
-        if not spent.exists():
-            keys = f"{_BASE} zero.minutes={args.minutes} {RECIPES[name]}"
-            train = [sys.executable, "-m", "kosumi.cli", "train", "zero-quick", *keys.split()]
-            usage = watch([*train, "--out", str(args.out / name)])
-            if usage.status:
-                sys.exit(usage.status)
-            spent.write_text(f"{usage.cpu_seconds:.0f}")
-    names = ["base", *args.recipes]
+    for name in (names := ["base", *args.recipes]):
+        keys = f"{_BASE} zero.minutes={args.minutes} {RECIPES[name]}"
+        train(configs.load("zero-quick", keys.split()), args.out / name)
     players = [f"{name}=zero:sims={args.sims},run={args.out / name}" for name in names]
     terms = {"size": 7, "komi": 7.5, "games": args.games, "format": "gauntlet"}
     print(
@@ -56,8 +48,6 @@ def main() -> None:
             TournamentConfig(players=players, anchor="base", out=args.out / "cup", **terms)
         )
     )
-    for name in names:
-        print(f"{name}: {(args.out / f'{name}.cpu-seconds').read_text()} s of CPU")
 
 
 if __name__ == "__main__":

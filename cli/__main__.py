@@ -1,3 +1,3 @@
-from kosumi.cli._main import main
+from kosumi.cli.main import main
 
 main()

@@ -1,4 +1,4 @@
-# A KubeRay job. It is checked against KubeRay's schema, but has NOT been run on Kubernetes.
+# A KubeRay job. It has NOT been run on Kubernetes.
 # Build an image FROM rayproject/ray:2.61.0-py311 that pip-installs your checkout, and put its
 # name and your bucket below. Then: kubectl apply -f cluster/rayjob.yaml
 apiVersion: ray.io/v1

@@ -25,9 +25,9 @@ from typing import Any
 
 from submit import pack
 
-from kosumi.envs.training._gameset import GameSet
-from kosumi.learners.run._folder import RunFolder
-from kosumi.nets import _tensor_file
+from kosumi.envs.training.gameset import GameSet
+from kosumi.learners.run.folder import RunFolder
+from kosumi.nets import tensor_file
 
 ADDRESSES = ("10.77.0.1", "10.77.0.2", "10.77.0.3")
 GAMES = 4000
@@ -97,7 +97,7 @@ class Hosts:
 
 def state_of(run: Path) -> dict[str, Any]:
     with suppress(ValueError, OSError):  # it may be replaced as we read
-        return _tensor_file.read("checkpoint", max(run.glob("checkpoints/value-*")))[1]["state"]
+        return tensor_file.read("checkpoint", max(run.glob("checkpoints/value-*")))[1]["state"]
     return {}
 
 
@@ -106,7 +106,7 @@ def check(run: Path) -> None:
     assert checkpoint is not None
     counted, games = checkpoint[1]["games_by_host"], []
     for path in run.glob("games/*/*"):
-        shard = GameSet.from_arrays(_tensor_file.read("window", path)[0])
+        shard = GameSet.from_arrays(tensor_file.read("window", path)[0])
         games += [tuple(shard.game(index).move_codes) for index in range(len(shard))]
     print(f"games by host: {counted}; stored: {len(games)}, of which {len(set(games))} differ")
     if set(counted) != set(ADDRESSES):

@@ -9,11 +9,11 @@ from numpy.typing import NDArray
 from pettingzoo import AECEnv
 
 from kosumi._native import Game
-from kosumi.envs._coordinates import BLACK, WHITE
-from kosumi.envs._drawing import board_image, board_text
-from kosumi.envs._observations import Observation, history_of, observation_space
-from kosumi.envs._start import RecordLike, final_score, first_position
-from kosumi.support._errors import KosumiError, nearest
+from kosumi.envs.coordinates import BLACK, WHITE
+from kosumi.envs.drawing import board_image, board_text
+from kosumi.envs.observations import Observation, history_of, observation_space
+from kosumi.envs.start import RecordLike, final_score, first_position
+from kosumi.support.errors import KosumiError, nearest
 
 PLAYERS = {BLACK: "black_0", WHITE: "white_0"}
 RENDER_MODES = ["ansi", "rgb_array"]

@@ -8,10 +8,10 @@ from numpy.typing import NDArray
 
 from kosumi._native import Game
 from kosumi.envs._aec import PLAYERS, RENDER_MODES, action_in, env
-from kosumi.envs._coordinates import BLACK, RESIGN, WHITE
-from kosumi.envs._observations import Observation, history_of
-from kosumi.support._errors import KosumiError
-from kosumi.support._providers import PROVIDERS
+from kosumi.envs.coordinates import BLACK, RESIGN, WHITE
+from kosumi.envs.observations import Observation, history_of
+from kosumi.support.errors import KosumiError
+from kosumi.support.providers import PROVIDERS
 
 _COLOURS = {BLACK: BLACK, WHITE: WHITE, "black": BLACK, "white": WHITE, None: None}
 
@@ -44,7 +44,7 @@ class GymEnv(gymnasium.Env[Observation, Any]):
     ) -> None:
         if not isinstance(colour, int | str | None) or colour not in _COLOURS:
             raise KosumiError(f"colour must be BLACK (1), WHITE (-1) or None, not {colour!r}")
-        self._table = env(planes=planes, render_mode=render_mode, **options)
+        self._env = env(planes=planes, render_mode=render_mode, **options)
         self._planes, self._chosen = planes, _COLOURS[colour]
         self._owns_opponent = isinstance(opponent, str)
         if isinstance(opponent, str):
@@ -54,20 +54,20 @@ class GymEnv(gymnasium.Env[Observation, Any]):
         self._opponent: Any = opponent
         self._seeded = self._playing = False
         self.render_mode = render_mode
-        self.observation_space = self._table.observation_space(PLAYERS[BLACK])
-        self.action_space = self._table.action_space(PLAYERS[BLACK])
+        self.observation_space = self._env.observation_space(PLAYERS[BLACK])
+        self.action_space = self._env.action_space(PLAYERS[BLACK])
 
     @property
     def game(self) -> Game:
         """The game in play."""
-        return self._table.game
+        return self._env.game
 
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[Observation, dict[str, Any]]:
         """A seed holds for the colours and the opponent in this game and the later ones."""
         super().reset(seed=seed)
-        self._table.reset(options=options)
+        self._env.reset(options=options)
         self._seeded |= seed is not None
         self.colour = self._chosen or int(self.np_random.choice([BLACK, WHITE]))
         if hasattr(self._opponent, "reset"):
@@ -79,25 +79,25 @@ class GymEnv(gymnasium.Env[Observation, Any]):
     def step(self, action: Any) -> tuple[Observation, float, bool, bool, dict[str, Any]]:
         if not self._playing:
             raise KosumiError("no game is in play: call reset first")
-        table, learner = self._table, PLAYERS[self.colour]
+        aec, learner = self._env, PLAYERS[self.colour]
         if not self._ending():  # the opponent's first move can end a game taken from a record
-            table.step(action)
+            aec.step(action)
             self._reply()
         self._playing = not self._ending()
         return (
             self._observe(),
-            table.rewards[learner],
-            table.terminations[learner],
-            table.truncations[learner],
+            aec.rewards[learner],
+            aec.terminations[learner],
+            aec.truncations[learner],
             {"colour": self.colour, **self._ending()},
         )
 
     def action_masks(self) -> NDArray[np.bool_]:
         """The legal actions, under the name that maskable PPO implementations look for."""
-        return self._table.observe(self._table.agent_selection)["action_mask"].astype(bool)
+        return self._env.observe(self._env.agent_selection)["action_mask"].astype(bool)
 
     def render(self) -> Any:
-        return self._table.render()
+        return self._env.render()
 
     def close(self) -> None:
         """Closes the opponent too, if it was made from a string."""
@@ -106,23 +106,23 @@ class GymEnv(gymnasium.Env[Observation, Any]):
             self._opponent.close()
 
     def _ending(self) -> dict[str, Any]:
-        return self._table.infos[PLAYERS[self.colour]]
+        return self._env.infos[PLAYERS[self.colour]]
 
     def _reply(self) -> None:
         if self._ending() or self.game.to_move == self.colour:
             return
         action = self._opponent.move(self.game.copy())
         if action == RESIGN:
-            self._table.finish(self.colour, "resignation")
+            self._env.finish(self.colour, "resignation")
         elif self.game.is_legal(action_in(self.game, action)):
-            self._table.step(action)
+            self._env.step(action)
         else:
             # A forfeit would teach the learner that it had played well.
             self._playing = False
             raise KosumiError(f"the opponent chose the illegal action {action}")
 
     def _observe(self) -> Observation:
-        seen = self._table.observe(PLAYERS[self.colour])
+        seen = self._env.observe(PLAYERS[self.colour])
         if self.game.to_move != self.colour:  # the learner's own move ended the game
             turned = self.game.copy()
             turned.to_move = self.colour

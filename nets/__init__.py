@@ -1,1 +1,5 @@
-"""Networks, weights files and inference. All of it is private."""
+"""The networks: their architecture, their files, and the ways to run them."""
+
+import lazy_loader
+
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

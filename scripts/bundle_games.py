@@ -8,16 +8,13 @@ A shipped net with both heads plays itself with a Gumbel search, whose noise var
 import argparse
 import lzma
 
-from kosumi.actors._games import Terms
-from kosumi.actors._player import Player, Version
-from kosumi.actors._self_play import SelfPlay
-from kosumi.configs._stages import ZeroConfig
-from kosumi.configs._train import Resources
-from kosumi.envs._sgf_writer import to_sgf
-from kosumi.learners.data._records import BUNDLED
-from kosumi.nets._find import find_weights
-from kosumi.nets._weights import Weights
-from kosumi.support._files import write_atomically
+from kosumi.envs.sgf_writer import to_sgf
+from kosumi.experiments.in_process import InProcess
+from kosumi.learners import Job, Zero
+from kosumi.learners.run.records import BUNDLED
+from kosumi.nets.find import find_weights
+from kosumi.nets.weights import Weights
+from kosumi.support.files import write_atomically
 
 LIMIT_BYTES = 3_000_000
 RESIGN_BELOW = -0.95
@@ -30,14 +27,12 @@ def main() -> None:
     parser.add_argument("--sims", type=int, default=4)
     args = parser.parse_args()
 
-    weights = Weights.load(find_weights(args.net, None, 9), 9)
-    config = ZeroConfig(
-        sims=args.sims, gumbel_moves=4, resign=True, played_out_share=0.25, territory_weight=0
-    )
-    job = SelfPlay(Terms(9, 7.5, 64, 0), config, (Version(args.net, 0, weights),), RESIGN_BELOW)
-    player, records, name = Player(Resources()), [], f"Kosumi {args.net}, {args.sims} simulations"
+    here = InProcess(Weights.load(find_weights(args.net, None, 9), 9))
+    config = Zero.Config(sims=args.sims, gumbel_scale=0.5, opening_moves=0, other_komi_share=0)
+    job = Job(here.net, 64, more={"resign": RESIGN_BELOW, "seconds": 1})
+    records, name = [], f"Kosumi {args.net}, {args.sims} simulations"
     while len(records) < args.games:
-        played = job.play(player).experience
+        played, _ = here.play(Zero, config, job)[0] or (None, None)
         for index in range(len(played.games) if played else 0):
             game = played.games.game(index)
             margin = f"{abs(game.score()):g}" if played.played_out[index] else "R"

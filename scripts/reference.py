@@ -9,11 +9,11 @@ from typing import Any, Literal, get_args, get_origin
 
 from pydantic import BaseModel
 
-from kosumi.agents._policy import PolicyOptions
-from kosumi.agents._rollout import RolloutOptions
-from kosumi.agents.search._options import AlphaGoOptions, SearchOptions, ZeroOptions
-from kosumi.configs._stages import Optimising, StageConfig
-from kosumi.configs._train import TrainConfig
+from kosumi.agents.policy import PolicyOptions
+from kosumi.agents.rollout import RolloutOptions
+from kosumi.agents.search.options import AlphaGoOptions, SearchOptions, ZeroOptions
+from kosumi.learners.config import TrainConfig
+from kosumi.learners.stage import Stage, StageConfig
 
 PAGE = Path(__file__).resolve().parent.parent / "docs" / "keys.md"
 _INTRODUCTION = """# Keys
@@ -49,13 +49,13 @@ def _table(title: str, model: type[BaseModel], shared: type[BaseModel] | None = 
 
 def page() -> str:
     parts = [_INTRODUCTION, _table("## Training", TrainConfig)]
-    parts.append(_table("### Shared by `sl`, `rl`, `value` and `zero`", Optimising))
+    parts.append(_table("### Shared by `sl`, `rl`, `value` and `zero`", StageConfig))
     for name, field in TrainConfig.model_fields.items():
         if isinstance(field.default, BaseModel):
-            shared = Optimising if isinstance(field.default, Optimising) else None
+            shared = StageConfig if isinstance(field.default, StageConfig) else None
             parts.append(_table(f"### `{name}`", type(field.default), shared))
     parts += [
-        _table("### A stage of your own", StageConfig, Optimising),
+        _table("### A stage of your own", Stage.Config, StageConfig),
         "\n## Agents\n",
         _table("### `rollout`", RolloutOptions),
         _table("### `policy`", PolicyOptions),

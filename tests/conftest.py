@@ -39,7 +39,7 @@ def shared_games():
 @pytest.fixture(scope="session")
 def ray_cluster():
     """One private Ray for every test that needs it in this process."""
-    from kosumi.support._ray_session import ray_session
+    from kosumi.support.ray_session import ray_session
 
     with ray_session():
         yield

@@ -13,14 +13,14 @@ from ray.rllib.core.rl_module.torch import TorchRLModule
 from ray.rllib.env.wrappers.pettingzoo_env import PettingZooEnv
 from ray.rllib.utils.numpy import convert_to_numpy
 
-from kosumi.agents._base import Agent
-from kosumi.agents._load import load
-from kosumi.agents._spec import parse
-from kosumi.agents.rllib._net import MaskedConvNet, Shape, Trunk
-from kosumi.configs._model import validate
+from kosumi.agents.base import Agent
+from kosumi.agents.loading import load
+from kosumi.agents.rllib.net import MaskedConvNet, Shape, Trunk
+from kosumi.agents.spec import parse
+from kosumi.configs.model import validate
 from kosumi.envs._aec import env
-from kosumi.envs._observations import game_of
-from kosumi.support._errors import KosumiError
+from kosumi.envs.observations import game_of
+from kosumi.support.errors import KosumiError
 
 Batch = dict[str, Any]
 

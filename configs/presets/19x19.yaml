@@ -4,37 +4,16 @@ board_size: 19
 sizes: [19, 19, 19, 13, 19, 19, 19, 9]
 minutes: 60
 stages: [sl, patterns, rl, value, zero]
-net: {filters: 64, depth: 12, pooling: true, planes: full, heads: score}
+net: {filters: 64, depth: 12}
 sl: {minutes: 30, batch: 256, lr: 1.1e-3, value_weight: 0.5, territory_weight: 1.2}
 patterns: {minutes: 0.05}
 rl:
   {minutes: 3, warm_start: sl, games: 8, position_share: 0.3, lr: 1.5e-4, trace: 0.6, self_share: 1,
-   territory_weight: 0.1, kl_weight: 0.025, kl_temperature: 0.7, opening_moves: 4}
+   territory_weight: 0.1, kl_weight: 0.025, kl_temperature: 0.7, head_rate: 1, opening_moves: 4}
 value: {minutes: 1, lr: 2.0e-4, positions_per_game: 32, opening_span: 0.8, territory_weight: 0.25}
 zero:
-  minutes: 24
-  warm_start: best
-  lr: 2.0e-4
-  batch: 256
-  sims: 16
-  gumbel_moves: 4
-  gumbel_scale: 1.5
-  target_scale: 0.7
-  fast_share: 0.5
-  fast_sims: 2
-  sampled_moves: 0
-  decided_above: 0.85
-  opening_moves: 4
-  other_komi_share: 0.3
-  komi_spread: 0.4
-  handicap_share: 0.02
-  value_trace: 0.9
-  value_weight: 2
-  score_weight: 0.2
-  territory_weight: 0.1
-  reuse: 2
-  min_games: 500
-  window_share: 0.5
+  {minutes: 24, warm_start: best, lr: 2.0e-4, target_scale: 0.7, opening_moves: 4, other_komi_share: 0.3,
+   value_weight: 2, territory_weight: 0.1, reuse: 2, min_games: 500, window_share: 0.5}
 rating: {points: 8, sims: 8, time_share: 0.03}
 by_budget:
   - core_hours: 0.05
@@ -66,4 +45,4 @@ by_budget:
     sl: {minutes: 15, batch: 1024, value_weight: 0.25}
     rl: {games: 32, parallel_games: 128}
     value: {batch: 1024, parallel_games: 256}
-    zero: {minutes: 39, batch: 1024, sims: 32, fast_sims: 4, parallel_games: 128, min_games: 2000}
+    zero: {minutes: 39, batch: 1024, sims: 32, parallel_games: 128, min_games: 2000}

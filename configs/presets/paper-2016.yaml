@@ -1,41 +1,42 @@
 # AlphaGo's own numbers (Silver et al., 2016). It needs --data, and took the authors 50 GPUs for
 # a month. For the second pass, run it again with start_from=RUN rl.baseline=value.
 board_size: 19
+stages: [sl, patterns, rl, value, table]
 net: {planes: alphago, trunk: plain, filters: 192, depth: 11, stem: 5, heads: alphago}
 held_out: 0.034
+optimizer: sgd
 sl:
   steps: 340000000
   batch: 16
-  optimizer: sgd
-  lr: 0.003
-  schedule: stepped
-  drops: [80000000, 160000000, 240000000, 320000000]
+  lr: [[0, 0.003], [80000000, 0.0015], [160000000, 0.00075], [240000000, 0.000375], [320000000, 0.0001875]]
+  weight_decay: 0
   value_weight: 0
   lookahead: 0
-patterns: {steps: 625, diamonds: 32207}  # 8 million positions
+patterns: {steps: 625}  # 8 million positions
 rl:
-  form: paper
   steps: 10000
   games: 128
-  parallel_games: 8  # so that 16 actors can share a step
+  lr: [[0, 0.0003]]  # the paper gives none; this is `sl`'s, as the policy counts tenfold in the loss
+  head_rate: 1
   position_share: 1
+  trace: 1
   baseline: zero
+  territory_weight: 0
+  kl_weight: 0
+  opening_moves: 0
+  self_share: 0
   pool_every: 500
-  publish_every: 1
+  parallel_games: 8  # so that 16 actors can share a step
   max_staleness: 0
-  optimizer: sgd
-  lr: 0.003  # the paper gives no rate for this stage
-  schedule: stepped
+  grow: false
 value:
   steps: 50000000
   batch: 32
+  lr: [[0, 0.003]]
+  weight_decay: 0
+  warm_start: none
   games: 30000000
   positions_per_game: 1
   opening_span: 1.2465  # 450 / 361
   records_share: 0
   territory_weight: 0
-  policy_weight: 0
-  warm_start: false
-  optimizer: sgd
-  lr: 0.003
-  schedule: stepped

@@ -2,42 +2,33 @@
 # convolution as one. For 40 blocks give net.depth=39 zero.steps=3100000.
 board_size: 19
 stages: [zero, table]
-net: {planes: zero, trunk: residual, filters: 256, depth: 19, batch_norm: true, heads: zero}
+net: {planes: zero, filters: 256, depth: 19, batch_norm: true, pooling: false, heads: zero}
+optimizer: momentum
 zero:
   steps: 700000
   batch: 2048
-  optimizer: sgd
-  momentum: 0.9
-  lr: 0.01
-  schedule: stepped
-  drops: [400000, 600000]
-  drop_factor: 0.1
-  l2: 1.0e-4
+  lr: [[0, 0.01], [400000, 0.001], [600000, 0.0001]]
+  weight_decay: 2.0e-4  # the gradient of its L2 term, whose c is 1e-4
   sims: 1600
   gumbel: false
-  fast_share: 0
-  noise_weight: 0.25
   first_play_reduction: null
   fill_eyes: true
+  fast_share: 0
+  decided_above: 1
+  resign: true
+  opening_moves: 0
+  value_trace: 1
   territory_weight: 0
   reuse: 1.2  # 700,000 batches from 4.9 million games of about 250 moves
   window_games: 500000
-  window_share: 1
   publish_every: 1000
   gate_games: 400
-  resign: true
-  parallel_games: 64
 # The supervised variant: stages=sl --data PATH.
 sl:
   steps: 700000
   batch: 2048
-  optimizer: sgd
-  momentum: 0.9
-  lr: 0.1
-  schedule: stepped
-  drops: [200000, 400000, 600000]
-  drop_factor: 0.1
-  l2: 1.0e-4
+  lr: [[0, 0.1], [200000, 0.01], [400000, 0.001], [600000, 0.0001]]
+  weight_decay: 2.0e-4
   value_weight: 0.01
   territory_weight: 0
   lookahead: 0

@@ -1,1 +1,1 @@
-"""The built-in stages, each with its loss on top, and their parts."""
+"""The built-in stages. Each reads from the top: its keys, its games, its batch and its loss."""

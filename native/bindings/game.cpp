@@ -98,7 +98,9 @@ bool is_legal(const Game& game, int action) {
 
 void bind_game(nb::module_& m) {
   m.attr("MAX_MOVES") = kMaxMoves;
-  nb::class_<Game>(m, "Game")
+  nb::class_<Game>(m, "Game",
+                   "A game of Go under its rules, from its setup to the present position.\n\n"
+                   "An action is row * size + column from the top left, and size * size passes.")
       .def(nb::init<int, double, int>(), "size"_a = 19, "komi"_a = 7.5, "max_moves"_a = 0)
       .def_prop_ro("size", [](const Game& g) { return g.board().size(); })
       .def_prop_ro("pass_action", [](const Game& g) { return g.board().area(); })
@@ -129,6 +131,7 @@ void bind_game(nb::module_& m) {
       .def("planes", &planes, "kind"_a = "alphago")
       .def("mask", &mask, "sensible"_a = false)
       .def("copy", [](const Game& g) { return g; })
+      .def("__repr__", [](nb::handle g) { return nb::module_::import_("kosumi.envs.drawing").attr("game_text")(g); })
       .def("__getstate__", &get_state)
       .def("__setstate__", &set_state);
 }

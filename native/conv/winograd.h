@@ -1,5 +1,5 @@
 // 3×3 convolutions by Winograd's method, for CPUs with AVX2 or NEON. They need 3.2 (9×9) to 3.6
-// (19×19) times fewer products than the direct method, the only one that oneDNN and ONNX Runtime
+// (19×19) times fewer products than the direct method, the only one that oneDNN and its kind
 // have for AVX2. The products are of 16-bit integers: on x86, twice as many per instruction as floats.
 //
 // Activations are (boards, size, size, channels), and channels are a multiple of kBlock.

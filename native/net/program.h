@@ -1,4 +1,4 @@
-// A network as a list of steps. nets/backends/_winograd.py translates its graph.
+// A network as a list of steps. nets/backends/winograd.py translates its graph.
 #pragma once
 #include <functional>
 #include <optional>

@@ -21,7 +21,7 @@ class Game:
     komi: float
     to_move: int
     _rules: tuple[int, bool, bool, int]
-    """The fields of `kosumi.envs._rules.Rules`."""
+    """The fields of `kosumi.envs.rules.Rules`."""
     @property
     def _handicap(self) -> int:
         """Black's stones before White's first, whether set up or played. 0 in an even game."""

@@ -5,6 +5,7 @@ import os
 import subprocess
 import sys
 from collections import Counter
+from contextlib import nullcontext
 from types import SimpleNamespace
 
 import numpy as np
@@ -13,12 +14,17 @@ import ray
 import yaml
 from conftest import ROOT
 
-from kosumi.actors import _capacity
-from kosumi.actors._capacity import actor_count, driver_threads, fitted, require_capacity
-from kosumi.actors._evaluator import Evaluator, Wanted
-from kosumi.configs._train import Resources
-from kosumi.nets._network import Answers
-from kosumi.support import _cores
+from kosumi.actors import capacity
+from kosumi.actors.capacity import (
+    actor_count,
+    driver_threads,
+    fitted,
+    gpus_per_evaluator,
+    require_capacity,
+)
+from kosumi.actors.evaluator import Evaluator, Wanted
+from kosumi.configs.run import Resources
+from kosumi.nets.network import Answers
 
 
 @pytest.fixture
@@ -63,42 +69,37 @@ def test_gpus_learn_and_play_with_no_key(cluster, caplog):
 
 def test_a_part_of_a_gpu_does_not_straddle_two(cluster):
     cluster({"CPU": 32, "GPU": 2})
-    assert [actor_count(Resources(gpus_per_actor=part)) for part in (0.6, 0.1, 2)] == [2, 20, 1]
+    assert [gpus_per_evaluator(Resources(evaluators=n)) for n in (1, 2, 3, 5)] == [1, 1, 0.5, 0.33]
+    assert gpus_per_evaluator(Resources(evaluators=1, learners=2, gpus_per_learner=1)) == 0
 
 
 @pytest.mark.parametrize(("chip", "gpus"), [("M2-Pro", 0), ("M1", 0), ("M60", 1)])
 def test_an_apple_gpu_is_not_given_to_nccl(cluster, monkeypatch, chip, gpus):
-    monkeypatch.setattr(_capacity, "sys", SimpleNamespace(platform="linux"))
+    monkeypatch.setattr(capacity, "sys", SimpleNamespace(platform="linux"))
     cluster({"CPU": 8, "GPU": 1, f"accelerator_type:{chip}": 1})
     assert fitted(Resources(learners=1, gpus_per_learner=1)).gpus_per_learner == gpus
 
 
-def test_learners_grow_with_the_cluster(cluster):
-    for nodes, learners in ((1, 0), (8, 8)):
-        cluster(*[{"CPU": 8}] * nodes)
-        resources = fitted(Resources(actors_per_learner=6, threads_per_learner=2))
-        assert resources.learners == learners
-    assert actor_count(resources) == 48
+def test_actors_take_the_cpus_that_the_learners_leave(cluster):
+    cluster(*[{"CPU": 8}] * 8)
+    assert actor_count(Resources(learners=8, threads_per_learner=2)) == 48
 
 
-def test_a_node_group_label_alone_is_no_autoscaler(ray_cluster, cluster, monkeypatch):
+@pytest.mark.parametrize("grows", [True, False])
+def test_a_managed_cluster_is_asked_to_grow_and_not_waited_for_for_ever(
+    cluster, monkeypatch, grows
+):
+    def autoscaler(bundles):
+        asked.append(len(bundles))
+        cluster({"CPU": 2 + len(bundles) * grows})
+
+    asked = []
     cluster({"CPU": 2}, labels={"ray.io/node-group": "actors"})
-    monkeypatch.setattr(_capacity, "_has_autoscaler", lambda: True)
-    require_capacity(Resources(actors=100), True)
-    monkeypatch.setattr(_capacity, "_has_autoscaler", lambda: False)
-    with pytest.raises(ValueError, match="100 actors"):
+    monkeypatch.setattr(capacity, "request_resources", autoscaler)
+    monkeypatch.setattr(capacity, "GROWTH_SECONDS", 0)
+    with nullcontext() if grows else pytest.raises(ValueError, match="100 actors"):
         require_capacity(Resources(actors=100), True)
-
-
-@pytest.mark.parametrize(
-    ("flags", "grows"), [([], False), (["--autoscaling-config=a.yaml"], True), (None, True)]
-)
-def test_the_heads_monitor_shows_whether_there_is_one(monkeypatch, flags, grows):
-    commands = [None, ["python", "ray/_private/log_monitor.py"]]
-    commands += [] if flags is None else [["python", "ray/autoscaler/v2/monitor.py", *flags]]
-    processes = [SimpleNamespace(info={"cmdline": command}) for command in commands]
-    monkeypatch.setattr(_capacity.psutil, "process_iter", lambda _: processes)
-    assert _capacity._has_autoscaler() == grows
+    assert asked == [100, 0]
 
 
 def test_the_learner_gets_the_cores_of_the_launchers_head(cluster, monkeypatch):
@@ -106,24 +107,15 @@ def test_the_learner_gets_the_cores_of_the_launchers_head(cluster, monkeypatch):
     head = launcher["available_node_types"][launcher["head_node_type"]]["resources"]
     for have, cores, threads in ((head, 16, 16), ({"CPU": 12}, 12, 4), ({"CPU": 2}, 2, 1)):
         cluster(have, {"CPU": 16})
-        monkeypatch.setattr(_capacity, "own_cores", lambda cores=cores: cores)
+        monkeypatch.setattr(capacity, "own_cores", lambda cores=cores: cores)
         assert driver_threads() == threads
-
-
-def test_a_containers_limit_counts(tmp_path, monkeypatch):
-    monkeypatch.setattr(_cores.os, "sched_getaffinity", lambda _: range(64), raising=False)
-    monkeypatch.setattr(_cores.psutil, "cpu_count", lambda logical: 32)
-    monkeypatch.setattr(_cores, "_QUOTA", tmp_path / "cpu.max")
-    for text, cores in (("800000 100000", 8), ("50000 100000", 1), ("max 100000", 32)):
-        _cores._QUOTA.write_text(text)
-        assert _cores.own_cores() == cores
 
 
 @pytest.mark.skipif(not hasattr(os, "sched_setaffinity"), reason="needs affinities")
 def test_a_private_ray_offers_only_the_cpus_that_the_process_may_use():
     program = """
 import os
-from kosumi.support._ray_session import ray_session
+from kosumi.support.ray_session import ray_session
 os.sched_setaffinity(0, [min(os.sched_getaffinity(0))])
 with ray_session():
     import ray

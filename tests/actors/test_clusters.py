@@ -5,6 +5,7 @@ import json
 import os
 import re
 import runpy
+import shlex
 import shutil
 import socket
 import subprocess
@@ -24,6 +25,7 @@ from conftest import ROOT
 from tensorboard.backend.event_processing.event_accumulator import EventAccumulator
 from training import checkpoint, tiny, tiny_arguments
 
+from kosumi import configs
 from kosumi.learners import train
 
 
@@ -178,7 +180,7 @@ def test_the_tune_example_rejects_the_rate_that_ruins_the_net(tmp_path):
 
 def test_a_private_ray_starts_no_api_server(ray_cluster):
     """That server would ask the cloud's metadata addresses. If this fails, the patch in
-    support/_ray_session.py has stopped applying."""
+    support/ray_session.py has stopped applying."""
     from ray._private import node, worker
 
     assert "self.start_api_server(" in inspect.getsource(node.Node.start_head_processes)
@@ -201,15 +203,8 @@ def test_the_launcher_file_fits_rays_schema():
     assert f":{ray.__version__}-" in launcher["docker"]["image"]
 
 
-@pytest.mark.skipif("RAYJOB_CRD" not in os.environ, reason="set to KubeRay's ray.io_rayjobs.yaml")
-def test_the_kuberay_job_fits_kuberays_schema():
-    def closed(node):
-        """Kubernetes drops unknown fields in silence. Here they are errors."""
-        if not isinstance(node, dict):
-            return node
-        strict = {"additionalProperties": False} if "properties" in node and "type" in node else {}
-        return strict | {key: closed(value) for key, value in node.items()}
-
-    versions = yaml.safe_load(Path(os.environ["RAYJOB_CRD"]).read_bytes())["spec"]["versions"]
-    (schema,) = (v["schema"]["openAPIV3Schema"] for v in versions if v["name"] == "v1")
-    jsonschema.validate(yaml.safe_load((ROOT / "cluster/rayjob.yaml").read_bytes()), closed(schema))
+def test_the_kuberay_job_runs_this_ray_and_a_command_that_loads():
+    job = yaml.safe_load((ROOT / "cluster/rayjob.yaml").read_bytes())["spec"]
+    cluster, words = job["rayClusterSpec"], shlex.split(job["entrypoint"])
+    assert cluster["rayVersion"] == ray.__version__ and words[:2] == ["kosumi", "train"]
+    assert configs.load(words[2], [word for word in words if "=" in word]).stages

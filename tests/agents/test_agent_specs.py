@@ -5,8 +5,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from kosumi.agents import load
-from kosumi.agents._spec import KEYED_KINDS, MAX_LENGTH, RAW_KINDS, parse
-from kosumi.support._errors import KosumiError
+from kosumi.agents.spec import KEYED_KINDS, MAX_LENGTH, RAW_KINDS, parse
+from kosumi.support.errors import KosumiError
 
 
 @pytest.mark.parametrize(

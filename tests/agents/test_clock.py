@@ -5,8 +5,8 @@ from hypothesis import strategies as st
 
 from kosumi._native import Game
 from kosumi.agents import load
-from kosumi.agents._clock import Clock, TimeControl
-from kosumi.support._errors import KosumiError
+from kosumi.agents.clock import Clock, TimeControl
+from kosumi.support.errors import KosumiError
 
 
 def clock(text, *spent):

@@ -9,9 +9,9 @@ from endings import BOTH_INVADED, INVADED, SEKI_WITH_AN_EYE_EACH, ending
 
 from kosumi._native import Game
 from kosumi.agents import load
-from kosumi.agents.counting import _count as _counting
-from kosumi.agents.counting._count import count, count_without, is_finished
-from kosumi.agents.counting._life import Position
+from kosumi.agents.counting import count as counting
+from kosumi.agents.counting.count import count, count_without, is_finished
+from kosumi.agents.counting.life import Position
 
 SEKI_WITHOUT_EYES = """
     X . O X . X O . .
@@ -127,7 +127,7 @@ def test_neither_the_turn_nor_the_colour_is_favoured():
 
 
 def test_no_rollouts_are_run_when_nothing_can_be_dead(monkeypatch):
-    monkeypatch.setattr(_counting, "_ownership", lambda *_: pytest.fail("ran rollouts"))
+    monkeypatch.setattr(counting, "_ownership", lambda *_: pytest.fail("ran rollouts"))
     game = game_from(".XO.O\nXXOOO\n.XO.O\nXXOOO\n.XXO.", komi=0)
     assert count(game).result == "W+3"
     assert count(Game(9, 0)).result == "0"
@@ -174,7 +174,7 @@ def test_dead_stones_can_be_named():
 
 
 def test_real_endings(shared_games):
-    benchmark = runpy.run_path(str(ROOT / "benchmarks" / "counting" / "dead_stones.py"))
+    benchmark = runpy.run_path(str(ROOT / "benchmarks" / "dead_stones.py"))
     positions = json.loads((shared_games / "finished-positions.json").read_text())
     wrong = benchmark["wrong_stones"](positions)
     assert sum(not stones for stones in wrong.values()) >= 15, wrong

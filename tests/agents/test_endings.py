@@ -12,14 +12,14 @@ from matches import coded, play
 from kosumi import agents, envs
 from kosumi._native import Game
 from kosumi.agents import Turn
-from kosumi.agents.counting._count import count, is_finished
-from kosumi.agents.counting._etiquette import Ending, choose_move, verdict
-from kosumi.agents.counting._life import Position
-from kosumi.envs._coordinates import from_vertex
-from kosumi.envs._rules import NAMED, Rules, named
-from kosumi.envs._sgf_writer import to_sgf
-from kosumi.envs._start import first_position
+from kosumi.agents.counting.count import count, is_finished
+from kosumi.agents.counting.etiquette import Ending, choose_move, verdict
+from kosumi.agents.counting.life import Position
+from kosumi.envs.coordinates import from_vertex
 from kosumi.envs.records import parse_game
+from kosumi.envs.rules import NAMED, Rules, named
+from kosumi.envs.sgf_writer import to_sgf
+from kosumi.envs.start import first_position
 
 
 def after(vertices, rules, size=9, **options):

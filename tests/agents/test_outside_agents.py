@@ -9,7 +9,7 @@ from matches import assert_all_end, coded, gnugo, pids_in, play, scripted, wait_
 
 from kosumi._native import Game
 from kosumi.agents import RESIGN, Turn, load
-from kosumi.support._errors import KosumiError
+from kosumi.support.errors import KosumiError
 
 EXAMPLES = ROOT / "examples"
 

@@ -12,7 +12,7 @@ from conftest import ROOT
 
 from kosumi import agents
 from kosumi.envs import env
-from kosumi.support._errors import KosumiError
+from kosumi.support.errors import KosumiError
 
 pytestmark = pytest.mark.filterwarnings("ignore::DeprecationWarning", "ignore::UserWarning")
 
@@ -70,8 +70,8 @@ def lowest(*_, **__):
 @pytest.mark.parametrize("spec", ["random", "rollout", "policy", SEARCH, "zero:sims=4,threads=1"])
 def test_env_runners_sample_each_kind_of_agent(spec, tmp_path):
     if spec.startswith("zero"):  # an untrained net will do
-        from kosumi.nets._spec import NetSpec
-        from kosumi.nets.backends._torch import Net
+        from kosumi.nets.backends.torch_net import Net
+        from kosumi.nets.spec import NetSpec
 
         net = Net(NetSpec(board_size=9, planes="zero", policy=True, value=True, passes=True))
         net.weights().save(tmp_path / "weights" / "zero.safetensors")

@@ -10,10 +10,10 @@ import numpy as np
 import pytest
 
 from kosumi.agents import load
-from kosumi.agents.rllib._net import HEADER, MaskedConvNet, Shape
-from kosumi.agents.rllib._safe_pickle import read_arrays
+from kosumi.agents.rllib.net import HEADER, MaskedConvNet, Shape
+from kosumi.agents.rllib.safe_pickle import read_arrays
 from kosumi.envs import Game
-from kosumi.support._errors import KosumiError
+from kosumi.support.errors import KosumiError
 
 MODULES = "learner_group/learner/rl_module"
 

@@ -11,15 +11,13 @@ from training import checkpoint, curves, tiny, write_records
 
 from kosumi import agents, configs
 from kosumi._native import Batch, Game, Search
-from kosumi.actors._starts import varied_start
+from kosumi.actors.starts import vary
 from kosumi.agents import Turn
-from kosumi.configs._stages import ZeroConfig
-from kosumi.envs._coordinates import RESIGN
-from kosumi.envs._start import first_position
-from kosumi.envs.training._gameset import GameSet
+from kosumi.envs.coordinates import RESIGN
+from kosumi.envs.start import first_position
 from kosumi.learners import train
-from kosumi.nets._spec import NetSpec
-from kosumi.nets.backends._torch import Net
+from kosumi.nets.backends.torch_net import Net
+from kosumi.nets.spec import NetSpec
 
 
 @pytest.fixture(scope="module")
@@ -158,24 +156,20 @@ def test_katagos_analysis_has_the_lead_and_the_owners_of_the_player_to_move(coun
 
 
 def test_self_play_draws_its_komi_handicap_and_position():
-    config = ZeroConfig(other_komi_share=0.5, handicap_share=0.25, opening_moves=2)
-    record = Game(9)
-    record.play_codes([(-1) ** n * (n + 1) for n in range(0, 40, 3)])
-    random, records = np.random.default_rng(0), GameSet.of(9, [record])
-    games = [varied_start(9, 7.5, config, random, records, 0.25) for _ in range(400)]
+    random, games = np.random.default_rng(0), [Game(9, 7.5) for _ in range(1000)]
+    for game in games:
+        vary(game, random, 4, 0.5, 0.4)
     handicaps = [game for game in games if game.setup_codes]
-    assert 70 < len(handicaps) < 130 and {len(game.setup_codes) for game in handicaps} == {2, 3, 4}
-    assert 70 < sum(game.move_codes[:1] == [1] for game in games) < 130
-    assert 120 < sum(game.komi == 7.5 for game in games) < 200
+    assert 25 < len(handicaps) < 75 and {len(game.setup_codes) for game in handicaps} == {2, 3, 4}
+    assert {game.move_count for game in games} == {0, 1, 2, 3, 4}
+    assert 440 < sum(game.komi == 7.5 for game in games) < 570
     assert all(game.komi % 0.5 == 0 for game in games)
-    blind = config._for_net(reads_komi=False)
-    assert {varied_start(9, 7.5, blind, random).komi for _ in range(50)} == {7.5}
 
 
 def test_a_run_on_several_boards_learns_from_each_and_carries_on(records, ray_cluster, tmp_path):
     data = f"data=[{records}, {write_records(tmp_path / 'six.sgf', 6, 20)}]"
     keys = [data, "sizes=5,6,4", "stages=sl,zero", "zero.records_share=0.3", "zero.min_games=2"]
-    keys += ["zero.records_starts=0.3", "zero.reuse=0.05", "zero.parallel_games=4"]
+    keys += ["zero.reuse=0.05", "zero.parallel_games=4"]
     train(tiny(*keys), run := tmp_path / "run")
     assert {"held_out_accuracy", "held_out_accuracy_6x6"} <= curves(run, "sl").keys()
     before = checkpoint(run, "zero")[1]["played"]

@@ -11,9 +11,10 @@ from scipy import ndimage
 from kosumi import agents
 from kosumi._native import Game
 from kosumi.agents import RESIGN, Candidate, Turn
-from kosumi.agents.search import _thinking
-from kosumi.agents.search._thinking import is_undecided
-from kosumi.nets._find import find_weights
+from kosumi.agents.search import thinking
+from kosumi.agents.search.thinking import is_undecided
+from kosumi.learners import Zero
+from kosumi.nets.find import find_weights
 
 # X is to play at an a.
 CAPTURE = """
@@ -182,7 +183,7 @@ def test_a_settled_move_is_played_early_unless_simulations_were_asked_for(monkey
     def simulations(keys, ask="move"):
         agent = agents.load(f"alphago:variant=r,seed=1,seconds=1,extend=false,pace=false{keys}")
         clock = SimpleNamespace(monotonic=lambda: agent.search.simulations / 3200)
-        monkeypatch.setattr(_thinking, "time", clock)  # so a second is 3,200 simulations
+        monkeypatch.setattr(thinking, "time", clock)  # so a second is 3,200 simulations
         getattr(agent, ask)(game_from(CAPTURE))
         return agent.search.simulations, agent.search.best_move
 
@@ -195,8 +196,8 @@ def test_time_goes_to_close_games_and_not_to_decided_ones(monkeypatch):
     def seconds(game, keys=""):
         agent = agents.load(f"alphago:variant=r,seed=1,seconds=1{keys}")
         clock = SimpleNamespace(monotonic=lambda: agent.search.simulations / 1600)
-        monkeypatch.setattr(_thinking, "time", clock)
-        monkeypatch.setattr(_thinking.Thinking, "_is_settled", lambda *_: False)
+        monkeypatch.setattr(thinking, "time", clock)
+        monkeypatch.setattr(thinking.Thinking, "_is_settled", lambda *_: False)
         agent.move(game)
         return clock.monotonic()
 
@@ -213,8 +214,8 @@ def test_time_goes_to_close_games_and_not_to_decided_ones(monkeypatch):
 )
 def test_rollouts_are_rationed_unless_their_share_is_given(keys, every):
     agent = agents.load(f"alphago:sims=1,value=value,{keys}".rstrip(","))
-    assert agent._settings.rollout_every == every
-    assert bool(agent._settings.rollout_doubt) == (not keys)
+    settings = agent._plan.settings()
+    assert settings.rollout_every == every and bool(settings.rollout_doubt) == (not keys)
 
 
 @pytest.mark.parametrize(
@@ -291,3 +292,29 @@ def test_an_engine_with_workers_keeps_its_ray_when_the_board_changes(kosumi):
     script = "boardsize 9\ngenmove b\nboardsize 19\ngenmove b\n"
     replies = kosumi("gtp", "alphago:workers=1,sims=30", stdin=script).stdout.split("\n\n")[:-1]
     assert [reply[0] for reply in replies] == ["="] * 4
+
+
+def test_an_agent_string_plays_the_search_of_self_play():
+    config, game = Zero.Config(), Game(9)
+    keys = config.search().model_dump(exclude_unset=True)
+    spec = "zero:net=sl," + ",".join(f"{key}={value}" for key, value in keys.items())
+    with agents.load(spec) as agent:
+        assert agent.options.model_dump(exclude={"net"}) == config.search().model_dump(
+            exclude={"net"}
+        )
+        found = [(agent.reset(seed), agent.analyze(game))[1].candidates for seed in range(8)]
+    for (
+        candidates
+    ) in found:  # four moves get two visits each, and then the better two get four more
+        assert sorted(move.visits for move in candidates if move.visits)[:2] == [2, 2]
+    assert len({frozenset(move.action for move in each if move.visits) for each in found}) > 1
+
+
+def test_noise_spreads_an_agents_visits_and_gumbel_needs_a_budget():
+    def tried(keys):
+        with agents.load(f"zero:sims=200,seed=0,{keys}") as agent:
+            return {move.action for move in agent.analyze(Game(9)).candidates if move.visits}
+
+    assert tried("noise_weight=1") - tried("noise_weight=0")
+    with pytest.raises(ValueError, match="gumbel needs sims"):
+        agents.load("zero:gumbel=true,seconds=1")

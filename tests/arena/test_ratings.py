@@ -7,8 +7,8 @@ import pytest
 from scipy.optimize import minimize
 
 from kosumi.arena import fit_ratings
-from kosumi.arena.ratings._elo import agresti_coull
-from kosumi.arena.ratings._sprt import Sprt, SprtConfig
+from kosumi.arena.ratings.elo import agresti_coull
+from kosumi.arena.ratings.sprt import Sprt, SprtConfig
 
 
 def chance(gap):

@@ -12,14 +12,14 @@ from conftest import ROOT
 from matches import assert_all_end, coded, pids_in, play, scripted, wait_until
 
 from kosumi._native import Game, symmetry_table
-from kosumi.agents._spec import parse
-from kosumi.agents.counting._count import count_without
+from kosumi.agents.counting.count import count_without
+from kosumi.agents.spec import parse
 from kosumi.arena import TournamentConfig, fit_ratings, run_tournament
-from kosumi.arena._carried_weights import pack, unpack
-from kosumi.arena._matches import plan_pool
-from kosumi.arena._openings import fingerprint, openings
-from kosumi.nets._find import find_weights, has_weights
-from kosumi.support._errors import KosumiError
+from kosumi.arena.carried_weights import pack, unpack
+from kosumi.arena.matches import plan_pool
+from kosumi.arena.openings import fingerprint, openings
+from kosumi.nets.find import find_weights, has_weights
+from kosumi.support.errors import KosumiError
 
 A, B, C = "a=random", "b=random", "c=random"
 RESIGNER = f"quitter={coded('Faulty')},how=resign"

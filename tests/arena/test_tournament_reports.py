@@ -11,8 +11,8 @@ from matches import coded, gnugo, play, scripted
 from sgfmill import sgf, sgf_moves
 
 from kosumi._native import Game
-from kosumi.cli._tournament import _configure
-from kosumi.support._errors import KosumiError
+from kosumi.cli.tournament import _configure
+from kosumi.support.errors import KosumiError
 
 ODD = r"<b>]\=1+1"
 FORMULA = "=1+1 [red]:smile:</script><img src=x>柯"

@@ -8,7 +8,7 @@ from matches import play
 from kosumi import agents
 from kosumi._native import Game
 from kosumi.envs.records import read_game
-from kosumi.nets._find import find_weights
+from kosumi.nets.find import find_weights
 
 
 def test_openings_come_from_records_and_the_rules_are_written(tmp_path):

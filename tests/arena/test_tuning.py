@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 from scipy.special import expit
 
-from kosumi.agents._spec import parse
-from kosumi.arena.tuning._model import Model
-from kosumi.arena.tuning._space import changed, parse_keys, values_at
+from kosumi.agents.spec import parse
+from kosumi.arena.tuning.model import Model
+from kosumi.arena.tuning.space import changed, parse_keys, values_at
 
 
 def test_the_model_finds_a_peak_and_a_choice_from_wins_alone():

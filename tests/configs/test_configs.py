@@ -1,8 +1,8 @@
 import pytest
 
 from kosumi import configs
-from kosumi.configs._budgets import sized
-from kosumi.learners.run._folder import config_text
+from kosumi.configs.budgets import sized
+from kosumi.learners.run.folder import config_text
 
 
 @pytest.mark.parametrize("preset", configs.presets())
@@ -38,9 +38,9 @@ def test_a_new_budget_replaces_the_presets():
         ("quick", "depth=3", "Did you mean 'net.depth'"),
         ("quick", "resource.actors=1", "Did you mean 'resources.actors'"),
         ("quick", "sl.lr=-1", "sl.lr=-1: it should be greater than 0"),
-        ("quick", "sl.lr=.nan", "finite"),
+        ("quick", "komi=.nan", "finite"),
         ("quick", "stages=sl,rll", "unknown stage 'rll'. Did you mean 'rl'"),
-        ("quick", "version=3", "newer"),
+        ("quick", "sl.lr=[[5, 0.1]]", "from step 0"),
         ("quick", "sl.minutes=null", "give `steps` or `minutes`"),
         ("quick", "sl.lr", "key=value"),
         ("quick", "by_budget=[{seed: 1}]", "needs its core_hours"),
@@ -60,7 +60,7 @@ def test_a_bad_key_or_value_is_named(source, change, reason):
         (b"seed: 1\nseed: 2", "'seed' is given twice"),
         (b"- 1", "key: value"),
         (b"sl: [", "not valid YAML"),
-        (b"data: caf\xe9", "line 1, is not UTF-8"),
+        (bytes(range(256)), "not valid YAML"),
         (b"a: " + b"[" * 100_000, "nesting"),
         (b"#" * (2 << 20), "larger than 1 MB"),
         (b"sl: &a {lr: *a}", "keys|nesting|aliases"),

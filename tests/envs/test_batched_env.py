@@ -5,7 +5,7 @@ from oracle import turned, turned_mask
 
 from kosumi.agents import load
 from kosumi.envs import WHITE, BatchedEnv, env
-from kosumi.support._errors import KosumiError
+from kosumi.support.errors import KosumiError
 
 
 def test_turned_subsets_play_the_same_games_as_single_environments():

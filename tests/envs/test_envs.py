@@ -12,10 +12,10 @@ from numpy.testing import assert_array_equal
 from oracle import Oracle
 
 from kosumi.envs import BLACK, WHITE, Game, env
-from kosumi.envs._drawing import board_image
-from kosumi.envs._observations import game_of
-from kosumi.experiments.bench._environments import measure
-from kosumi.support._errors import KosumiError
+from kosumi.envs.drawing import board_image
+from kosumi.envs.observations import game_of
+from kosumi.experiments.bench.environments import measure
+from kosumi.support.errors import KosumiError
 
 RECORD = "(;GM[1]SZ[5]KM[0.5]AB[aa][bb];W[cc];B[dd];W[];B[])"
 

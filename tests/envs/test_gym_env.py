@@ -5,7 +5,7 @@ from gymnasium.utils.env_checker import check_env
 
 from kosumi.agents import RESIGN
 from kosumi.envs import BLACK, WHITE, Game, GymEnv
-from kosumi.support._errors import KosumiError
+from kosumi.support.errors import KosumiError
 
 
 class Always:

@@ -17,14 +17,16 @@ from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
 from kosumi._native import Game, symmetry_table
-from kosumi.configs._filters import Filters
-from kosumi.configs._model import validate
-from kosumi.envs._sgf_writer import to_sgf
-from kosumi.envs.records import _paths, _reading, _sources, load_games, read_game, split, survey
-from kosumi.envs.records._identity import fingerprints
-from kosumi.envs.training._gameset import GameSet
-from kosumi.support._errors import KosumiError
-from kosumi.support._files import cache_dir, parse_yaml
+from kosumi.configs.filters import Filters
+from kosumi.configs.model import validate
+from kosumi.envs.records import load_games, read_game, reading, split, survey
+from kosumi.envs.records import paths as paths_module
+from kosumi.envs.records import sources as archives
+from kosumi.envs.records.identity import fingerprints
+from kosumi.envs.sgf_writer import to_sgf
+from kosumi.envs.training.gameset import GameSet
+from kosumi.support.errors import KosumiError
+from kosumi.support.files import cache_dir, parse_yaml
 
 
 def random_game(seed, size=9, moves=12):
@@ -190,7 +192,7 @@ def test_input_at_the_limits_is_read(folder):
     ],
 )
 def test_an_oversized_member_does_not_cost_its_neighbours(folder, monkeypatch, pack):
-    monkeypatch.setattr(_sources, "MAX_FILE_BYTES", 1 << 20)
+    monkeypatch.setattr(archives, "MAX_FILE_BYTES", 1 << 20)
     zeros = bytes(3 << 20)
     members = {"a": record(0), "zeros": zeros, "packed": gzip.compress(zeros), "b": record(1)}
     imported = load_games(folder({"bomb": pack(members)}))
@@ -198,8 +200,8 @@ def test_an_oversized_member_does_not_cost_its_neighbours(folder, monkeypatch, p
 
 
 def test_total_expansion_is_limited(folder, monkeypatch):
-    monkeypatch.setattr(_sources, "MAX_FILE_BYTES", 1 << 20)
-    monkeypatch.setattr(_reading, "MAX_GAMES_AT_ANY_SIZE", 100)
+    monkeypatch.setattr(archives, "MAX_FILE_BYTES", 1 << 20)
+    monkeypatch.setattr(reading, "MAX_GAMES_AT_ANY_SIZE", 100)
     files = {
         "bytes": bz2.compress(tarred({str(n): bytes(1 << 19) for n in range(8)})),
         "games": gzip.compress(b"(;B[aa])" * 1000),
@@ -312,11 +314,11 @@ def test_the_cache_is_used_until_the_records_change(folder, monkeypatch, tmp_pat
     top = folder({"many.sgf": many, "notes.txt": b"notes"})
     first = survey(top)
     with monkeypatch.context() as patch:
-        patch.delattr(_paths, "records_in")
+        patch.delattr(paths_module, "records_in")
         again = survey(top)
         assert len(load_games(top, filters=Filters(until="1949")).games) == 50
     assert (list(again.listing()), again.skips) == (list(first.listing()), first.skips)
-    np.testing.assert_array_equal(again.table.codes, first.table.codes)
+    np.testing.assert_array_equal(again.catalogue.codes, first.catalogue.codes)
 
     (entry,) = cache_dir("records").iterdir()
     entry.write_bytes(entry.read_bytes()[:-500])
@@ -362,6 +364,6 @@ def test_awkward_real_files(shared_games):
 
 def test_professional_games_replay_to_their_end(shared_games):
     found = survey(shared_games / "pro19-test.tar.gz")
-    games = found.table.games(19, np.ones(len(found.kept), bool))
+    games = found.catalogue.games(19, np.ones(len(found.kept), bool))
     replayed = sum(games.game(i).move_count == games.lengths[i] for i in range(len(games)))
     assert replayed >= 0.995 * 1360

@@ -5,9 +5,10 @@ import pytest
 from PIL import Image
 
 from kosumi._native import Game
-from kosumi.experiments.papers import _run, _values
-from kosumi.experiments.papers._findings import Claim, Estimate
-from kosumi.experiments.papers._lab import Lab, Probe, Terms
+from kosumi.experiments.papers import run as running
+from kosumi.experiments.papers import values as valuing
+from kosumi.experiments.papers.findings import Claim, Estimate
+from kosumi.experiments.papers.lab import Lab, LabConfig, Probe
 
 TINY = ("--scale", 0.004, "--seconds", 0.001, "--workers", 0, "--out", "found")
 
@@ -19,14 +20,16 @@ def test_every_experiment_runs_draws_and_is_not_repeated(kosumi, tmp_path):
     rest = kosumi("experiments", *TINY, timeout=600)
     assert "experiment: reinforcement" not in rest.stderr and "kosumi play" not in rest.stdout
     stored = json.loads((out / "findings.json").read_text())
-    assert stored["format"] == 1 and stored["findings"].keys() == _run.EXPERIMENTS.keys()
+    assert stored["format"] == 1 and stored["findings"].keys() == running.EXPERIMENTS.keys()
     assert stored["findings"]["reinforcement"] == first["reinforcement"]
     assert len(stored["findings"]["variants"]["table"]["rows"]) == 7
     report = (out / "findings.md").read_text("utf-8")
     for name, finding in stored["findings"].items():
         assert f"({name}.png)" in report and np.asarray(Image.open(out / f"{name}.png")).std() > 10
         for claim in finding["claims"]:
-            assert claim["estimate"]["low"] <= claim["estimate"]["high"] and claim["text"] in report
+            assert claim["text"] in report
+    for row in stored["findings"]["reinforcement"]["table"]["rows"]:  # so few games say little
+        assert row["cells"]["Wins"]["high"] - row["cells"]["Wins"]["low"] > 0.3
 
 
 @pytest.mark.parametrize(
@@ -44,12 +47,12 @@ def test_mistakes_are_refused_before_any_work(tmp_path, names, terms, present, m
     for name, text in present.items():
         (tmp_path / name).write_text(text)
     with pytest.raises(ValueError, match=message):
-        _run.run_experiments(names, Terms(**terms), str(tmp_path), 0, None)
+        running.run_experiments(names, LabConfig(**terms), str(tmp_path), 0, None)
     assert {path.name: path.read_text() for path in tmp_path.iterdir()} == present
 
 
 def test_a_match_that_other_players_began_is_kept_and_played_again(tmp_path):
-    lab = Lab(Terms(), tmp_path, workers=0)
+    lab = Lab(LabConfig(), tmp_path, workers=0)
     for second in ("random", "rollout", "rollout"):
         assert lab.play("duel", {"a": "random", "b": second}, 2).pairing("a", "b").games == 2
     games = {p.name: len(list(p.glob("games/*.sgf"))) for p in (tmp_path / "matches").iterdir()}
@@ -73,9 +76,9 @@ def test_a_few_rollouts_estimate_the_error_of_a_hundred():
     def errors(count):
         games, outcomes = [Game(3, 0.5) for _ in range(count)], np.ones(count, np.float32)
         probe = Probe(games, np.arange(count), np.zeros(count, np.int64), outcomes)
-        return _values._rollout_errors(probe, "random", "random:seed=0").mean()
+        return valuing._rollout_errors(probe, "random", "random:seed=0").mean()
 
     few = errors(1500)
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(_values, "_ROLLOUTS", 100)
+        patch.setattr(valuing, "_ROLLOUTS", 100)
         assert few == pytest.approx(errors(60), abs=0.07)  # without the correction it is 0.2 more

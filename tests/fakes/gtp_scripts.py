@@ -4,8 +4,8 @@ import io
 
 import thinkers
 
-from kosumi.frontends.gtp._commands import Options
-from kosumi.frontends.gtp._server import serve
+from kosumi.frontends.gtp.commands import Options
+from kosumi.frontends.gtp.server import serve
 
 
 def replies(script, agent="random:seed=1", **options):

@@ -12,7 +12,7 @@ import psutil
 import pytest
 
 from kosumi.agents import RESIGN, Agent, Turn, load
-from kosumi.agents.outside._gtp_process import split_command
+from kosumi.agents.outside.gtp_process import split_command
 from kosumi.arena import TournamentConfig, run_tournament
 
 

@@ -5,8 +5,8 @@ from tensorboard.backend.event_processing.event_accumulator import EventAccumula
 
 from kosumi import agents, configs
 from kosumi._native import Game
-from kosumi.envs._sgf_writer import to_sgf
-from kosumi.learners.run._folder import RunFolder
+from kosumi.envs.sgf_writer import to_sgf
+from kosumi.learners.run.folder import RunFolder
 
 UNRATED = ("rating.points=0", "rating.test_games=0")
 TINY = {
@@ -33,7 +33,6 @@ TINY = {
     "rating.sims": 2,
     "rating.test_games": 2,
     "table.games": 2,
-    "table.sims": 4,
     "resources.actors": 1,
     "resources.threads_per_learner": 1,
 }

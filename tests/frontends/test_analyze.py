@@ -9,9 +9,9 @@ from thinkers import spec, spec_for_another_process
 
 from kosumi.agents import load
 from kosumi.envs.records import parse_game
-from kosumi.frontends.web._analysis_page import analysis_page
-from kosumi.frontends.web._shown import costliest
-from kosumi.support._errors import KosumiError
+from kosumi.frontends.web.analysis_page import analysis_page
+from kosumi.frontends.web.shown import costliest
+from kosumi.support.errors import KosumiError
 
 ODD_NAME = r"</script><b>]\=1+1"
 # White's 2 takes the first point, 5 captures it, 7 is played there again, and 8 passes.

@@ -9,8 +9,8 @@ from endings import BOTH_INVADED, INVADED, ending
 from gtp_scripts import last, replies
 from thinkers import spec
 
-from kosumi.envs._coordinates import decode, from_vertex, to_vertex
-from kosumi.envs._sgf_writer import to_sgf
+from kosumi.envs.coordinates import decode, from_vertex, to_vertex
+from kosumi.envs.sgf_writer import to_sgf
 
 
 def plays(diagram):

@@ -11,8 +11,8 @@ import pytest
 import thinkers
 from thinkers import spec, spec_for_another_process
 
-from kosumi.frontends.gtp._commands import Options
-from kosumi.frontends.gtp._server import serve
+from kosumi.frontends.gtp.commands import Options
+from kosumi.frontends.gtp.server import serve
 
 
 class Controller:

@@ -11,11 +11,11 @@ from browsing import browser_page, click_point
 from sgfmill import sgf
 from thinkers import spec, spec_for_another_process
 
-from kosumi.frontends._seat import Seat
-from kosumi.frontends.web._board_server import BoardServer
-from kosumi.frontends.web._live_game import Setup, Table
-from kosumi.frontends.web._saved_game import SavedGame
-from kosumi.support._errors import KosumiError
+from kosumi.frontends.seat import Seat
+from kosumi.frontends.web.board_server import board_server
+from kosumi.frontends.web.live_game import LiveGame, Setup
+from kosumi.frontends.web.saved_game import SavedGame
+from kosumi.support.errors import KosumiError
 
 ODD_NAME = r"<b>]\=1+1"
 
@@ -24,8 +24,9 @@ ODD_NAME = r"<b>]\=1+1"
 def serving(agent, **setup):
     seat = Seat(agent)
     seat.load(Setup(**setup).size)
-    table = Table(seat, Setup(**setup))
-    with BoardServer(table, 0) as server:
+    table = LiveGame(seat, Setup(**setup))
+    with board_server(table, 0) as server:
+        server.table = table
         threading.Thread(target=server.serve_forever, args=(0.01,), daemon=True).start()
         worker = threading.Thread(target=table.run, daemon=True)
         worker.start()
@@ -217,7 +218,7 @@ def test_a_game_outlives_its_server(caplog):
     def table():
         seat = Seat("random")
         seat.load(5)
-        return Table(seat, Setup(size=5, rules="japanese"), SavedGame("a command"))
+        return LiveGame(seat, Setup(size=5, rules="japanese"), SavedGame("a command"))
 
     table().play(12)
     again = table()

@@ -3,15 +3,16 @@
 import itertools
 
 import pytest
+from staging import loop_for
 from training import UNRATED, checkpoint, tiny
 
 from kosumi import configs
-from kosumi.configs._stages import Budget, ZeroConfig
-from kosumi.configs._train import Resources
-from kosumi.learners import _machine, _stage_work, _timetable, train
-from kosumi.learners._machine import sized_for
-from kosumi.learners._timetable import Timetable
-from kosumi.learners.stages._games_in_play import GamesInPlay
+from kosumi.actors.games_in_play import GamesInPlay
+from kosumi.configs.run import Budget, Resources
+from kosumi.learners import loop, machine, train
+from kosumi.learners.machine import sized_for
+from kosumi.learners.run import budget
+from kosumi.learners.run.budget import Timetable
 
 
 def full_board(*keys, cores=2, stored=None):
@@ -30,13 +31,13 @@ def test_the_net_grows_with_the_minutes_and_the_cores():
 
 def test_a_slow_core_counts_for_less(monkeypatch):
     def worth(products):
-        monkeypatch.setattr(_machine, "multiply_flat_out", lambda _: products)
-        return _machine.announce(Resources(gpus_per_learner=0))
+        monkeypatch.setattr(machine, "multiply_flat_out", lambda _: products)
+        return machine.announce(Resources(gpus_per_learner=0))
 
     clock = type("Clock", (), {"perf_counter": itertools.count().__next__})
-    monkeypatch.setattr(_machine, "time", clock)
-    monkeypatch.setattr(_machine, "instructions", lambda: "avx2")
-    monkeypatch.setattr(_machine, "own_cores", lambda: 2)
+    monkeypatch.setattr(machine, "time", clock)
+    monkeypatch.setattr(machine, "instructions", lambda: "avx2")
+    monkeypatch.setattr(machine, "own_cores", lambda: 2)
     assert (worth(92e9), worth(18.4e9)) == (2, 0.58)
 
 
@@ -53,29 +54,37 @@ def test_a_run_carries_on_alike_on_another_machine():
     assert cost(full_board("minutes=1500", stored=stored)) > cost(stored)  # which is refused
 
 
-def test_a_net_that_it_starts_from_keeps_its_size():
-    net = full_board("minutes=2", "start_from=shipped").net
-    assert (net.depth, net.filters) == (8, 64)
-
-
 def test_games_in_play_fit_the_minutes():
-    games = GamesInPlay(ZeroConfig(minutes=2), Resources())
-    assert games.on(9) == 64 and games.on(19) == 3
-    for seconds, count in ((1, 8), (100, 1), (0.001, 64)):
-        games.observe(19, seconds)
-        assert games.on(19) == count
+    games = GamesInPlay(2)
+    assert games.on(9, 64) == 64 and games.on(19, 64) == 3
+    games.observe(19, 2, 2)
+    assert games.on(19, 64) == 8
+    games.observe(9, 1000, 2)  # which takes half of the actor's time
+    assert games.on(19, 64) == 4 and games.on(9, 64) == 64
 
 
-@pytest.mark.parametrize(("minutes", "evaluators"), [(None, 0), (2, 1)])
-def test_they_stand_with_a_budget_of_steps_or_an_evaluator(minutes, evaluators):
-    games = GamesInPlay(ZeroConfig(minutes=minutes, steps=9), Resources(evaluators=evaluators))
-    games.observe(19, 100)
-    assert games.on(19) == 64
+@pytest.mark.parametrize(
+    ("keys", "games"),
+    [([], 64), (["zero.minutes=2"], 1), (["zero.minutes=2", "resources.evaluators=1"], 64)],
+)
+def test_they_stand_with_a_budget_of_steps_or_an_evaluator(keys, games, tmp_path):
+    stage = loop_for(tmp_path, "zero", *keys).stage
+    stage.context.in_play.observe(5, 1, 100)
+    assert stage.next_job().games == games
+
+
+def test_the_learning_rate_warms_up_and_falls_or_follows_its_list(tmp_path):
+    def rates(name, *keys):
+        stage = loop_for(tmp_path / name, "zero", "zero.steps=1000", *keys).stage
+        return [stage.learning_rate() for stage.context.clock.step in (0, 299, 650)]
+
+    assert rates("linear", "zero.lr=3") == pytest.approx([0.1, 3, 1.5])
+    assert rates("listed", "zero.lr=[[0, 3], [300, 2], [650, 1]]") == [3, 3, 1]
 
 
 def test_delays_come_out_of_the_stages_that_are_left(monkeypatch):
     now, budgets = 0, {"sl": Budget(minutes=1), "zero": Budget(minutes=3)}
-    monkeypatch.setattr(_timetable, "time", type("Clock", (), {"monotonic": lambda: now}))
+    monkeypatch.setattr(budget, "time", type("Clock", (), {"monotonic": lambda: now}))
     timetable, untimed = Timetable(4.3, 0.07), Timetable(None, 0.07)
     now = 20
     assert timetable.cut("sl", budgets) == 5 and untimed.cut("sl", budgets) == 0
@@ -94,7 +103,7 @@ def test_zero_does_not_spend_its_minutes_waiting(ray_cluster, tmp_path):
 
 
 def test_a_stage_whose_games_outlast_it_says_so(ray_cluster, tmp_path, monkeypatch, capsys):
-    monkeypatch.setattr(_stage_work, "_GRACE_SECONDS", 3)
+    monkeypatch.setattr(loop, "_GRACE_SECONDS", 3)
     config = configs.load("zero-19x19", ["zero.minutes=0.01", "zero.sims=100000", *UNRATED])
     config = config.model_copy(update={"resources": tiny().resources})
     with pytest.raises(ValueError, match=r"zero took no step in its 0\.01 minutes, as only 0"):

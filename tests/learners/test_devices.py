@@ -19,23 +19,23 @@ from training import UNRATED, checkpoint, same_arrays, tiny
 
 from kosumi import agents
 from kosumi._native import Game
-from kosumi.actors._evaluator import Evaluator
-from kosumi.actors._pool import ActorPool
-from kosumi.configs._net import PlaneKind
-from kosumi.configs._train import Resources
-from kosumi.experiments.bench._doctor import FAILED, examine
+from kosumi.actors.evaluator import Evaluator
+from kosumi.actors.pool import ActorPool
+from kosumi.configs.net import PlaneKind
+from kosumi.configs.run import Resources
+from kosumi.experiments.bench.doctor import FAILED, examine
 from kosumi.learners import train
-from kosumi.learners._learner import MODULE, StageLearner
-from kosumi.learners._machine import announce
-from kosumi.nets import _faster_device
-from kosumi.nets._find import find_weights
-from kosumi.nets._network import BOTH
-from kosumi.nets._packing import pack, padded_rows
-from kosumi.nets._prepare import prepare, sample_planes
-from kosumi.nets._weights import Weights
-from kosumi.nets.backends import _device
-from kosumi.nets.backends._torch_network import TorchNetwork
-from kosumi.support._gpus import nvidia_card
+from kosumi.learners.learner import StageLearner
+from kosumi.learners.machine import announce
+from kosumi.nets import faster_device
+from kosumi.nets.backends import devices
+from kosumi.nets.backends.torch_network import TorchNetwork
+from kosumi.nets.find import find_weights
+from kosumi.nets.network import BOTH
+from kosumi.nets.packing import is_packable, pack, padded_rows
+from kosumi.nets.prepare import prepare, sample_planes
+from kosumi.nets.weights import Weights
+from kosumi.support.gpus import nvidia_card
 
 
 @cache
@@ -83,17 +83,17 @@ def test_the_table_tells_what_a_device_lacks():
 def test_every_operation_of_every_stage_has_a_kernel_on_both_gpus(
     keys, records, ray_cluster, tmp_path, monkeypatch
 ):
-    watcher, update = Watcher(), StageLearner._update
+    watcher, update = Watcher(), StageLearner.step_on
 
     def watched(learner, batch):
         with watcher:
             return update(learner, batch)
 
-    monkeypatch.setattr(StageLearner, "_update", watched)
+    monkeypatch.setattr(StageLearner, "step_on", watched)
     for check in ("_has_foreach_support", "_device_has_foreach_support"):  # as for MPS
         monkeypatch.setattr(torch.nn.utils.clip_grad, check, lambda *_: False)
     if "net.batch_norm=true" in keys:
-        keys = [*keys, "sl.optimizer=sgd", "rl.form=paper"]
+        keys = [*keys, "optimizer=sgd", "sl.value_weight=0"]
     steps = [f"{stage}.steps=1" for stage in ("sl", "rl", "value", "zero")]
     train(tiny(f"data={records}", "resources.bf16=false", *steps, *UNRATED, *keys), tmp_path)
     assert {"convolution_backward", "_log_softmax"} <= watcher.names
@@ -115,13 +115,13 @@ def test_a_device_that_fails_gives_way_to_the_cpu(device, records, tmp_path, mon
     run("plain", 2)
     shutil.copytree(tmp_path / "plain", tmp_path / "fallen")
     wanted = run("plain", 4)
-    monkeypatch.setattr(_device, "_offered", lambda: device)
-    monkeypatch.setattr(_device, "_failed", {})
+    monkeypatch.setattr(devices, "_offered", lambda: device)
+    monkeypatch.setattr(devices, "_failed", {})
     assert same_arrays(run("fallen", 4), wanted)
     (line,) = (message for message in caplog.messages if "failed a trial" in message)
     assert line.startswith(f"the {device} device") and "\n" not in line
 
-    _device._failed.clear()
+    devices._failed.clear()
     ours, plain = (agents.load(f"policy:backend={b}").logits([Game(9)]) for b in ("torch", "fp32"))
     np.testing.assert_allclose(ours, plain, atol=1e-3)
 
@@ -129,10 +129,10 @@ def test_a_device_that_fails_gives_way_to_the_cpu(device, records, tmp_path, mon
 @pytest.fixture
 def stand_in(monkeypatch):
     """The CPU under another name, which takes every path of a GPU's but CUDA's own."""
-    monkeypatch.setattr(_device, "_offered", lambda: "cpu:0")
-    monkeypatch.setattr(_device, "_failed", {})
+    monkeypatch.setattr(devices, "_offered", lambda: "cpu:0")
+    monkeypatch.setattr(devices, "_failed", {})
     yield
-    assert not _device.failure()
+    assert not devices.failure()
 
 
 @pytest.fixture
@@ -148,7 +148,7 @@ def card(tmp_path, monkeypatch):
     nvidia_card.cache_clear()
 
 
-no_gpu = pytest.mark.skipif(_device._offered() != "cpu", reason="needs a machine with no GPU")
+no_gpu = pytest.mark.skipif(devices._offered() != "cpu", reason="needs a machine with no GPU")
 
 
 @pytest.mark.parametrize("kind", get_args(PlaneKind))
@@ -158,7 +158,8 @@ def test_packed_planes_come_back_whole(kind, size):
     for action, game in enumerate(games):
         game.play(action)
     planes = np.stack([game.planes(kind) for game in games])
-    assert np.array_equal(_device.unpack(torch.tensor(pack(planes)), planes.shape[-1]), planes)
+    assert np.array_equal(devices.unpack(torch.tensor(pack(planes)), planes.shape[-1]), planes)
+    assert is_packable(planes) and not is_packable(planes / 2)
     assert size < 9 or pack(planes).nbytes < planes.nbytes / 7
 
 
@@ -204,10 +205,10 @@ def test_a_search_takes_the_faster_device_and_remembers_a_win_of_the_cpu(
         return 2 if network is on_cpu else 1
 
     monkeypatch.setenv("KOSUMI_CACHE", str(tmp_path))
-    monkeypatch.setattr(_faster_device, "seconds_for", seconds_for)
-    monkeypatch.setattr(_faster_device, "has_gpu", lambda: True)
-    monkeypatch.setattr(_faster_device, "_gpu_works", _faster_device._gpu_works.__wrapped__)
-    chosen = [_faster_device.faster_network(on_cpu, weights, BOTH, 0, 8, threads) for _ in range(2)]
+    monkeypatch.setattr(faster_device, "seconds_for", seconds_for)
+    monkeypatch.setattr(faster_device, "has_gpu", lambda: True)
+    monkeypatch.setattr(devices, "gpu_works", devices.gpu_works.__wrapped__)
+    chosen = [faster_device.faster_network(on_cpu, weights, BOTH, 0, 8, threads) for _ in range(2)]
     assert [network is not on_cpu for network in chosen] == [gpu_wins] * 2
     assert timed.count(on_cpu) == (2 if gpu_wins else 1)
 
@@ -225,14 +226,14 @@ def test_a_gpu_learns_what_the_cpu_does(records, tmp_path, request):
 def test_a_step_on_a_gpu_has_a_known_shape_and_never_waits_for_it(
     stand_in, records, ray_cluster, tmp_path, monkeypatch
 ):
-    watcher, update, shapes = Watcher(), StageLearner._update, set()
+    watcher, update, shapes = Watcher(), StageLearner.step_on, set()
 
     def watched(learner, batch):
-        shapes.add(len(batch[MODULE]["planes"]))
+        shapes.add(len(batch["planes"]))
         with watcher:
             return update(learner, batch)
 
-    monkeypatch.setattr(StageLearner, "_update", watched)
+    monkeypatch.setattr(StageLearner, "step_on", watched)
     keys = ("stages=sl,rl,value,zero", "sl.steps=2", "resources.bf16=false", *UNRATED)
     train(tiny(f"data={records}", *keys), tmp_path)
     assert len(shapes) > 2 and sum(rows != padded_rows(rows) for rows in shapes) <= 1
@@ -249,11 +250,11 @@ def test_a_cpu_learner_leaves_cuda_alone(records, tmp_path, monkeypatch):
         monkeypatch.setattr(torch.accelerator, name, touched)
     for name in ("_lazy_init", "is_current_stream_capturing"):
         monkeypatch.setattr(torch.cuda, name, touched)
-    monkeypatch.setattr(_device, "_offered", lambda: "cuda")
-    monkeypatch.setattr(_device, "_failed", {})
+    monkeypatch.setattr(devices, "_offered", lambda: "cuda")
+    monkeypatch.setattr(devices, "_failed", {})
     keys = ("stages=sl", "sl.steps=2", "resources.gpus_per_learner=0", *UNRATED)
-    assert train(tiny(f"data={records}", *keys), tmp_path)["sl"]["loss"] > 0
-    assert not _device.failure()
+    assert train(tiny(f"data={records}", *keys), tmp_path)["sl"]["dead_units"] < 0.5
+    assert not devices.failure()
 
 
 @no_gpu
@@ -272,7 +273,7 @@ def test_the_driver_says_when_an_evaluator_has_no_gpu(ray_cluster, caplog):
         def __init__(self, gpu, reduced):
             super().__init__(True, reduced)
 
-    pool = ActorPool(Resources(actors=1, evaluators=1, gpus_per_evaluator=0), evaluator=Unlucky)
+    pool = ActorPool(Resources(actors=1, evaluators=1), evaluator=Unlucky)
     with closing(pool):
         pool.submit(SimpleNamespace(play=lambda player: player._evaluator))
         while not (done := pool.poll(lambda: None, 1)):
@@ -283,8 +284,8 @@ def test_the_driver_says_when_an_evaluator_has_no_gpu(ray_cluster, caplog):
 
 @no_gpu
 def test_the_doctor_fails_when_the_card_does(monkeypatch):
-    monkeypatch.setattr(_device, "_offered", lambda: "cuda")
-    monkeypatch.setattr(_device, "_failed", {})
+    monkeypatch.setattr(devices, "_offered", lambda: "cuda")
+    monkeypatch.setattr(devices, "_failed", {})
     finding = next(finding for name, finding in examine() if name == "device")
     assert finding.startswith(FAILED) and "cuda device failed a trial" in finding
 

@@ -155,7 +155,7 @@ def test_the_ppo_stage_carries_on_after_a_kill(mine, records, ray_cluster, monke
     arrays, state = checkpoint(run, "ppo")
     assert step >= 10 and arrays["adamw/0/step"] == state["step"] == step + 4
     assert list(state["opponents"]) == [f"ppo-{n:06d}" for n in range(0, step + 5, 5)]
-    assert figures["games"] >= 8 and 0 <= figures["win_rate_against_pool"] <= 1
+    assert figures["games"] == sum(state["games_by_host"].values()) >= 8
     assert "Its top move" in (run / "summary.txt").read_text().partition("ppo ")[2]
     assert curves(run, "ppo").keys() <= figures.keys()
     assert Game(5).is_legal(agents.load(f"zero:run={run},net=ppo,sims=2", 5).move(Game(5)))

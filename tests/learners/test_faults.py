@@ -16,11 +16,11 @@ import ray
 from training import checkpoint, curves, tiny, tiny_arguments
 
 from kosumi import configs
-from kosumi.actors._pool import ActorPool
-from kosumi.configs._train import Resources
+from kosumi.actors.pool import ActorPool
+from kosumi.configs.run import Resources
 from kosumi.learners import train
-from kosumi.learners._stage_work import StageWork
-from kosumi.learners.run import _folder as _run_folder
+from kosumi.learners.loop import Loop
+from kosumi.learners.run import folder as run_folder
 
 
 def wait_for(condition, process):
@@ -69,10 +69,10 @@ def test_a_run_carries_on_after_a_kill_and_after_a_stop(kosumi, trained, tmp_pat
 
 def test_a_second_ctrl_c_leaves_the_last_checkpoint_whole(records, tmp_path, monkeypatch):
     train(tiny(f"data={records}", "stages=sl", "sl.steps=3"), tmp_path)
-    advance, fsync = StageWork.advance, os.fsync
+    advance, fsync = Loop._advance, os.fsync
 
-    def first_press(stage):
-        advance(stage)
+    def first_press(loop):
+        advance(loop)
         signal.raise_signal(signal.SIGINT)
         monkeypatch.setattr(os, "fsync", second_press)
 
@@ -80,7 +80,7 @@ def test_a_second_ctrl_c_leaves_the_last_checkpoint_whole(records, tmp_path, mon
         signal.raise_signal(signal.SIGINT)
         fsync(file)
 
-    monkeypatch.setattr(StageWork, "advance", first_press)
+    monkeypatch.setattr(Loop, "_advance", first_press)
     with pytest.raises(KeyboardInterrupt):
         train(tiny(f"data={records}", "stages=sl"), tmp_path)
     assert checkpoint(tmp_path, "sl")[1]["step"] == 3 and not list(tmp_path.glob("**/*.partial"))
@@ -98,25 +98,27 @@ def test_a_cut_off_checkpoint_falls_back_to_the_one_before(records, tmp_path, ca
 
 
 def test_a_full_disk_is_named_and_costs_no_checkpoint(trained, tmp_path, monkeypatch):
-    run, write = shutil.copytree(trained, tmp_path / "run"), _run_folder.write_atomically
+    run, write = shutil.copytree(trained, tmp_path / "run"), run_folder.write_atomically
 
     def full(path, data):
         if path.parent.name == "checkpoints":
             raise OSError(errno.ENOSPC, "No space left on device")
         write(path, data)
 
-    monkeypatch.setattr(_run_folder, "write_atomically", full)
+    monkeypatch.setattr(run_folder, "write_atomically", full)
     with pytest.raises(ValueError, match=r"No space left on device\. The one before it is whole"):
         train(configs.load(run / "config.yaml", ["stages=sl", "sl.steps=31"]), run)
     assert checkpoint(run, "sl")[1]["step"] == 30
 
 
 def test_two_processes_never_train_in_one_folder(records, tmp_path):
-    with _run_folder.RunFolder(tmp_path).locked(), pytest.raises(ValueError, match="another"):
+    with run_folder.RunFolder(tmp_path).locked(), pytest.raises(ValueError, match="another"):
         train(tiny(f"data={records}", "stages=sl"), tmp_path)
 
 
-def test_each_job_is_answered_once_although_actors_die_and_hang(ray_cluster, tmp_path):
+def test_each_job_is_answered_once_although_actors_die_and_hang(ray_cluster, tmp_path, monkeypatch):
+    monkeypatch.setattr("kosumi.actors.pool.HANG_SECONDS", 3)
+
     @dataclass
     class Job:
         number: int
@@ -128,7 +130,7 @@ def test_each_job_is_answered_once_although_actors_die_and_hang(ray_cluster, tmp
                 os._exit(1) if self.number == 3 else time.sleep(600)
             return self.number
 
-    pool, jobs, answers = ActorPool(Resources(actors=1, hang_seconds=3)), map(Job, range(9)), []
+    pool, jobs, answers = ActorPool(Resources(actors=1)), map(Job, range(9)), []
     try:
         while len(answers) < 9:
             answers += [done.result for done in pool.poll(lambda: next(jobs, None), 0.1)]
@@ -138,7 +140,7 @@ def test_each_job_is_answered_once_although_actors_die_and_hang(ray_cluster, tmp
         pool.close()
 
 
-@pytest.mark.parametrize("request_", ["actors=9999", "gpus_per_actor=99", "learners=9999"])
+@pytest.mark.parametrize("request_", ["actors=9999", "learners=9999"])
 def test_a_request_that_can_never_be_met_is_refused(ray_cluster, tmp_path, request_):
     with pytest.raises(ValueError, match=r"do not fit.*the cluster has"):
         train(tiny("stages=rl", f"resources.{request_}"), tmp_path)
@@ -150,17 +152,17 @@ def test_two_learners_equal_one_and_a_lost_one_is_replaced(
     if ray.cluster_resources()["CPU"] < 2:
         pytest.skip("needs two CPUs")
     keys = [f"data={records}", "stages=sl", "sl.steps=3", "resources.bf16=false", "sl.lr=0.5"]
-    keys += ["sl.optimizer=sgd", "sl.schedule=stepped"]
+    keys += ["optimizer=sgd", "sl.schedule=stepped"]
     train(tiny(*keys), tmp_path / "one")
-    advance, victims = StageWork.advance, []
+    advance, victims = Loop._advance, []
 
-    def advance_and_kill_once(stage):
-        advance(stage)
+    def advance_and_kill_once(loop):
+        advance(loop)
         if not victims:
-            victims.append(stage.trainer._call(lambda _: os.getpid()))
+            victims.append(loop.stage.context.learners._call(lambda _: os.getpid()))
             psutil.Process(victims[0]).kill()
 
-    monkeypatch.setattr(StageWork, "advance", advance_and_kill_once)
+    monkeypatch.setattr(Loop, "_advance", advance_and_kill_once)
     train(tiny(*keys, "resources.learners=2"), tmp_path / "two")
     assert "a learner was lost" in caplog.text
     one, two = (checkpoint(tmp_path / name, "sl")[0] for name in ("one", "two"))

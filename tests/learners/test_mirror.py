@@ -7,15 +7,15 @@ from matches import wait_until
 from tensorboard.backend.event_processing.event_accumulator import EventAccumulator
 from torch.utils.tensorboard import SummaryWriter
 
-from kosumi.learners.run import _mirror
-from kosumi.support._files import write_atomically
+from kosumi.learners.run import mirror as mirrors
+from kosumi.support.files import write_atomically
 
 
 @pytest.fixture
 def mirrored(tmp_path, monkeypatch):
-    monkeypatch.setattr(_mirror, "_RETRY_SECONDS", 0.01)
+    monkeypatch.setattr(mirrors, "_RETRY_SECONDS", 0.01)
     (local := tmp_path / "work" / "run").mkdir(parents=True)
-    mirror = _mirror.Mirror((tmp_path / "store").as_uri(), local)
+    mirror = mirrors.Mirror((tmp_path / "store").as_uri(), local)
     (local / "run.json").write_text("{}")
     mirror.send()
     return mirror, local, tmp_path / "store"
@@ -73,7 +73,7 @@ def test_a_store_that_hangs_and_fails_holds_nothing_up_and_then_catches_up(mirro
 
 def test_a_store_that_never_returns_leaves_the_run_where_it_is(mirrored, monkeypatch):
     mirror, local, store = mirrored
-    monkeypatch.setattr(_mirror, "CLOSING_SECONDS", 0.2)
+    monkeypatch.setattr(mirrors, "CLOSING_SECONDS", 0.2)
     (store / "weights").write_text("a file where a folder must go")
     write_atomically(local / "weights" / "sl", b"1")
     mirror.send()

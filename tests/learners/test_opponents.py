@@ -8,14 +8,13 @@ import pytest
 from training import curves, tiny
 
 from kosumi import configs
-from kosumi.actors._episodes import Pupil
-from kosumi.actors._games import Terms
-from kosumi.actors._player import Player, Version
-from kosumi.agents._spec import parse
-from kosumi.arena._matches import Cast
-from kosumi.learners import train
-from kosumi.learners.stages._guest_games import GUEST, Guest, GuestGames
-from kosumi.nets._weights import Weights
+from kosumi.agents.spec import parse
+from kosumi.arena.matches import Cast
+from kosumi.experiments.in_process import InProcess
+from kosumi.learners import Job, Reinforce, train
+from kosumi.learners.parts import outside_opponents
+from kosumi.learners.parts.outside_games import OPPONENT, OutsideOpponent
+from kosumi.nets.weights import Weights
 
 AGENTS = """
 import os
@@ -67,14 +66,17 @@ def test_a_slip_is_refused_before_any_work(tmp_path, opponents, reason):
     assert not (tmp_path / "run").exists()
 
 
-def test_each_opponent_has_a_curve_and_a_faulty_one_costs_only_its_games(trained, tmp_path, caplog):
+def test_each_opponent_has_a_curve_and_a_faulty_one_costs_only_its_games(
+    trained, tmp_path, caplog, monkeypatch
+):
     (file := tmp_path / "mine.py").write_text(AGENTS)
     engine = shlex.join([sys.executable, "-m", "kosumi.cli", "gtp", "random"])
     sound = {"search": f"alphago:sims=4,run={trained}", "engine": f"gtp:{engine}"}
     own = {name: f"python:{file}:{name}" for name in ("Resigns", "Raises", "Hangs", "Exits")}
     pool = ";".join(f"{name}={spec}" for name, spec in (sound | own).items())
-    keys = ["rl.opponent_seconds=1", "rl.opponents_share=0.01", "rating.points=0"]
-    config = tiny("stages=rl", f"start_from={trained}", f"rl.opponents={pool}", *keys)
+    monkeypatch.setattr(outside_opponents, "MOVE_SECONDS", 1)
+    monkeypatch.setattr(outside_opponents, "_TIME_SHARE", 0.01)
+    config = tiny("stages=rl", f"start_from={trained}", f"rl.opponents={pool}", "rating.points=0")
     figures = train(config, tmp_path / "run")["rl"]
 
     drawn = curves(tmp_path / "run", "rl")
@@ -90,11 +92,10 @@ def test_the_moves_that_are_learned_are_the_learners_own_when_its_opponent_passe
     trained, tmp_path
 ):
     (file := tmp_path / "mine.py").write_text(AGENTS)
-    spec, config = parse(f"python:{file}:Passes"), tiny()
-    net = Version("rl", 0, Weights.load(trained / "weights" / "rl.safetensors"))
-    guest = Guest(spec, Cast.of({GUEST: spec}, 5, on_ray=False))
-    job = GuestGames(Terms(5, 0.5, 4, 0), Pupil(config.rl._for_net(True), net, net), guest)
-    episodes = job.play(Player(config.resources)).episodes
-    colours, actions = episodes.games.played(episodes.rows["index"], episodes.rows["moves"])
-    assert len(actions) > 8 and actions.max() < 25
-    assert np.array_equal(colours, episodes.colours[episodes.rows["index"]])
+    cast = Cast.of({OPPONENT: parse(f"python:{file}:Passes")}, 5, on_ray=False)
+    here = InProcess(Weights.load(trained / "weights" / "rl.safetensors"), komi=0.5)
+    job = Job(here.net, 4, OutsideOpponent("passes", cast, 20), more={"first": here.net})
+    (games, rows, version), report = here.play(Reinforce, Reinforce.Config(opening_moves=0), job)
+    colours, actions = games.played(rows["index"], rows["moves"])
+    assert len(actions) > 8 and actions.max() < 25 and version is None
+    assert np.array_equal(colours, games.result[rows["index"]]) and report.win_rate == 1

@@ -2,12 +2,14 @@
 
 import numpy as np
 import pytest
+import torch
 
-from kosumi.configs._net import NetConfig
-from kosumi.configs._stages import Optimising
-from kosumi.configs._train import Resources
-from kosumi.learners._trainer import Trainer, first_weights
-from kosumi.nets._spec import NetSpec
+from kosumi.configs.run import Resources
+from kosumi.learners.learner_group import Learners, Optimiser
+from kosumi.learners.muon import _orthogonalise
+from kosumi.nets.backends.torch_net import completed
+from kosumi.nets.spec import NetSpec
+from kosumi.nets.weights import Weights
 
 PLANES = {"planes": np.random.default_rng(0).integers(2, size=(16, 5, 5, 49), dtype=np.uint8)}
 
@@ -17,16 +19,16 @@ def loss(outputs, batch):
 
 
 def new_weights(**shape):
-    return first_weights(NetSpec.of(NetConfig(filters=8, depth=2, **shape), 5, policy=True), 0)
+    spec = NetSpec(board_size=5, planes="alphago", filters=8, depth=2, policy=True)
+    return completed(Weights(spec.having(**{"pooling": False} | shape), {}), 0)
 
 
 def step(weights, **keys):
     """The figures of one step, and how far each tensor went."""
-    config = Optimising(schedule="stepped", weight_decay=0, **keys)
-    trainer = Trainer(loss, {"net": weights}, config, Resources(threads_per_learner=1))
+    learners = Learners(loss, {"net": weights}, Optimiser(**keys), Resources(threads_per_learner=1))
     batch = {"planes": np.ascontiguousarray(PLANES["planes"][..., : weights.spec.inputs])}
-    trainer.step(batch, 0, 0)
-    figures, after = trainer.figures(), trainer.weights()["net"].tensors
+    learners.step(batch, 3e-3)
+    figures, after = learners.figures(), learners.weights()["net"].tensors
     return figures, {name: np.linalg.norm(after[name] - t) for name, t in weights.tensors.items()}
 
 
@@ -53,3 +55,15 @@ def test_dead_units_is_the_share_that_never_fire():
     assert step(weights)[0]["dead_units"] == 0
     weights.tensors["layers.1.first.conv.bias"][:4] = -100
     assert step(weights)[0]["dead_units"] == 4 / 16
+
+
+@pytest.mark.parametrize("shape", [(16, 144), (32, 32)])
+def test_muon_takes_the_steps_of_the_plain_iteration(shape):
+    torch.manual_seed(0)
+    steps = torch.randn(3, *shape) * torch.logspace(0, -3, shape[0])[:, None]
+    x = steps.double() / steps.norm(dim=(1, 2), keepdim=True)
+    for _ in range(5):
+        gram = x @ x.mT
+        x = 3.4445 * x + (-4.7750 * gram + 2.0315 * gram @ gram) @ x
+    assert torch.allclose(_orthogonalise(steps).double(), x, atol=0.01)
+    assert not _orthogonalise(0 * steps).any()

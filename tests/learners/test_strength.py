@@ -13,19 +13,20 @@ from training import curves, same_arrays, tiny, tiny_arguments
 
 from kosumi import agents, configs
 from kosumi._native import Game
-from kosumi.actors._player import Player, Version
-from kosumi.actors._trials import Trial
-from kosumi.arena.ratings._sprt import Sprt, SprtConfig
-from kosumi.configs._train import Resources
+from kosumi.actors.matches import MatchGames
+from kosumi.actors.worker import Version, Worker
+from kosumi.agents.search.options import ZeroOptions
+from kosumi.arena.ratings.sprt import Sprt, SprtConfig
+from kosumi.configs.run import Resources
 from kosumi.learners import train
-from kosumi.learners._pipeline import free_folder
-from kosumi.learners._trainer import first_weights
-from kosumi.learners.run._curves import Curves
-from kosumi.learners.strength._curve import SAMPLED, TOP
-from kosumi.learners.strength._series import Series
-from kosumi.nets._best import default_nets, save_best
-from kosumi.nets._find import find_weights
-from kosumi.nets._weights import Weights
+from kosumi.learners.pipeline import free_folder
+from kosumi.learners.run.curves import Curves
+from kosumi.learners.strength.curve import SAMPLED, TOP
+from kosumi.learners.strength.series import Series
+from kosumi.nets.backends.torch_net import completed
+from kosumi.nets.best import default_nets, save_best
+from kosumi.nets.find import find_weights
+from kosumi.nets.weights import Weights
 
 OPENINGS = ((20, 60, 24, 56), (30, 50, 22, 58), (21, 59, 42, 38))
 
@@ -35,7 +36,9 @@ def shipped(name):
 
 
 def trial(sides, how="top", openings=OPENINGS):
-    return Trial(9, 7.5, openings, sides, how, 4, 0, 0)
+    return MatchGames(
+        Game(9, 7.5), openings, sides, ZeroOptions(sims=4) if how == "search" else how, 0
+    )
 
 
 def net(run, name):
@@ -43,7 +46,7 @@ def net(run, name):
 
 
 def test_a_trial_at_the_top_move_plays_the_games_that_the_policy_agents_would():
-    results = trial(((shipped("rl"),), (shipped("sl"),))).play(Player(Resources()))
+    results = trial(((shipped("rl"),), (shipped("sl"),))).play(Worker(Resources()))
     own, other = (agents.load(f"policy:net={name},temperature=0") for name in ("rl", "sl"))
     expected = []
     for opening in OPENINGS:
@@ -59,8 +62,8 @@ def test_a_trial_at_the_top_move_plays_the_games_that_the_policy_agents_would():
 
 @pytest.mark.parametrize("how", ["top", "sampled", "search"])
 def test_a_trained_net_beats_an_untrained_one_from_either_seat(how):
-    good, player = shipped("value"), Player(Resources())
-    bad = Version("untrained", 0, first_weights(good.source.spec, 0))
+    good, player = shipped("value"), Worker(Resources())
+    bad = Version("untrained", 0, completed(Weights(good.source.spec, {}), 0))
     assert (trial(((good,), (bad,)), how, OPENINGS[:1]).play(player) == 1).all()
     assert (trial(((bad,), (good,)), how, OPENINGS[:1]).play(player) == -1).all()
 
@@ -106,7 +109,7 @@ def test_one_curve_crosses_the_stages_inside_its_interval(trained):
 
 
 def test_a_ruined_net_is_kept_but_the_run_hands_back_its_start(ray_cluster, tmp_path):
-    ruin = ["zero.steps=3", "zero.lr=0.3", "zero.schedule=stepped", "zero.min_games=2"]
+    ruin = ["zero.steps=3", "zero.lr=[[0,0.3]]", "zero.min_games=2"]
     small = ["zero.parallel_games=4", "zero.sims=2", "zero.batch=8", "resources.actors=1"]
     rating = ["rating.points=0", "rating.sims=2", "rating.test_games=8"]
     train(configs.load("improve", ["start_from=shipped", *ruin, *small, *rating]), tmp_path)
@@ -124,13 +127,25 @@ def test_a_ruined_net_is_kept_but_the_run_hands_back_its_start(ray_cluster, tmp_
 
 def test_a_net_that_beats_the_start_becomes_the_default(trained, records, tmp_path):
     (weak := tmp_path / "weak" / "weights").mkdir(parents=True)
-    start = replace(first_weights(net(trained, "sl").spec, 1), outgrew_rollouts=True)
+    start = replace(completed(Weights(net(trained, "sl").spec, {}), 1), outgrew_rollouts=True)
     start.save(weak / "sl.safetensors")
     keys = ["stages=sl", "sl.steps=150", "sl.lr=0.02", "rating.test_games=200", "rating.points=0"]
     train(tiny(f"data={records}", f"start_from={weak.parent}", *keys), run := tmp_path / "run")
     assert same_arrays(net(run, "best").tensors, net(run, "sl").tensors)
     assert net(run, "best").outgrew_rollouts and not net(trained, "best").outgrew_rollouts
     assert "a confirmed gain" in " ".join((run / "summary.txt").read_text("utf-8").split())
+
+
+@pytest.mark.parametrize(("given", "best"), [(False, "zero"), (True, "start")])
+def test_a_slight_lead_replaces_the_runs_own_net_but_not_one_that_it_was_given(
+    trained, records, tmp_path, monkeypatch, given, best
+):
+    add = Series.add
+    monkeypatch.setattr(Series, "add", lambda self, _, s: add(self, np.array([[1, 1]]), s))
+    keys = [f"start_from={trained}", "stages=zero"] if given else ["stages=sl,zero"]
+    train(tiny(f"data={records}", "rating.points=0", "zero.steps=2", *keys), tmp_path)
+    stored = json.loads((tmp_path / "strength.json").read_text())
+    assert stored["best"] == best and not stored["gains"]["zero"]["confirmed"]
 
 
 def test_improve_chains_from_its_own_result(trained, tmp_path):
@@ -170,8 +185,7 @@ def test_a_best_pair_of_nets_plays_as_a_pair(trained, tmp_path):
 def test_a_curve_is_drawn_whole_once_it_has_three_points_even_across_a_restart(tmp_path):
     state = {}
     for step in (1, 2, 3):
-        drawing = Curves(tmp_path / "tensorboard" / "rl", "rl", step - 1)
-        drawing.resume(state)
+        drawing = Curves(tmp_path / "tensorboard" / "rl", "rl", state | {"step": step - 1})
         drawing.add({"loss": step} | ({"rare": 1} if step > 1 else {}))
         drawing.write(step)
         drawing.close()

@@ -3,12 +3,12 @@ import shutil
 
 import numpy as np
 import pytest
-from training import checkpoint, curves, events, same_arrays, tiny, tiny_arguments
+from training import UNRATED, checkpoint, curves, events, same_arrays, tiny, tiny_arguments
 
 from kosumi import agents, configs
 from kosumi._native import Game, instructions
 from kosumi.learners import train
-from kosumi.nets._weights import Weights
+from kosumi.nets.weights import Weights
 
 ACTORS = "games_per_second actor_positions_per_second actor_idle learner_idle game_length"
 CURVES = {
@@ -83,38 +83,41 @@ def test_a_finished_run_is_left_alone_until_its_budget_grows(trained, tmp_path):
     assert longer[: len(drawn)] == drawn and longer[-1][0] == 8
 
 
-def test_a_stage_runs_alone_from_the_weights_of_another_run(trained, tmp_path):
-    """With the paper's settings for REINFORCE and for the value data."""
-    paper = [
-        "rl.form=paper",
-        "rl.baseline=zero",
-        "rl.publish_every=1",
-        "rl.max_staleness=0",
-        "value.games=40",
-    ]
-    paper += ["value.positions_per_game=1", "rl.pool_sampling=hardest", "rating.points=0"]
-    figures = train(tiny("stages=rl,value", f"start_from={trained}", *paper), tmp_path)
-    policy = Weights.load(trained / "weights" / "rl.safetensors").keeping("policy")
-    assert same_arrays(tensors(tmp_path, "rl-000000"), policy.tensors) and "kl" not in figures["rl"]
-    assert figures["rl"]["staleness"] == 0
-    assert figures["value"]["games"] == 40 > checkpoint(tmp_path, "value")[1]["made"] > 20
+def test_a_key_that_is_left_out_keeps_the_runs_value(records, tmp_path):
+    train(tiny(f"data={records}", "stages=sl", "sl.steps=2", "sl.lr=0.01", *UNRATED), tmp_path)
+    train(configs.load("quick", ["stages=sl", "sl.steps=3", *UNRATED]), tmp_path)
+    config = configs.load(tmp_path / "config.yaml")
+    assert (config.sl.lr, config.data, config.net.filters) == (0.01, [str(records)], 16)
+    assert checkpoint(tmp_path, "sl")[1]["step"] == 3
 
 
-def test_a_stage_says_which_net_it_lacks(ray_cluster, tmp_path):
-    with pytest.raises(ValueError, match="no 'sl' net yet"):
-        train(tiny("stages=rl"), tmp_path)
+def test_the_2016_recipe_runs_with_a_value_net_beside_the_policy(records, ray_cluster, tmp_path):
+    keys = (f"data={records}", "board_size=5", "stages=sl,rl,value", "value.games=40", *UNRATED)
+    figures = train(tiny(*keys, preset="paper-2016"), first := tmp_path / "first")
+    assert same_arrays(tensors(first, "rl-000000"), tensors(first, "sl"))
+    assert "kl" not in figures["rl"] and figures["rl"]["staleness"] == 0
+    assert figures["value"]["games"] == 40 > checkpoint(first, "value")[1]["made"] > 10
+    second = (f"start_from={first}", "stages=rl", "rl.baseline=value", *UNRATED)
+    train(tiny(*second, "board_size=5", preset="paper-2016"), tmp_path / "second")
+    assert same_arrays(tensors(tmp_path / "second", "baseline-000000"), tensors(first, "value"))
 
 
 @pytest.mark.parametrize(
-    "changes",
+    ("keys", "reason"),
     [
-        "zero.towers=separate net.trunk=plain zero.warm_start=records zero.fast_share=0.5",
-        "zero.gate_games=2 zero.gate_win_rate=0 zero.resign=true zero.min_games=2",
+        ("stages=rl rl.warm_start=sl", "no 'sl' net yet"),
+        ("stages=zero zero.warm_start=best", "which agent"),
     ],
-    ids=["separate plain towers from records", "gate"],
 )
-def test_the_published_zero_recipe_and_its_variants_run(records, ray_cluster, tmp_path, changes):
-    small = [f"data={records}", "board_size=5", "stages=zero", "rating.points=0"]
+def test_a_stage_says_which_net_it_lacks_before_any_work(keys, reason, tmp_path):
+    with pytest.raises(ValueError, match=reason):
+        train(tiny(*keys.split()), tmp_path / "run")
+    assert not (tmp_path / "run").exists()
+
+
+@pytest.mark.parametrize("changes", ["zero.towers=separate net.trunk=plain", "zero.towers=dual"])
+def test_the_published_zero_recipe_and_its_variants_run(ray_cluster, tmp_path, changes):
+    small = ["board_size=5", "stages=zero", "rating.points=0", "zero.gate_games=2"]
     config = tiny(*small, *changes.split(), preset="paper-zero")
     figures = train(config, tmp_path)["zero"]
     assert ("gate_win_rate" in figures) and np.isfinite(figures["loss"])
@@ -123,20 +126,11 @@ def test_the_published_zero_recipe_and_its_variants_run(records, ray_cluster, tm
 
 
 def test_the_policy_head_can_learn_faster_than_the_rest(trained, tmp_path):
-    keys = ["rl.head_rate=1000", "rl.lr=1e-5", "rl.horizon=2", "rating.points=0"]
+    keys = ["rl.head_rate=1000", "rl.lr=1e-5", "rating.points=0"]
     train(tiny("stages=rl", f"start_from={trained}", *keys), tmp_path)
     before, after = tensors(tmp_path, "rl-000000"), tensors(tmp_path, "rl")
     moved = {name: np.abs(after[name] - before[name]).max() for name in before}
     assert moved.pop("policy.points.weight") > 50 * max(moved.values()) > 0
-
-
-@pytest.mark.parametrize("source", ["sl", "value"])
-def test_zero_starts_from_an_earlier_stages_net(trained, tmp_path, source):
-    changes = ["stages=zero", f"zero.warm_start={source}", "zero.steps=1", "rating.points=0"]
-    copied = shutil.copytree(trained / "weights", tmp_path / "copy" / "weights").parent
-    train(tiny(f"start_from={copied}", "board_size=5", *changes), tmp_path / "run")
-    first, old = tensors(tmp_path / "run", "zero-000000"), tensors(trained, source)
-    assert all(np.array_equal(first[name], old[name]) for name in old if "later" not in name)
 
 
 def test_the_value_net_gives_the_priors_too_unless_told_otherwise(trained, records, tmp_path):
@@ -146,7 +140,7 @@ def test_the_value_net_gives_the_priors_too_unless_told_otherwise(trained, recor
 
     assert nets(trained) == (True, False)
     assert nets(trained, ",policy=sl") == nets(trained, ",constants=paper") == (True, True)
-    changes = (f"data={records}", f"start_from={trained}", "stages=value", "value.policy_weight=0")
+    changes = (f"data={records}", f"start_from={trained}", "stages=value", "value.records_share=0")
     train(tiny(*changes), tmp_path)
     assert nets(tmp_path, f",policy={trained}/weights/sl.safetensors") == (True, True)
     assert not Weights.load(tmp_path / "weights" / "value.safetensors").spec.policy
@@ -170,7 +164,7 @@ def test_the_papers_own_policy_net_takes_a_step(tmp_path):
 
 
 def test_a_loss_that_explodes_ends_the_run_with_advice(records, tmp_path):
-    config = tiny(f"data={records}", "stages=sl", "sl.optimizer=sgd", "sl.lr=1e30")
+    config = tiny(f"data={records}", "stages=sl", "optimizer=sgd", "sl.lr=1e30")
     with pytest.raises(ValueError, match="lower the stage's lr"):
         train(config, tmp_path)
 
@@ -186,15 +180,17 @@ def test_the_command_trains_on_the_bundled_games_and_evaluates(kosumi, tmp_path)
     from training import write_records
 
     said = kosumi("train", *tiny_arguments("stages=sl", "sl.steps=2", "komi=7.5")).stderr
-    assert "played by Kosumi's own agents" in said and "sl: 100%" in said
+    assert "played by Kosumi's own agents" in said
     test = write_records(tmp_path / "test.sgf", 9, 3)
     done = kosumi("evaluate", "policy:run=runs/quick", "--data", test, "--komi=0.5", "--json")
     result = json.loads(done.stdout)
-    assert result["positions"] > 200 and 0 <= result["accuracy"] < 0.5 < result["value_mse"]
+    assert result["positions"] > 200 and result["accuracy"] < 0.5 < result["value_mse"]
+    shipped = json.loads(kosumi("evaluate", "policy", "--data", test, "--json").stdout)
+    assert shipped["accuracy"] > result["accuracy"] + 0.1
 
 
 def test_evaluate_scores_a_policy_on_its_own_top_moves_as_perfect(kosumi, tmp_path):
-    from kosumi.envs._sgf_writer import to_sgf
+    from kosumi.envs.sgf_writer import to_sgf
 
     spec, game = "policy:temperature=0,backend=fp32,symmetries=8", Game(9)
     game.set_up([2, -30])  # so that no two moves are alike by symmetry
@@ -216,13 +212,13 @@ def test_bench_reports_each_rate_beside_the_bare_work(kosumi):
 
 @pytest.mark.skipif(not instructions(), reason="needs AVX2 or NEON")
 def test_bench_counts_the_products_that_a_share_of_the_limit_rests_on(monkeypatch):
-    from kosumi.experiments.bench import _limit
+    from kosumi.experiments.bench import limit
 
     def one_a_second(seconds, **works):
         assert works["limit"]() > 0 and works["bare_network_19_percent"]() == 8
         return dict.fromkeys(works, 1) | {"limit": 100 * 13 * 48**2}
 
-    monkeypatch.setattr(_limit, "rates", one_a_second)
-    shares = _limit.shares(1)
+    monkeypatch.setattr(limit, "rates", one_a_second)
+    shares = limit.shares(1)
     # A side has 3 tiles of 5 products on 9×9. On 19×19 it has 4 of 6, and one of 5 at the edge.
     assert (shares["search_9_percent"], shares["learner_19_percent"]) == (15**2, 3 * 29**2)

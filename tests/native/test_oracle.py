@@ -9,8 +9,8 @@ from oracle import Oracle, turned, turned_mask
 
 from kosumi._native import observe, symmetry_table
 from kosumi.envs import Game
-from kosumi.envs._start import first_position
-from kosumi.envs.training._gameset import GameSet
+from kosumi.envs.start import first_position
+from kosumi.envs.training.gameset import GameSet
 
 SUBSETS = {"alphago4": 4, "alphago12": 12, "alphago20": 20, "alphago": 49}
 

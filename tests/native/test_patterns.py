@@ -4,8 +4,8 @@ from diagrams import game_from, marked, point
 
 from kosumi import agents
 from kosumi._native import Game, PatternFit, Patterns, Vocabulary, survey_patterns, symmetry_table
-from kosumi.envs.training._gameset import GameSet
-from kosumi.nets._patterns import find_patterns, load_patterns
+from kosumi.envs.training.gameset import GameSet
+from kosumi.nets.patterns import find_patterns, load_patterns
 
 NONE = np.zeros(0, np.uint64)
 

@@ -8,7 +8,7 @@ from oracle import Oracle
 
 from kosumi.agents import load
 from kosumi.envs import BLACK, WHITE, Game
-from kosumi.envs._coordinates import encode
+from kosumi.envs.coordinates import encode
 
 LADDER_CAPTURE, LADDER_ESCAPE, SENSIBLE = 44, 45, 46
 
@@ -212,3 +212,11 @@ def test_the_move_cap_ends_a_game():
         game.play(action)
     assert game.is_over and game.passes == 0
     assert Game(5).max_moves == 75
+
+
+def test_a_game_shows_its_board():
+    (game := Game(3, 0.5)).play(4)
+    assert repr(game).splitlines()[::3] == [
+        "Game(size=3, komi=0.5) after 1 moves, White to move",
+        " 2 .(X). 2",
+    ]

@@ -4,7 +4,7 @@ from searching import PlainNode, answer_all, fixed_answer, run, searched, settin
 
 from kosumi import agents
 from kosumi._native import Batch, Cache, Game, Search, observe_lines
-from kosumi.nets._patterns import find_patterns, load_patterns
+from kosumi.nets.patterns import find_patterns, load_patterns
 
 
 def opening(size, moves, seed=0, komi=0.5):

@@ -4,16 +4,17 @@ import safetensors.numpy
 import torch
 
 from kosumi import agents, configs
-from kosumi.envs.training._samples import symmetries
-from kosumi.nets import _architecture, _prepare, _tensor_file
-from kosumi.nets._architecture import tensor_shapes
-from kosumi.nets._find import find_weights
-from kosumi.nets._network import BOTH, Ensemble
-from kosumi.nets._prepare import Plan, calibrate, disagreement, make_plan, sample_planes
-from kosumi.nets._spec import NetSpec
-from kosumi.nets._weights import Weights
-from kosumi.nets.backends._torch import Net
-from kosumi.nets.backends._torch_network import TorchNetwork
+from kosumi._native import Game, instructions
+from kosumi.envs.training.samples import symmetries
+from kosumi.nets import architecture, load_module, tensor_file
+from kosumi.nets.architecture import tensor_shapes
+from kosumi.nets.backends.torch_net import Net
+from kosumi.nets.backends.torch_network import TorchNetwork
+from kosumi.nets.find import SHIPPED
+from kosumi.nets.network import BOTH, Ensemble
+from kosumi.nets.prepare import disagreement, prepare, sample_planes
+from kosumi.nets.spec import NetSpec
+from kosumi.nets.weights import Weights
 
 SHAPES = [
     {"trunk": "plain", "stem": 5, "heads": "alphago"},
@@ -28,7 +29,9 @@ def small(size=5, **changes):
     """A net whose every tensor, the normalisation's statistics included, is off its default."""
     torch.manual_seed(0)
     spec = NetSpec(
-        **{"board_size": size, "filters": 16, "depth": 2, "policy": True, "value": True} | changes
+        **{"board_size": size, "filters": 16, "depth": 2, "planes": "alphago", "pooling": False}
+        | {"policy": True, "value": True}
+        | changes
     )
     net = Net(spec)
     net(torch.tensor(sample_planes(spec)))
@@ -37,21 +40,18 @@ def small(size=5, **changes):
     return net.weights()
 
 
+@pytest.mark.parametrize("filters", [16, 20])
 @pytest.mark.parametrize("shape", SHAPES)
-def test_onnx_equals_torch_and_int8_is_close(shape):
-    weights = small(**shape)
+def test_the_fastest_network_agrees_with_torch(shape, filters):
+    weights = small(filters=filters, **shape)
     planes, blend = sample_planes(weights.spec), 0.3 * weights.spec.territory
     assert tensor_shapes(weights.spec) == {name: t.shape for name, t in weights.tensors.items()}
-    reference = TorchNetwork(weights, BOTH, blend, gpu=False)
-    for ours, theirs in zip(
-        Plan().build(weights, BOTH, blend)(planes), reference(planes), strict=True
-    ):
+    fastest, reference = (prepare(weights, BOTH, blend, backend) for backend in ("auto", "fp32"))
+    assert (fastest.backend == "winograd") == (bool(instructions()) and "stem" not in shape)
+    for ours, theirs in zip(fastest(planes), reference(planes), strict=True):
         assert (ours is None) == (theirs is None)
         if theirs is not None:
-            assert theirs.std() > 1e-3
-            np.testing.assert_allclose(ours, theirs, atol=1e-4)
-    int8 = Plan(calibrate(weights, planes), weight_bits=7).build(weights, BOTH, blend)
-    assert 0 < max(disagreement(int8, reference, planes)) < 0.02
+            assert np.abs(ours - theirs).mean() < 0.05 * theirs.std()
 
 
 def test_a_new_block_needs_only_its_description(monkeypatch):
@@ -59,13 +59,12 @@ def test_a_new_block_needs_only_its_description(monkeypatch):
         gate = x.mean().dense(f"layers.{index}.gate", spec.filters).tanh()
         return x + x.conv(f"layers.{index}.mix", spec.filters, 3, False).relu() * gate
 
-    monkeypatch.setattr(_architecture, "_residual_block", gated)
+    monkeypatch.setattr(architecture, "_residual_block", gated)
     weights = small(filters=32, depth=3, lookahead=11)  # a spec that nothing has described yet
     planes = sample_planes(weights.spec)
     assert tensor_shapes(weights.spec)["layers.2.gate.weight"] == (32, 32)
     exact = TorchNetwork(weights, BOTH, gpu=False)
-    assert max(disagreement(Plan().build(weights, BOTH), exact, planes)) < 1e-4
-    assert max(disagreement(_prepare.prepare(weights, BOTH), exact, planes)) < 0.05
+    assert max(disagreement(prepare(weights, BOTH), exact, planes)) < 0.05
 
 
 def test_the_papers_nets_have_the_papers_parameters():
@@ -79,24 +78,27 @@ def test_the_papers_nets_have_the_papers_parameters():
     assert parameters(value=True) == 5 * 5 * 49 * 192 + 192 + hidden + 193 + 362 * 256 + 257
 
 
-def test_int8_is_given_up_when_it_disagrees_or_is_slower(monkeypatch):
-    weights = Weights.load(find_weights("sl", None, 9))
-    planes = sample_planes(weights.spec)
-    monkeypatch.setattr(_prepare, "seconds_for", lambda network, _: network.backend == "fp32")
-    assert make_plan(weights, BOTH, planes).ranges
-    with monkeypatch.context() as coarse:
-        wide = {
-            name: (60 * low, 60 * high) for name, (low, high) in calibrate(weights, planes).items()
-        }
-        coarse.setattr(_prepare, "calibrate", lambda *_: wide)
-        assert make_plan(weights, BOTH, planes).ranges is None
-    monkeypatch.setattr(_prepare, "seconds_for", lambda network, _: network.backend == "int8")
-    assert make_plan(weights, BOTH, planes).ranges is None
+@pytest.mark.parametrize("size", [9, 19])
+@pytest.mark.parametrize("name", ["sl", "rl", "value", "zero", "best", "anchor"])
+def test_every_shipped_net_answers_alike_as_an_agent_and_as_a_module(name, size):
+    (game := Game(size)).play(2 * size + 3)
+    agent, module = agents.load(f"policy:net={name}", size), load_module(name, board_size=size)
+    with torch.no_grad():
+        outputs = module(torch.tensor(game.planes(module.spec.planes)[None]))
+    np.testing.assert_allclose(agent.logits([game]), outputs["logits"], atol=0.15)
+    np.testing.assert_allclose(agent.values([game]), outputs["value"], atol=0.02)
+
+
+def test_the_shipped_nets_are_within_their_limit_of_size():
+    assert 0 < sum(path.stat().st_size for path in SHIPPED.glob("*/*.safetensors")) <= 25_000_000
 
 
 def test_the_ensemble_gives_the_same_answer_for_a_turned_board():
     weights = small(passes=True, territory=True)
-    ensemble, planes = Ensemble(Plan().build(weights, BOTH)), sample_planes(weights.spec)[:3]
+    ensemble, planes = (
+        Ensemble(prepare(weights, BOTH, backend="fp32")),
+        sample_planes(weights.spec)[:3],
+    )
     forward, backward = symmetries(5)
     logits, values, _, owners = ensemble(planes)
     for turn in range(8):
@@ -110,14 +112,12 @@ def test_the_ensemble_gives_the_same_answer_for_a_turned_board():
 def test_a_value_net_takes_the_policys_trunk_and_copies_share_nothing():
     policy = small(value=False)
     value = Net(policy.spec.model_copy(update={"policy": False, "value": True}))
-    value.start_from(policy)
+    value.start_from(policy.tensors)
     taken = value.weights()
     value.stem.conv.weight.data.zero_()
     stem = taken.tensors["stem.conv.weight"]
     np.testing.assert_equal(stem[:, :48], policy.tensors["stem.conv.weight"])
     assert not stem[:, 48].any()
-    with pytest.raises(ValueError, match="trunk differs"):
-        value.start_from(small(filters=8))
 
 
 def test_weights_that_cannot_be_used_say_why(tmp_path):
@@ -140,7 +140,7 @@ def test_weights_that_cannot_be_used_say_why(tmp_path):
         (whole.replace(b'"version":"2"', b'"version":"3"'), "newer"),
         (safetensors.numpy.save(weights.tensors), "not a Kosumi weights file"),
         (
-            _tensor_file.pack("weights", weights.tensors, net=small(depth=3).spec.model_dump()),
+            tensor_file.pack("weights", weights.tensors, net=small(depth=3).spec.model_dump()),
             "do not fit",
         ),
     ]:

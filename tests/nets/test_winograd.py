@@ -5,11 +5,11 @@ import pytest
 import torch
 
 from kosumi._native import Op, Pass, Program, instructions, plane_count
-from kosumi.nets._network import BOTH, POLICY, VALUE
-from kosumi.nets._spec import NetSpec
-from kosumi.nets.backends._torch import Net
-from kosumi.nets.backends._torch_network import TorchNetwork
-from kosumi.nets.backends._winograd import WinogradNetwork
+from kosumi.nets.backends.torch_net import Net
+from kosumi.nets.backends.torch_network import TorchNetwork
+from kosumi.nets.backends.winograd import WinogradNetwork
+from kosumi.nets.network import BOTH, POLICY, VALUE
+from kosumi.nets.spec import NetSpec
 
 pytestmark = pytest.mark.skipif(not instructions(), reason="needs AVX2 or NEON")
 
@@ -22,7 +22,9 @@ KINDS = [{"lookahead": 2}, FULL, {"planes": "zero", "trunk": "plain", "heads": "
 def random_net(size, filters, boards, **extra):
     torch.manual_seed(size)
     heads = {"policy": True, "value": True, "passes": True, "territory": True}
-    net = Net(NetSpec(board_size=size, filters=filters, depth=3, pooling=True, **heads | extra))
+    net = Net(
+        NetSpec(board_size=size, filters=filters, depth=3, **{"planes": "alphago"} | heads | extra)
+    )
     for parameter in net.parameters():
         if not parameter.any():
             torch.nn.init.normal_(parameter, std=0.1)

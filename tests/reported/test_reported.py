@@ -16,9 +16,9 @@ from thinkers import spec
 
 from kosumi import agents, envs
 from kosumi._native import Game, symmetry_table
-from kosumi.agents._clock import Clock, TimeControl
-from kosumi.agents.counting._count import count
-from kosumi.envs._coordinates import from_vertex
+from kosumi.agents.clock import Clock, TimeControl
+from kosumi.agents.counting.count import count
+from kosumi.envs.coordinates import from_vertex
 from kosumi.envs.records import load_games, parse_game, read_game, survey
 
 HERE = Path(__file__).parent
@@ -208,7 +208,7 @@ def test_large_public_sets_archives_are_read_within_the_limits(tmp_path, kind):
     games = {f"d/{point}.sgf": f"(;SZ[9];B[a{point}])".encode() for point in "abcde"}
     path = pack("games", games | {"__MACOSX/._a.sgf": b"junk"})
     found = survey(path)
-    assert (found.kept.sum(), found.skipped) == (5, {}) and found.table.sources[0].endswith(
+    assert (found.kept.sum(), found.skipped) == (5, {}) and found.catalogue.sources[0].endswith(
         "d/a.sgf"
     )
     assert read_game(path).moves == [1]

@@ -1,0 +1,9 @@
+from .base import RESIGN as RESIGN
+from .base import Agent as Agent
+from .base import Analysis as Analysis
+from .base import Candidate as Candidate
+from .base import Turn as Turn
+from .loading import load as load
+from .rllib._modules import AgentModule as AgentModule
+from .rllib._modules import MaskedConvModule as MaskedConvModule
+from .rllib._modules import RLlibEnv as RLlibEnv

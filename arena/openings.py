@@ -1,0 +1,105 @@
+"""The openings that a tournament's pairs share, and what makes two games the same game."""
+
+import random
+from collections.abc import Iterator, Sequence
+from functools import cache
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import NDArray
+
+from kosumi._native import Game, symmetry_table
+from kosumi.envs.coordinates import decode
+from kosumi.support.errors import KosumiError
+
+_TRIES = 30  # at finding a level opening not yet used, on boards that have few
+
+
+def default_length(size: int) -> int:
+    return 4 if size >= 9 else 2 if size >= 5 else 0
+
+
+def openings(start: Game, length: int, seed: int) -> Iterator[tuple[int, ...]]:
+    """Endless openings of `length` actions from `start`, the same ones for the same seed.
+
+    Stones go on the third and fourth lines (nearer the edge on small boards) and touch no other
+    stone. The second of each two is as far from the edge as the first, so neither side starts
+    with the worse points. No position comes twice, even turned, while new ones can be found.
+    """
+    chance = random.Random(seed)  # only `random()` is promised to repeat across Python versions
+    seen: set[bytes] = set()
+    tries = _TRIES
+    while True:
+        for _ in range(tries):
+            game, level = _draw(start, length, chance)
+            key = _position_key(game)
+            if level and key not in seen:
+                break
+        else:
+            tries = max(tries // 2, 1)
+        seen.add(key)
+        yield tuple(abs(code) - 1 for code in game.move_codes)
+
+
+def book(path: Path, start: Game, length: int, seed: int) -> list[tuple[int, ...]]:
+    """The different openings in some records, shuffled. Only those games count that start as
+    `start` does, and go on in turn for `length` moves with no pass."""
+    from kosumi.envs.records import load_games
+
+    games, found = load_games(path, start.size).games, {}
+    for index in np.flatnonzero(games.lengths >= length).tolist():
+        record, game = games.game(index, length), start.copy()
+        if sorted(record.setup_codes) != sorted(start.setup_codes):
+            continue
+        for colour, action in map(decode, record.move_codes):
+            if colour != game.to_move or action == game.pass_action or not game.is_legal(action):
+                break
+            game.play(action)
+        else:
+            found[_position_key(game)] = tuple(decode(code)[1] for code in game.move_codes)
+    if not found:
+        raise KosumiError(
+            f"no game in {path} has {length} moves from the tournament's first position"
+        )
+    chance = random.Random(seed)
+    return [found[key] for key in sorted(sorted(found), key=lambda _: chance.random())]
+
+
+def _position_key(game: Game) -> bytes:
+    return min(board.tobytes() for board in game.stones().ravel()[_turns(game.size)[:, :-1]])
+
+
+def _draw(start: Game, length: int, chance: random.Random) -> tuple[Game, bool]:
+    """An opening, and whether there was room for it to keep every rule."""
+    game, size = start.copy(), start.size
+    inward = np.minimum(np.arange(size), np.arange(size)[::-1]) + 1
+    lines = np.minimum.outer(inward, inward).ravel()
+    sound = np.isin(lines, (3, 4) if size >= 9 else (2, 3))
+    wanted, level = sound, True
+    for move in range(length):
+        stones = np.pad(game.stones() != 0, 1)
+        touching = stones[:-2, 1:-1] | stones[2:, 1:-1] | stones[1:-1, :-2] | stones[1:-1, 2:]
+        legal, clear = game.mask(sensible=True)[:-1] > 0, ~touching.ravel()
+        for allowed in (wanted & clear, sound & clear, sound, legal):
+            if len(points := np.flatnonzero(legal & allowed)):
+                break
+        else:
+            break
+        action = int(points[int(chance.random() * len(points))])
+        game.play(action)
+        level &= bool(wanted[action] and clear[action])
+        wanted = sound if move % 2 else lines == lines[action]
+    return game, level
+
+
+@cache
+def _turns(size: int) -> NDArray[np.int16]:
+    return symmetry_table(size).astype(np.int16)
+
+
+def fingerprint(size: int, setup: Sequence[int], moves: Sequence[int]) -> bytes:
+    """The same for two games, given as codes, exactly if one is the other turned or mirrored."""
+    codes = np.array([*setup, *moves], np.int16)
+    turned = (_turns(size)[:, np.abs(codes) - 1] + 1) * np.sign(codes)
+    turned[:, : len(setup)].sort(axis=1)
+    return min(row.tobytes() for row in turned)

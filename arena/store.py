@@ -1,0 +1,236 @@
+"""A tournament's folder. The SGF files are the whole record: a game counts once it has one."""
+
+import hashlib
+import json
+import re
+from contextlib import suppress
+from datetime import date
+from pathlib import Path
+from typing import Any, Self
+
+from filelock import FileLock, Timeout
+from pydantic import BaseModel, Field
+
+from kosumi.agents.loading import weights_digest
+from kosumi.arena.config import TournamentConfig
+from kosumi.arena.referee import Fixture, Played, naming
+from kosumi.arena.schedule import recorded_openings
+from kosumi.envs.coordinates import decode
+from kosumi.envs.records import parse_game
+from kosumi.envs.sgf_writer import to_sgf
+from kosumi.envs.start import first_position
+from kosumi.support.errors import KosumiError
+from kosumi.support.files import write_atomically
+
+FORMAT = 1
+MANIFEST = "tournament.json"
+
+_NOTE = "XK"  # the private SGF property that holds a _Note
+_MAX_BYTES = 1 << 20
+_RESULT = re.compile(r"0|[BW]\+([RTF]|\d[\d.e-]*)")
+
+
+class _Note(BaseModel):
+    """What SGF has no property for. Names are here too, as editors tidy PB and PW."""
+
+    format: int
+    black: str
+    white: str
+    round: int
+    opening: int = Field(ge=0)
+    reason: str
+    output: str
+    dead: tuple[int, ...]
+    seconds: tuple[float, float]
+    turns: tuple[int, int]
+
+
+class _Manifest(BaseModel):
+    format: int
+    terms: dict[str, Any]
+    players: dict[str, str]
+    weights: dict[str, str] = {}
+    """A digest of each player's. The first release kept none."""
+
+
+class OtherGames(KosumiError):
+    """The folder's games were played under other terms, or by other agents."""
+
+
+def file_name(fixture: Fixture) -> str:
+    """Safe on any file system, and different for names that differ only in unsafe ways."""
+    names = (fixture.black, fixture.white)
+    black, white = ("_".join(re.findall("[A-Za-z0-9]+", name))[:32] or "player" for name in names)
+    digest = hashlib.sha256(json.dumps(names).encode()).hexdigest()[:8]
+    return f"{black}-vs-{white}-{digest}-{fixture.round:04d}.sgf"
+
+
+class Store:
+    """Holds the folder's lock while it is open."""
+
+    def __init__(self, folder: Path, config: TournamentConfig) -> None:
+        self.folder = folder.expanduser()
+        self._games = self.folder / "games"
+        self._config = config
+        self._lock = FileLock(self.folder / ".lock", timeout=0)
+        self._players = {name: str(spec) for name, spec in config.specs().items()}
+        fixed = {"size", "komi", "handicap", "seed", "sims", "seconds", "clock", "resign", "rules"}
+        self._terms = config.model_dump(include=fixed) | {"opening_moves": config.opening_length}
+        recorded = recorded_openings(config)
+        self._terms["openings"] = (
+            recorded and hashlib.sha256(repr(recorded).encode()).hexdigest()[:12]
+        )
+        self._known: dict[str, str] = {}
+        self._weights: dict[str, str] = {}
+
+    def __enter__(self) -> Self:
+        if self.folder.exists() and not self.folder.is_dir():
+            raise KosumiError(f"{self.folder} is a file, not a folder")
+        self._is_new = not self.folder.exists()
+        self.folder.mkdir(parents=True, exist_ok=True)
+        try:
+            self._lock.acquire()
+        except Timeout:
+            raise KosumiError(f"another tournament is running in {self.folder}") from None
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        if self._is_new and not (self.folder / MANIFEST).exists():  # the run never began
+            with suppress(OSError):
+                Path(self._lock.lock_file).unlink()
+                self.folder.rmdir()
+        self._lock.release()
+
+    def load(self) -> dict[Fixture, Played]:
+        """The stored games between this tournament's players. May raise OtherGames."""
+        for partial in self._games.glob(".*.sgf.*.partial"):
+            partial.unlink()
+        manifest = self._read_manifest()
+        games = [game for path in sorted(self._games.glob("*.sgf")) if (game := self._read(path))]
+        if not games:
+            return {}
+        if manifest is None:
+            raise KosumiError(
+                f"{self.folder} holds games but no {MANIFEST} to say how they were played: "
+                "restore it, or choose another folder"
+            )
+        for key, value in self._terms.items():
+            if (before := manifest.terms.get(key)) != value:
+                raise OtherGames(
+                    f"the games in {self.folder} were played with {_show(key, before)}, not "
+                    f"{_show(key, value)}: keep to that, or choose another folder"
+                )
+        seen = {name for game in games for name in (game.fixture.black, game.fixture.white)}
+        self._known = {name: spec for name, spec in manifest.players.items() if name in seen}
+        self._weights = {name: digest for name, digest in manifest.weights.items() if name in seen}
+        for name, spec in self._players.items():
+            if self._known.get(name, spec) != spec:
+                raise OtherGames(
+                    f"in {self.folder}, '{name}' is {self._known[name]}, not {spec}: "
+                    "give the new player another name, or choose another folder"
+                )
+        return {
+            game.fixture: game
+            for game in games
+            if game.fixture.black in self._players and game.fixture.white in self._players
+        }
+
+    def check_weights(self) -> None:
+        """Raises OtherGames if a player's weights are not those that played its stored games."""
+        for name, spec in self._config.specs().items():
+            with naming(name):
+                digest = weights_digest(spec, self._config.size)
+            if digest and self._weights.setdefault(name, digest) != digest:
+                raise OtherGames(
+                    f"the weights of '{name}' have changed since its games in {self.folder}: "
+                    "give the new player another name, or choose another folder"
+                )
+
+    def begin(self) -> None:
+        """Record the terms and the players, before any game of theirs is stored."""
+        manifest = {"format": FORMAT, "terms": self._terms, "players": self._known | self._players}
+        manifest["weights"] = self._weights
+        write_atomically(self.folder / MANIFEST, json.dumps(manifest, indent=2).encode() + b"\n")
+
+    def add(self, played: Played) -> None:
+        config, fixture = self._config, played.fixture
+        game = first_position(config.size, config.komi, config.handicap, rules=config.rules)
+        game.play_codes(played.moves)
+        note = _Note(
+            format=FORMAT,
+            black=fixture.black,
+            white=fixture.white,
+            round=fixture.round,
+            opening=len(fixture.opening),
+            reason=played.reason,
+            output=played.output,
+            dead=played.dead,
+            seconds=played.seconds,
+            turns=played.turns,
+        )
+        output = f"\nIts last output:\n{played.output}" if played.output else ""
+        properties = {
+            "PB": fixture.black,
+            "PW": fixture.white,
+            "RE": played.result,
+            "RO": str(fixture.round),
+            "DT": date.today().isoformat(),
+            "GC": f"Ended by: {played.reason}.{output}",
+            _NOTE: json.dumps(note.model_dump(), separators=(",", ":")),
+        }
+        comments = {len(fixture.opening): "The given opening ends here."} if fixture.opening else {}
+        write_atomically(self._games / file_name(fixture), to_sgf(game, properties, comments))
+
+    def _read_manifest(self) -> _Manifest | None:
+        path = self.folder / MANIFEST
+        if not path.exists():
+            return None
+        try:
+            return _Manifest.model_validate(_versioned(_bytes_of(path), path))
+        except _NewerError:
+            raise
+        except (ValueError, RecursionError):
+            raise KosumiError(
+                f"{path} is damaged, or is not ours: restore it, or choose another folder"
+            ) from None
+
+    def _read(self, path: Path) -> Played | None:
+        """None for a file that is damaged or not ours. A damaged game is played again."""
+        try:
+            record = parse_game(_bytes_of(path))
+            note = _Note.model_validate(_versioned(record.properties.get(_NOTE, ""), path))
+        except _NewerError:
+            raise
+        except (ValueError, RecursionError, IsADirectoryError):
+            return None
+        moves = tuple(record.moves)
+        cut_short = len(moves) < note.opening + sum(note.turns) - 1
+        if cut_short or not _RESULT.fullmatch(record.result):
+            return None
+        opening = tuple(decode(code)[1] for code in moves[: note.opening])
+        fixture = Fixture(note.black, note.white, note.round, opening)
+        details = note.model_dump(include={"reason", "output", "dead", "seconds", "turns"})
+        return Played(fixture, moves, record.result, **details)
+
+
+class _NewerError(KosumiError):
+    pass
+
+
+def _bytes_of(path: Path) -> bytes:
+    with path.open("rb") as file:
+        return file.read(_MAX_BYTES)
+
+
+def _versioned(text: str | bytes, path: Path) -> Any:
+    values = json.loads(text)
+    version = values.get("format") if isinstance(values, dict) else None
+    if isinstance(version, int) and version > FORMAT:
+        raise _NewerError(
+            f"{path} has format {version}, which is newer than this Kosumi's {FORMAT}: upgrade"
+        )
+    return values
+
+
+def _show(key: str, value: Any) -> str:
+    return f"no {key}" if value is None else f"{key}={value}"

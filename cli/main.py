@@ -1,0 +1,69 @@
+"""The `kosumi` command: its subcommands, and how errors end it."""
+
+import gc
+import os
+import sys
+from importlib import import_module
+from typing import Annotated
+
+import typer
+
+from kosumi.support import VERSION
+from kosumi.support.errors import KosumiError
+
+# Each is the function NAME of the module NAME, which leaves heavy imports to that function.
+_COMMANDS = (
+    "train",
+    "tournament",
+    "tune",
+    "gtp",
+    "play",
+    "analyze",
+    "evaluate",
+    "data",
+    "bench",
+    "doctor",
+    "experiments",
+)
+
+app = typer.Typer(
+    add_completion=False,
+    no_args_is_help=True,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+)
+for _name in _COMMANDS:
+    app.command()(getattr(import_module(f"kosumi.cli.{_name}"), _name))
+
+
+def _show_version(wanted: bool) -> None:
+    if wanted:
+        print(f"kosumi {VERSION}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_show_version, help="Show the version.")
+    ] = False,
+) -> None:
+    """Train Go agents as AlphaGo and AlphaGo Zero did, and play them against each other."""
+
+
+def main() -> None:
+    # Importing torch and Ray makes a million objects. Looking for garbage among them, every 700
+    # and again at the exit, would cost a third of a short command's time.
+    gc.set_threshold(30_000)
+    try:
+        app()
+    except KosumiError as error:
+        sys.exit(f"kosumi: error: {error}")
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        sys.exit(1)
+    except OSError as error:
+        where = f"{error.filename}: " if error.filename else ""
+        sys.exit(f"kosumi: error: {where}{error.strerror or error}")
+    finally:
+        gc.freeze()

@@ -1,0 +1,60 @@
+"""`kosumi play`"""
+
+import contextlib
+import signal
+import sys
+import threading
+from typing import Annotated
+
+import typer
+
+from kosumi.cli.options import Rules
+
+
+def play(
+    agent: Annotated[
+        str, typer.Argument(help="Your opponent, such as alphago:seconds=5.")
+    ] = "alphago",
+    size: Annotated[
+        int | None, typer.Option(help="The board size.  [default: 9, or one that the agent plays]")
+    ] = None,
+    komi: Annotated[float, typer.Option(help="Points given to White.")] = 7.5,
+    handicap: Annotated[int, typer.Option(help="Stones given to Black.")] = 0,
+    colour: Annotated[
+        str, typer.Option("--colour", "--color", help="Yours: black or white.")
+    ] = "black",
+    rules: Rules = None,
+    port: Annotated[int, typer.Option(min=0, max=65535, help="0 takes any free port.")] = 0,
+    browser: Annotated[bool, typer.Option(help="Open the board in your browser.")] = True,
+) -> None:
+    """Play against an agent in your browser. The same command carries on an unfinished game."""
+    from kosumi.configs.model import validate
+    from kosumi.frontends.seat import Seat
+    from kosumi.frontends.web.board_server import board_server
+    from kosumi.frontends.web.live_game import LiveGame, Setup
+    from kosumi.frontends.web.saved_game import SavedGame
+
+    values = {"komi": komi, "handicap": handicap, "colour": colour.lower(), "rules": rules}
+    setup = validate(Setup, values if size is None else values | {"size": size}, "play")
+    signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
+    with contextlib.closing(Seat(agent)) as seat:
+        (seat.load_any if size is None else seat.load)(setup.size)
+        live = LiveGame(
+            seat, setup.model_copy(update={"size": seat.size}), SavedGame(f"{agent} {setup}")
+        )
+        with board_server(live, port) as server, contextlib.suppress(KeyboardInterrupt):
+            threading.Thread(target=server.serve_forever, daemon=True).start()
+            url = f"http://127.0.0.1:{server.port}/"
+            print(f"The board is at {url} (Ctrl-C ends it)", flush=True)
+            if browser:
+                threading.Thread(target=_open, args=(url,), daemon=True).start()
+            live.run()
+
+
+def _open(url: str) -> None:
+    import os
+    import webbrowser
+
+    # Without a screen, `webbrowser` would start a text browser in this terminal.
+    if sys.platform != "linux" or os.environ.get("DISPLAY") or os.environ.get("WAYLAND_DISPLAY"):
+        webbrowser.open(url)

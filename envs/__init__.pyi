@@ -1,0 +1,9 @@
+from ._aec import env as env
+from ._gym import GymEnv as GymEnv
+from .batched import BatchedEnv as BatchedEnv
+from .batched import BatchStep as BatchStep
+from .coordinates import BLACK as BLACK
+from .coordinates import WHITE as WHITE
+from .datasets import Records as Records
+from .datasets import read_records as read_records
+from .start import Game as Game

@@ -1,0 +1,9 @@
+from .pipeline import train as train
+from .stage import Actor as Actor
+from .stage import Job as Job
+from .stage import Stage as Stage
+from .stage import Tensors as Tensors
+from .stages.reinforce import Reinforce as Reinforce
+from .stages.supervised import Supervised as Supervised
+from .stages.value import Value as Value
+from .stages.zero import Zero as Zero

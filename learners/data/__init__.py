@@ -1,1 +1,0 @@
-"""What stages learn from: records and replay windows."""

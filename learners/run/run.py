@@ -1,0 +1,129 @@
+"""What the stages of one run share, and the net that each starts from."""
+
+import logging
+import threading
+from dataclasses import dataclass, field
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+from kosumi._native import Game
+from kosumi.configs.run import TIMED_STAGES, RunConfig
+from kosumi.learners.run.budget import Timetable
+from kosumi.learners.run.folder import RunFolder
+from kosumi.learners.run.records import RunRecords
+from kosumi.learners.strength.record import Strength
+from kosumi.nets.best import default_nets, value_twin
+from kosumi.nets.find import find_weights, has_weights
+from kosumi.nets.spec import NetSpec
+from kosumi.nets.tensor_file import Arrays
+from kosumi.nets.weights import Weights
+from kosumi.support.errors import KosumiError
+
+log = logging.getLogger("kosumi")
+
+
+class Stopped(KosumiError):
+    """The run was asked to stop, and has written its checkpoint."""
+
+
+@dataclass
+class Run:
+    config: RunConfig
+    size: int
+    folder: RunFolder
+    records: RunRecords | None
+    stages: dict[str, Any]
+    """Each one's section of the config, in the order in which they run."""
+    timetable: Timetable
+    stop: threading.Event = field(default_factory=threading.Event)
+
+    @cached_property
+    def strength(self) -> Strength:
+        return Strength(self.folder.path / "strength.json")
+
+    @property
+    def first_position(self) -> Game:
+        return Game(self.size, self.config.komi)
+
+    def sizes(self, spec: NetSpec) -> list[int]:
+        """The boards that a net trains on in turn."""
+        given = self.config.sizes
+        sizes = given if self.size in given else [self.size, *given]
+        if set(sizes) != {self.size} and not spec.any_size:
+            raise KosumiError("`sizes` needs a net for any board: net.planes=full net.heads=score")
+        return sizes
+
+    @property
+    def net_stages(self) -> list[str]:
+        return [name for name, config in self.stages.items() if hasattr(config, "warm_start")]
+
+    def agent_keys(self, folder: object) -> str:
+        """Those with which an agent plays this run's nets."""
+        factory = self.config.net.factory
+        return f"run={folder}" + (f",factory={factory}" if factory else "")
+
+    def own(self, name: str) -> Path | None:
+        return path if (path := self.folder.weights(name)).exists() else None
+
+    def inherited(self, name: str) -> Path | None:
+        """The weights called `name` in the run that this one starts from."""
+        source = self.config.start_from
+        if source is not None and has_weights(name, source, self.size):
+            return find_weights(name, source, self.size)
+        return None
+
+    def find(self, name: str) -> Path | None:
+        return self.own(name) or self.inherited(name)
+
+    def load(self, path: Path) -> Weights:
+        return Weights.load(path, self.size, self.config.net.factory)
+
+    def need(self, name: str) -> Weights:
+        if path := self.find(name):
+            return self.load(path)
+        raise KosumiError(f"no '{name}' net yet: add its stage, or give start_from=RUN")
+
+    def best(self) -> tuple[Weights, ...]:
+        """The nets of the default agent as it is now, if there is one."""
+        own = str(self.folder.path) if (self.folder.path / "weights").is_dir() else None
+        sources = filter(None, (own, self.config.start_from))
+        found = (default_nets(run, self.size, self.config.net.factory) for run in sources)
+        return next(filter(None, found), ())
+
+    def with_twin(self, path: Path) -> tuple[Weights, ...]:
+        """A net, with the other that a search needs if it has one head alone and there is one."""
+        net, twin = self.load(path), path.with_stem(value_twin(path.stem))
+        if not net.spec.policy:
+            return self.need("sl"), net
+        return (net, self.load(twin)) if not net.spec.value and twin.exists() else (net,)
+
+    def start_of(self, stage: str, say: bool = True) -> tuple[Weights, ...]:
+        """The one rule for where a stage starts, which docs/training.md gives."""
+        wanted, path = self.stages[stage].warm_start, None
+        if wanted == "previous":
+            ours = TIMED_STAGES[: TIMED_STAGES.index(stage)] if stage in TIMED_STAGES else ()
+            before = [*ours, *self.net_stages[: self.net_stages.index(stage)]]
+            earlier = [name for name in reversed(before) if name != "patterns"]
+            paths = [self.inherited(stage), *map(self.own, earlier), *map(self.inherited, earlier)]
+            path = next(filter(None, paths), None)
+        elif wanted not in ("best", "none"):
+            self.need(wanted)
+            path = self.find(wanted)
+        nets = self.with_twin(path) if path else () if wanted == "none" else self.best()
+        if wanted == "best" and not nets:
+            raise KosumiError("say which agent to improve: start_from=RUN, or start_from=shipped")
+        if say:
+            source = f"the {path.stem if path else 'best'} net" if nets else "random weights"
+            log.info("%s: starts from %s", stage, source)
+        net = self.config.net
+        return nets or (Weights(NetSpec.of(net, self.size, passes=net.heads == "zero"), {}),)
+
+    def checkpointed_nets(self, arrays: Arrays) -> dict[str, Weights]:
+        """Those whose tensors a checkpoint holds, in the shape that their files give. Empty if any
+        has none."""
+        names = {key[4:].partition(".")[0] for key in arrays if key.startswith("net/")}
+        if not all(map(self.own, names)):
+            return {}
+        nets = {name: self.load(self.folder.weights(name)) for name in names}
+        return dict(sorted(nets.items(), key=lambda named: not named[1].spec.policy))

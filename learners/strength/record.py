@@ -1,0 +1,101 @@
+"""What a run has measured of its own strength, kept as `strength.json` in its folder."""
+
+import time
+from pathlib import Path
+from typing import Literal
+
+from pydantic import BaseModel, ValidationError
+
+from kosumi.arena.ratings.elo import Rating, fit_ratings
+from kosumi.learners.strength.series import Score
+from kosumi.nets.find import ANCHOR
+from kosumi.support.errors import KosumiError
+from kosumi.support.files import write_atomically
+
+STRENGTH_VERSION = 1
+START = "start"
+
+
+class Point(BaseModel):
+    """A kept version of a net, as one point of the strength curve."""
+
+    name: str
+    stage: str
+    step: int
+    cpu_seconds: float
+    time: float
+    scores: dict[Literal["top", "sampled"], dict[str, Score]] = {}
+    """Its games against the anchor, and against the point before if those were one-sided."""
+
+
+class Gain(BaseModel):
+    """How a stage's last net fared."""
+
+    top: Score | None = None
+    """Against the stage's first net, as is `sampled`."""
+    sampled: Score | None = None
+    search: Score | None = None
+    """Against the best net until then, which was that of `rival`: a stage, or `START`."""
+    rival: str | None = None
+    confirmed: bool = False
+
+
+class _Stored(BaseModel):
+    version: int = STRENGTH_VERSION
+    cpu_seconds: float = 0
+    best: str | None = None
+    best_step: int = 0
+    points: list[Point] = []
+    gains: dict[str, Gain] = {}
+
+
+class Strength:
+    def __init__(self, path: Path) -> None:
+        self._path, self._cpu = path, time.process_time()
+        self.is_new = not path.exists()
+        try:
+            stored = _Stored() if self.is_new else _Stored.model_validate_json(path.read_bytes())
+        except ValidationError:
+            raise KosumiError(f"{path} is damaged: delete it to start the curve again") from None
+        if stored.version > STRENGTH_VERSION:
+            raise KosumiError(f"{path} has the newer format {stored.version}: upgrade Kosumi")
+        self.points, self.gains = stored.points, stored.gains
+        self.best, self.best_step = stored.best, stored.best_step
+        """The stage whose net is the run's best, or `START`; and its step."""
+        self._spent = stored.cpu_seconds
+
+    @property
+    def cpu_seconds(self) -> float:
+        """Of this process, and of those that `charge` was told of."""
+        return self._spent + time.process_time() - self._cpu
+
+    def charge(self, cpu_seconds: float) -> None:
+        self._spent += cpu_seconds
+
+    def forget(self, stage: str, after_step: int) -> None:
+        """Drop what a killed run measured after its last checkpoint."""
+        self.points = [p for p in self.points if p.stage != stage or p.step <= after_step]
+
+    def ratings(self, how: Literal["top", "sampled"]) -> list[tuple[Point, Rating]]:
+        """The points that have games, each with its Elo above the anchor."""
+        results = [
+            (point.name, rival, outcome)
+            for point in self.points
+            for rival, score in point.scores.get(how, {}).items()
+            for outcome, games in ((1, score.wins), (0, score.draws), (-1, score.losses))
+            for _ in range(games)
+        ]
+        if not results:
+            return []
+        rated = fit_ratings(results, ANCHOR, first_move=False).players
+        return [(point, rated[point.name]) for point in self.points if point.scores.get(how)]
+
+    def save(self) -> None:
+        stored = _Stored(
+            cpu_seconds=self.cpu_seconds,
+            best=self.best,
+            best_step=self.best_step,
+            points=self.points,
+            gains=self.gains,
+        )
+        write_atomically(self._path, stored.model_dump_json(indent=1).encode())

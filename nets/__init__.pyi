@@ -1,0 +1,1 @@
+from .backends.torch_net import load_module as load_module

@@ -1,0 +1,62 @@
+"""Our files of arrays: safetensors, with a kind, a version and JSON in the metadata."""
+
+import json
+import zlib
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import safetensors
+import safetensors.numpy
+from numpy.typing import NDArray
+
+from kosumi.support.errors import KosumiError
+
+Arrays = dict[str, NDArray[Any]]
+
+VERSIONS = {"weights": 2, "patterns": 1, "checkpoint": 2, "window": 2}
+
+
+class NewerFormatError(KosumiError):
+    """Unlike a damaged file, this must never be passed over or replaced."""
+
+
+def _checksum(arrays: Mapping[str, NDArray[Any]]) -> str:
+    crc = 0
+    for name in sorted(arrays):
+        crc = zlib.crc32(arrays[name].tobytes(), crc)
+    return str(crc)
+
+
+def pack(kind: str, arrays: Mapping[str, NDArray[Any]], **fields: Any) -> bytes:
+    """Each of `fields` is stored as JSON under its own metadata key."""
+    metadata = {key: json.dumps(value) for key, value in fields.items()}
+    metadata |= {"format": f"kosumi-{kind}", "version": str(VERSIONS[kind])}
+    metadata["crc32"] = _checksum(arrays)
+    contiguous = {name: np.asarray(array, order="C") for name, array in arrays.items()}
+    return safetensors.numpy.save(contiguous, metadata)
+
+
+def read(kind: str, path: Path) -> tuple[Arrays, dict[str, Any]]:
+    """The arrays and fields that `pack` stored, or a KosumiError that says what is wrong."""
+    if not path.is_file():
+        raise KosumiError(f"{path}: no such file")
+    try:
+        with safetensors.safe_open(path, "numpy") as file:
+            metadata = file.metadata() or {}
+            if metadata.pop("format", None) != f"kosumi-{kind}":
+                raise KosumiError(f"{path} is not a Kosumi {kind} file")
+            if (version := int(metadata.pop("version"))) > VERSIONS[kind]:
+                raise NewerFormatError(
+                    f"{path} has {kind} format {version}, newer than the format "
+                    f"{VERSIONS[kind]} that this Kosumi reads: upgrade Kosumi"
+                )
+            arrays = {name: file.get_tensor(name) for name in file.keys()}  # noqa: SIM118
+        if metadata.pop("crc32") != _checksum(arrays):
+            raise ValueError("wrong checksum")
+        return arrays, {key: json.loads(value) for key, value in metadata.items()}
+    except KosumiError:
+        raise
+    except (safetensors.SafetensorError, KeyError, TypeError, ValueError, RecursionError) as error:
+        raise KosumiError(f"{path} is cut off, damaged or not a {kind} file ({error})") from None

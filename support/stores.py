@@ -1,0 +1,61 @@
+"""Folders in object stores, by URI."""
+
+import hashlib
+import posixpath
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+from kosumi.support.errors import KosumiError
+from kosumi.support.files import cache_dir, write_atomically
+
+
+def is_uri(place: str | Path) -> bool:
+    return "://" in str(place)
+
+
+def without_keys(uri: str) -> str:
+    return uri.partition("?")[0] if "@" not in uri else uri.rpartition("@")[2]
+
+
+def file_system(uri: str) -> tuple[Any, str]:
+    """A pyarrow file system, and the URI's path in it."""
+    from pyarrow import ArrowException, fs
+
+    try:
+        return fs.FileSystem.from_uri(uri)
+    except ArrowException as error:
+        if "Unrecognized filesystem" not in str(error):
+            raise
+    import fsspec
+
+    system, root = fsspec.core.url_to_fs(uri)
+    return fs.PyFileSystem(fs.FSSpecHandler(system)), root
+
+
+@cache
+def local_copy(uri: str, folder: str) -> Path:
+    """The files of one folder under `uri`, as they were when this process first asked. Those that
+    the cache has already, with the same size and time, are not fetched again."""
+    from pyarrow import ArrowException, fs
+
+    name = without_keys(uri)
+    copy = cache_dir("stores") / hashlib.sha256(f"{uri}/{folder}".encode()).hexdigest()[:24]
+    try:
+        store, root = file_system(uri)
+        inside = fs.FileSelector(posixpath.join(root, folder), allow_not_found=True)
+        files = {info.base_name: info for info in store.get_file_info(inside) if info.is_file}
+        if not files:
+            raise ValueError(f"it holds no {folder}")
+        for file, info in files.items():
+            stamp, mark = f"{info.size} {info.mtime_ns}", copy / f".{file}.stamp"
+            if not ((copy / file).exists() and mark.exists() and mark.read_text() == stamp):
+                with store.open_input_stream(info.path, compression=None) as stream:
+                    write_atomically(copy / file, stream.read(), sync=False)
+                write_atomically(mark, stamp.encode(), sync=False)
+    except (ArrowException, ImportError, OSError, ValueError) as error:
+        raise KosumiError(f"cannot read {name}: {str(error).replace(uri, name)}") from None
+    for gone in copy.glob("[!.]*"):
+        if gone.name not in files:
+            gone.unlink(missing_ok=True)
+    return copy
