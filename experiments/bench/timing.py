@@ -20,7 +20,7 @@ def rates(
     amounts, spent = dict.fromkeys(works, 0), dict.fromkeys(works, 0.0)
     for work in works.values():
         work()
-    while spent[name := min(spent, key=spent.__getitem__)] < seconds:
+    while spent[name := min(spent, key=spent.__getitem__)] <= seconds:
         start = clock()
         amounts[name] += works[name]()
         spent[name] += clock() - start
