@@ -31,6 +31,11 @@ class TimeControl:
     """Canadian: this many moves must be played in each period."""
     periods: int = 0
     """Japanese: a move within the period is free, and each period overrun is lost."""
+    increment: float = 0.0
+    """Fischer: the main time gains this with each move, up to `cap`."""
+    cap: float = MAX_SECONDS
+    longest: float = MAX_SECONDS
+    """The most that one move may take."""
 
     def __post_init__(self) -> None:
         if not all(
@@ -80,13 +85,14 @@ class Clock:
 
     def allowance(self) -> float:
         """The seconds after which the flag falls on the coming move."""
-        return self._main + self._period + self.control.period * max(self._periods - 1, 0)
+        spare = self.control.period * max(self._periods - 1, 0)
+        return min(self._main + self._period + spare, self.control.longest)
 
     def spend(self, seconds: float) -> None:
         """Charge one move."""
         self.flagged |= seconds > self.allowance()
         overtime = seconds - self._main
-        self._main = max(-overtime, 0.0)
+        self._main = min(max(-overtime, 0.0) + self.control.increment, self.control.cap)
         if overtime <= 0:
             return
         if self.control.periods:
@@ -121,7 +127,9 @@ class Clock:
         share = usable * _share(game)
         longest = min(_OVERRUN * share, max(usable / 4, share))
         borrowed = free / 2 if self._stones > 2 else 0.0
-        return Turn(max(share + free, _LEAST), max(longest + free + borrowed, _LEAST))
+        free += max(0.9 * min(self.control.increment, self._main / 2) - self._lag, 0.0)
+        most = 0.9 * self.control.longest - self._lag
+        return Turn(*(max(min(t + free, most), _LEAST) for t in (share, longest + borrowed)))
 
     def _reserve(self, game: Game) -> float:
         """Main time kept for lag: games run far past their end while dead stones are captured."""

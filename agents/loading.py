@@ -1,10 +1,13 @@
 """From an agent string to an agent."""
 
 import hashlib
+from collections.abc import Iterable
 from importlib import import_module
+from typing import Any
 
 from kosumi.agents.base import Agent
-from kosumi.agents.spec import AgentSpec, parse
+from kosumi.agents.spec import KEYED_KINDS, AgentSpec, parse
+from kosumi.nets.terms import inherited_terms, runs_named
 from kosumi.support.errors import KosumiError
 
 # Each kind's module has `build(spec, board_size)`, and `tensors` likewise if it has weights. They
@@ -32,6 +35,12 @@ def load(spec: str, board_size: int = 9) -> Agent:
     agent = import_module(f"kosumi.agents.{_MODULES[parsed.kind]}").build(parsed, board_size)
     agent.name, agent._made_by = parsed.name, (load, (spec, board_size))
     return agent
+
+
+def terms_for(specs: Iterable[AgentSpec], size: int | None, komi: float | None) -> dict[str, Any]:
+    """`size` and `komi` as given, or else those that the agents' nets were trained for, if any."""
+    runs = (run for spec in specs if spec.kind in KEYED_KINDS for run in runs_named(spec.keys()))
+    return inherited_terms(runs, size, komi)
 
 
 def weights_digest(spec: AgentSpec, board_size: int) -> str | None:

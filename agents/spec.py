@@ -9,6 +9,7 @@ from pydantic import BaseModel
 
 from kosumi.configs.model import validate
 from kosumi.support.errors import KosumiError, nearest
+from kosumi.support.stores.credentials import without_secrets
 
 KEYED_KINDS = ("random", "rollout", "policy", "alphago", "zero")
 RAW_KINDS = ("gtp", "rllib", "python")
@@ -33,7 +34,12 @@ class AgentSpec:
     """Everything after the colon."""
 
     def __str__(self) -> str:
-        """The string without its name: what decides how the agent plays."""
+        """What decides how the agent plays, fit to be shown and stored."""
+        return without_secrets(self.text)
+
+    @property
+    def text(self) -> str:
+        """The string without its name, to load it by."""
         return f"{self.kind}:{self.argument}" if self.argument else self.kind
 
     def keys(self) -> dict[str, str]:
@@ -61,6 +67,7 @@ def parse(text: str) -> AgentSpec:
     text = text.strip().lstrip("\ufeff").lstrip()
     match = _SPEC.fullmatch(text)
     if not match or _is_misspelt(match[1] or ""):
+        text = without_secrets(text)
         if slip := _NO_COLON.match(text):
             raise KosumiError(f"agent '{text:.80}': put a colon after '{slip[1]}'")
         kind = text.partition(":")[0].rpartition("=")[2][:80]
@@ -68,7 +75,7 @@ def parse(text: str) -> AgentSpec:
     name, kind, argument = (part.strip() for part in match.groups(""))
     if kind.lower() in RAW_KINDS and not argument:
         raise KosumiError(f"agent '{text}' needs something after '{kind}:'")
-    return AgentSpec(name or text.lstrip("="), kind.lower(), argument)
+    return AgentSpec(without_secrets(name or text.lstrip("=")), kind.lower(), argument)
 
 
 def _is_misspelt(name: str) -> bool:

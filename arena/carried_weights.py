@@ -8,6 +8,7 @@ from pathlib import Path
 from kosumi.agents.spec import KEYED_KINDS, AgentSpec
 from kosumi.nets.find import SUFFIX, weights_folder
 from kosumi.support.files import write_atomically
+from kosumi.support.ray_session import found_path
 
 Packed = dict[tuple[str, str], dict[str, bytes]]
 """For each (player, key) that names files: their contents, by path below the key's new value."""
@@ -33,7 +34,7 @@ def pack(players: Mapping[str, AgentSpec], board_size: int) -> Packed:
                     if path.stem in keys.values() or not _VERSION.fullmatch(path.stem)
                 }
             elif value.endswith(SUFFIX):
-                packed[name, key] = {"": read(Path(value).expanduser())}
+                packed[name, key] = {"": read(found_path(value))}
     return packed
 
 

@@ -19,7 +19,7 @@ def check_quickly(players: Mapping[str, AgentSpec], size: int) -> None:
     for name, spec in players.items():
         with naming(name):
             if spec.kind in KEYED_KINDS:
-                load(str(spec), size).close()
+                load(spec.text, size).close()
             elif spec.kind == "gtp":
                 split_command(spec.argument)
 
@@ -36,4 +36,4 @@ def check_opponents(texts: Sequence[str], size: int) -> None:
             if spec.kind == "python":
                 check(spec)
             elif spec.kind == "rllib":
-                load(str(spec), size).close()
+                load(spec.text, size).close()

@@ -16,6 +16,7 @@ from kosumi.configs.model import Section
 from kosumi.envs.coordinates import handicap_points
 from kosumi.envs.rules import named
 from kosumi.support.errors import nearest
+from kosumi.support.stores.access import is_uri
 
 MAX_PLAYERS = 64
 MAX_GAMES = 1_000_000
@@ -34,10 +35,11 @@ class TournamentConfig(Section):
     """Per pair: 100 by default. For an SPRT it is the most to play, 2,000 by default."""
     size: int = Field(default=9, ge=2, le=19)
     komi: float = Field(default=7.5, ge=-361, le=361)
+    """If not given, this and `size` are those that the players' nets were trained for."""
     handicap: int = Field(default=0, ge=0, le=9)
     """Black's stones. Komi stays as it is."""
     rules: str | None = None
-    """chinese, japanese, aga, new-zealand or tromp-taylor. By default area scoring, positional
+    """chinese, japanese, aga, new-zealand, ing or tromp-taylor. By default area scoring, positional
     superko, no suicide, and nothing for handicap stones."""
     openings: Path | None = None
     """Game records, whose first `opening_moves` moves are the openings. By default random ones."""
@@ -65,8 +67,8 @@ class TournamentConfig(Section):
     """Ray actors: by default as many as the CPUs hold. 0 plays in this process, with no Ray."""
     address: str | None = None
     """A Ray cluster to join."""
-    out: Path | None = None
-    """The folder for games and reports. With none, nothing is written."""
+    out: Path | str | None = None
+    """The folder or URI for games and reports. With none, nothing is written."""
 
     @field_validator("players", mode="before")
     @classmethod
@@ -87,6 +89,11 @@ class TournamentConfig(Section):
     @classmethod
     def _as_text(cls, value: Any) -> Any:
         return str(value) if isinstance(value, int | float) else value
+
+    @field_validator("out")
+    @classmethod
+    def _place(cls, out: Path | str | None) -> Path | str | None:
+        return out if out is None or is_uri(out) else Path(out)
 
     @field_validator("rules")
     @classmethod

@@ -2,12 +2,10 @@
 
 import contextlib
 import os
-import tempfile
 import uuid
 from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
-from pathlib import Path
 from typing import Any
 
 from kosumi.actors.local_pool import LocalPool
@@ -18,6 +16,8 @@ from kosumi.arena.carried_weights import pack, unpack
 from kosumi.arena.referee import Fixture, Played, Referee, Terms
 from kosumi.configs.run import Resources
 from kosumi.support.errors import KosumiError
+from kosumi.support.ray_session import shares_our_files
+from kosumi.support.scratch import scratch_folder
 
 ATTEMPTS = 3
 """How many workers may die on the same games before the tournament stops."""
@@ -44,7 +44,7 @@ class Cast:
         if on_ray:
             import ray
 
-            if sum(node["Alive"] for node in ray.nodes()) > 1:
+            if not shares_our_files():
                 weights = ray.put(pack(players, size))
         return cls(players, os.getcwd(), weights, uuid.uuid4().hex)
 
@@ -59,8 +59,8 @@ class LoadedCast:
         if cast.weights is not None:
             import ray
 
-            copies = self._scratch.enter_context(tempfile.TemporaryDirectory(prefix="kosumi-"))
-            players = unpack(players, ray.get(cast.weights), Path(copies))
+            copies = self._scratch.enter_context(scratch_folder())
+            players = unpack(players, ray.get(cast.weights), copies)
         present = {name: AgentSpec(name, "policy", "") for name in ready or {}}
         self.referee = Referee({**players, **present}, terms, ready)
 

@@ -22,6 +22,7 @@ from kosumi.envs.coordinates import BLACK, RESIGN, WHITE, to_vertex
 from kosumi.envs.rules import named
 from kosumi.envs.start import first_position
 from kosumi.support.errors import KosumiError
+from kosumi.support.stores.credentials import without_secrets
 from kosumi.support.users_code import describe
 
 LEAST_LOAD_SECONDS = 10.0
@@ -170,7 +171,7 @@ class _Table:
 
     def lose(self, colour: int, how: str, reason: str, output: str = "") -> None:
         loser, winner = ("Black", "W") if colour == BLACK else ("White", "B")
-        self.end(f"{winner}+{how}", f"{loser} {reason}", output)
+        self.end(f"{winner}+{how}", without_secrets(f"{loser} {reason}"), without_secrets(output))
 
 
 class Referee:
@@ -190,10 +191,11 @@ class Referee:
 
     def try_players(self) -> set[str]:
         """Load every player, or raise KosumiError. Returns those that may play in batches."""
+        terms = self._terms
         for name in self._players:
             with naming(name):
-                self._agent(name)
-        terms = self._terms
+                if isinstance(agent := self._agent(name), GtpEngine):
+                    agent.require(terms.seconds, terms.clock)
         limited = terms.sims or terms.seconds or terms.clock or named(terms.rules).territory
         return {name for name, agent in self._agents.items() if agent.batched and not limited}
 
@@ -226,7 +228,7 @@ class Referee:
     def _agent(self, name: str) -> Agent:
         if name not in self._agents:
             with _deadline(self._patience(name, max(self._terms.timeout, LEAST_LOAD_SECONDS))):
-                spec, size = str(self._players[name]), self._terms.size
+                spec, size = self._players[name].text, self._terms.size
                 self._agents[name] = self._ready.get(name) or load(spec, size)
         return self._agents[name]
 

@@ -1,5 +1,6 @@
 """From a tournament's games to its standings, its cross-table and its SPRT."""
 
+import json
 from collections.abc import Iterable, Mapping
 from dataclasses import asdict, dataclass
 from typing import Any
@@ -11,6 +12,7 @@ from kosumi.arena.ratings.sprt import Sprt, SprtConfig
 from kosumi.arena.referee import Fixture, Played
 from kosumi.arena.schedule import rounds
 from kosumi.envs.start import first_position
+from kosumi.support.stores.credentials import without_secrets
 
 FORMAT = 1
 
@@ -88,7 +90,7 @@ class Results:
             "repeated": len(self.repeats),
             "forfeits": sum(game.forfeited for game in self.games),
             "sprt": sprt,
-            "config": config.model_dump(mode="json") | worked_out,
+            "config": json.loads(without_secrets(config.model_dump_json())) | worked_out,
         }
 
 

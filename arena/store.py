@@ -3,16 +3,19 @@
 import hashlib
 import json
 import re
-from contextlib import suppress
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from datetime import date
 from pathlib import Path
-from typing import Any, Self
+from typing import TYPE_CHECKING, Any, Self
 
 from filelock import FileLock, Timeout
 from pydantic import BaseModel, Field
 
 from kosumi.agents.loading import weights_digest
 from kosumi.arena.config import TournamentConfig
+from kosumi.arena.players_files import Digests, PlayersFiles
 from kosumi.arena.referee import Fixture, Played, naming
 from kosumi.arena.schedule import recorded_openings
 from kosumi.envs.coordinates import decode
@@ -21,12 +24,19 @@ from kosumi.envs.sgf_writer import to_sgf
 from kosumi.envs.start import first_position
 from kosumi.support.errors import KosumiError
 from kosumi.support.files import write_atomically
+from kosumi.support.ray_session import lasting_path
+from kosumi.support.stores.access import is_uri
+from kosumi.support.stores.credentials import without_secrets
+
+if TYPE_CHECKING:  # pyarrow is slow to import
+    from kosumi.support.stores.mirror import Mirror
 
 FORMAT = 1
 MANIFEST = "tournament.json"
 
 _NOTE = "XK"  # the private SGF property that holds a _Note
 _MAX_BYTES = 1 << 20
+_SENDING_SECONDS = 5
 _RESULT = re.compile(r"0|[BW]\+([RTF]|\d[\d.e-]*)")
 
 
@@ -51,6 +61,7 @@ class _Manifest(BaseModel):
     players: dict[str, str]
     weights: dict[str, str] = {}
     """A digest of each player's. The first release kept none."""
+    files: Digests = {}
 
 
 class OtherGames(KosumiError):
@@ -68,11 +79,23 @@ def file_name(fixture: Fixture) -> str:
 class Store:
     """Holds the folder's lock while it is open."""
 
-    def __init__(self, folder: Path, config: TournamentConfig) -> None:
-        self.folder = folder.expanduser()
+    def __init__(self, folder: Path, mirror: "Mirror | None" = None) -> None:
+        self.folder, self._mirror, self._sent = folder, mirror, 0.0
         self._games = self.folder / "games"
-        self._config = config
         self._lock = FileLock(self.folder / ".lock", timeout=0)
+        self._files: PlayersFiles | None = None
+        self._begun = False
+
+    def __str__(self) -> str:
+        return self._mirror.name if self._mirror else str(self.folder)
+
+    def terms(self) -> dict[str, Any]:
+        """Those of the games that are here."""
+        manifest = self._read_manifest() if any(self._games.glob("*.sgf")) else None
+        return manifest.terms if manifest else {}
+
+    def _take(self, config: TournamentConfig) -> None:
+        self._config = config
         self._players = {name: str(spec) for name, spec in config.specs().items()}
         fixed = {"size", "komi", "handicap", "seed", "sims", "seconds", "clock", "resign", "rules"}
         self._terms = config.model_dump(include=fixed) | {"opening_moves": config.opening_length}
@@ -82,6 +105,7 @@ class Store:
         )
         self._known: dict[str, str] = {}
         self._weights: dict[str, str] = {}
+        self._digests: Digests = {}
 
     def __enter__(self) -> Self:
         if self.folder.exists() and not self.folder.is_dir():
@@ -95,14 +119,24 @@ class Store:
         return self
 
     def __exit__(self, *_: object) -> None:
+        if self._begun and self._files and self._files.drop_outputs():
+            self.begin()
+        if (self.folder / MANIFEST).exists():
+            self._send(0)
         if self._is_new and not (self.folder / MANIFEST).exists():  # the run never began
             with suppress(OSError):
                 Path(self._lock.lock_file).unlink()
                 self.folder.rmdir()
         self._lock.release()
 
-    def load(self) -> dict[Fixture, Played]:
+    def _send(self, unless_within: float) -> None:
+        if self._mirror and time.monotonic() - self._sent >= unless_within:
+            self._mirror.send()
+            self._sent = time.monotonic()
+
+    def load(self, config: TournamentConfig) -> dict[Fixture, Played]:
         """The stored games between this tournament's players. May raise OtherGames."""
+        self._take(config)
         for partial in self._games.glob(".*.sgf.*.partial"):
             partial.unlink()
         manifest = self._read_manifest()
@@ -111,22 +145,23 @@ class Store:
             return {}
         if manifest is None:
             raise KosumiError(
-                f"{self.folder} holds games but no {MANIFEST} to say how they were played: "
+                f"{self} holds games but no {MANIFEST} to say how they were played: "
                 "restore it, or choose another folder"
             )
         for key, value in self._terms.items():
             if (before := manifest.terms.get(key)) != value:
                 raise OtherGames(
-                    f"the games in {self.folder} were played with {_show(key, before)}, not "
+                    f"the games in {self} were played with {_show(key, before)}, not "
                     f"{_show(key, value)}: keep to that, or choose another folder"
                 )
         seen = {name for game in games for name in (game.fixture.black, game.fixture.white)}
         self._known = {name: spec for name, spec in manifest.players.items() if name in seen}
         self._weights = {name: digest for name, digest in manifest.weights.items() if name in seen}
+        self._digests = {name: files for name, files in manifest.files.items() if name in seen}
         for name, spec in self._players.items():
             if self._known.get(name, spec) != spec:
                 raise OtherGames(
-                    f"in {self.folder}, '{name}' is {self._known[name]}, not {spec}: "
+                    f"in {self}, '{name}' is {self._known[name]}, not {spec}: "
                     "give the new player another name, or choose another folder"
                 )
         return {
@@ -135,22 +170,33 @@ class Store:
             if game.fixture.black in self._players and game.fixture.white in self._players
         }
 
-    def check_weights(self) -> None:
-        """Raises OtherGames if a player's weights are not those that played its stored games."""
+    def check_players(self) -> None:
+        """Raises OtherGames if a player's weights or files are not those of its stored games."""
+        self._files = PlayersFiles(self._config.specs(), self._digests)
+        for name, file in self._files.changed:
+            raise OtherGames(
+                f"{file} has changed since '{name}' played its games in {self}: "
+                "give the new player another name, or choose another folder"
+            )
         for name, spec in self._config.specs().items():
             with naming(name):
                 digest = weights_digest(spec, self._config.size)
             if digest and self._weights.setdefault(name, digest) != digest:
                 raise OtherGames(
-                    f"the weights of '{name}' have changed since its games in {self.folder}: "
+                    f"the weights of '{name}' have changed since its games in {self}: "
                     "give the new player another name, or choose another folder"
                 )
 
     def begin(self) -> None:
         """Record the terms and the players, before any game of theirs is stored."""
         manifest = {"format": FORMAT, "terms": self._terms, "players": self._known | self._players}
-        manifest["weights"] = self._weights
-        write_atomically(self.folder / MANIFEST, json.dumps(manifest, indent=2).encode() + b"\n")
+        assert self._files
+        self._files.drop_outputs()
+        manifest |= {"weights": self._weights, "files": self._files.digests}
+        text = without_secrets(json.dumps(manifest, indent=2))
+        write_atomically(self.folder / MANIFEST, f"{text}\n".encode())
+        self._begun = True
+        self._send(0)
 
     def add(self, played: Played) -> None:
         config, fixture = self._config, played.fixture
@@ -180,6 +226,9 @@ class Store:
         }
         comments = {len(fixture.opening): "The given opening ends here."} if fixture.opening else {}
         write_atomically(self._games / file_name(fixture), to_sgf(game, properties, comments))
+        if self._files and self._files.drop_outputs():
+            self.begin()
+        self._send(_SENDING_SECONDS)
 
     def _read_manifest(self) -> _Manifest | None:
         path = self.folder / MANIFEST
@@ -213,6 +262,19 @@ class Store:
         return Played(fixture, moves, record.result, **details)
 
 
+@contextmanager
+def opened(out: Path | str) -> Iterator[Store]:
+    """The folder, or a local copy of the one at a URI."""
+    if not is_uri(out):
+        with Store(lasting_path(out)) as store:
+            yield store
+        return
+    from kosumi.support.stores.mirror import mirrored
+
+    with mirrored(str(out), MANIFEST) as mirror, Store(mirror.local, mirror) as store:
+        yield store
+
+
 class _NewerError(KosumiError):
     pass
 
@@ -224,6 +286,7 @@ def _bytes_of(path: Path) -> bytes:
 
 def _versioned(text: str | bytes, path: Path) -> Any:
     values = json.loads(text)
+    values = json.loads(without_secrets(json.dumps(values)))  # format 1 may have some
     version = values.get("format") if isinstance(values, dict) else None
     if isinstance(version, int) and version > FORMAT:
         raise _NewerError(

@@ -7,8 +7,10 @@ import time
 from collections.abc import Callable, Iterable
 from contextlib import ExitStack, closing
 from pathlib import Path
+from typing import Any
 
 from kosumi.agents.clock import TimeControl
+from kosumi.agents.loading import terms_for
 from kosumi.arena.checks import check_quickly
 from kosumi.arena.config import TournamentConfig
 from kosumi.arena.matches import Matches
@@ -17,7 +19,8 @@ from kosumi.arena.report.page import report
 from kosumi.arena.report.tables import as_text, csv_files
 from kosumi.arena.results import Results, SequentialTest, summarise
 from kosumi.arena.schedule import lots, missing
-from kosumi.arena.store import Store
+from kosumi.arena.store import Store, opened
+from kosumi.configs.model import validate
 from kosumi.support.files import write_atomically
 from kosumi.support.ray_session import ray_session
 
@@ -44,13 +47,14 @@ def run_tournament(
     """
     end = time.monotonic() + seconds
     with ExitStack() as held:
-        store = held.enter_context(Store(config.out, config)) if config.out else None
-        games = store.load() if store else {}
+        store = held.enter_context(opened(config.out)) if config.out else None
+        config = _with_terms(config, store.terms() if store else {})
+        games = store.load(config) if store else {}
         test = SequentialTest(config) if config.style == "sprt" else None
         wanted = missing(config, games)
         if wanted and not (test and test.catch_up(games)):
             if store:
-                store.check_weights()
+                store.check_players()
             _play(config, wanted, games, store, test, progress or (lambda *_: None), end)
         if test:
             test.catch_up(games)
@@ -60,6 +64,14 @@ def run_tournament(
         if store:
             _write_reports(results, store.folder)
     return results
+
+
+def _with_terms(config: TournamentConfig, stored: dict[str, Any]) -> TournamentConfig:
+    """A board or komi that is not given is that of the stored games, or of the players' nets."""
+    given = config.model_dump(exclude_unset=True)
+    size, komi = (given.get(key, stored.get(key)) for key in ("size", "komi"))
+    terms = terms_for(config.specs().values(), size, komi)
+    return validate(TournamentConfig, given | terms, "tournament")
 
 
 def _play(

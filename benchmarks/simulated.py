@@ -21,7 +21,6 @@ from unittest import mock
 import numpy as np
 
 from kosumi import configs
-from kosumi.support.ray_session import stay_on_loopback
 
 LATENCY, SPEED_UP, ACTORS = 0.001, 50, 64
 _UNRATED = ["rating.points=0", "rating.test_games=0", "checkpoint_seconds=999"]
@@ -146,7 +145,6 @@ def main() -> None:
     parser.add_argument("measure", choices=("device", "crowd"))
     parser.add_argument("keys", nargs="*")
     args = parser.parse_intermixed_args()
-    stay_on_loopback(None)
     {"device": device, "crowd": crowd}[args.measure](args.keys)
 
 

@@ -42,8 +42,9 @@ def analyze(
     from kosumi.frontends.web.analysis_page import analysis_page, check_moves
     from kosumi.support.files import write_atomically
     from kosumi.support.progress import counted
+    from kosumi.support.ray_session import lasting_path
 
-    game, out = game.expanduser(), out.expanduser()
+    game, out = game.expanduser(), lasting_path(out)
     record = read_game(game)
     if record.later:
         print(

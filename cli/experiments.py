@@ -43,12 +43,9 @@ def experiments(
     from rich.markdown import Markdown
 
     from kosumi.configs.model import validate
-    from kosumi.support.progress import show_logs
-    from kosumi.support.ray_session import stay_on_loopback
-
-    stay_on_loopback(address)
     from kosumi.experiments.papers.lab import LabConfig
     from kosumi.experiments.papers.run import run_experiments
+    from kosumi.support.progress import show_logs
 
     given = {"scale": scale, "seconds": seconds, "data": data or [], "test": test or []}
     terms = validate(LabConfig, given | {"nets": nets}, "the command line")

@@ -10,6 +10,7 @@ import typer
 
 from kosumi.support import VERSION
 from kosumi.support.errors import KosumiError
+from kosumi.support.stores.credentials import without_secrets
 
 # Each is the function NAME of the module NAME, which leaves heavy imports to that function.
 _COMMANDS = (
@@ -64,6 +65,8 @@ def main() -> None:
         sys.exit(1)
     except OSError as error:
         where = f"{error.filename}: " if error.filename else ""
-        sys.exit(f"kosumi: error: {where}{error.strerror or error}")
+        sys.exit(without_secrets(f"kosumi: error: {where}{error.strerror or error}"))
+    except MemoryError as error:
+        sys.exit(f"kosumi: error: out of memory. {error}")
     finally:
         gc.freeze()

@@ -5,5 +5,6 @@ from typing import Annotated
 from typer import Option
 
 Rules = Annotated[
-    str | None, Option(metavar="NAME", help="chinese, japanese, aga, new-zealand or tromp-taylor.")
+    str | None,
+    Option(metavar="NAME", help="chinese, japanese, aga, new-zealand, ing or tromp-taylor."),
 ]

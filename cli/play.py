@@ -16,9 +16,11 @@ def play(
         str, typer.Argument(help="Your opponent, such as alphago:seconds=5.")
     ] = "alphago",
     size: Annotated[
-        int | None, typer.Option(help="The board size.  [default: 9, or one that the agent plays]")
+        int | None, typer.Option(help="The board size.  [default: its run's, or 9]")
     ] = None,
-    komi: Annotated[float, typer.Option(help="Points given to White.")] = 7.5,
+    komi: Annotated[
+        float | None, typer.Option(help="Points given to White.  [default: its run's, or 7.5]")
+    ] = None,
     handicap: Annotated[int, typer.Option(help="Stones given to Black.")] = 0,
     colour: Annotated[
         str, typer.Option("--colour", "--color", help="Yours: black or white.")
@@ -28,19 +30,28 @@ def play(
     browser: Annotated[bool, typer.Option(help="Open the board in your browser.")] = True,
 ) -> None:
     """Play against an agent in your browser. The same command carries on an unfinished game."""
+    from kosumi.agents.loading import terms_for
+    from kosumi.agents.spec import parse
     from kosumi.configs.model import validate
     from kosumi.frontends.seat import Seat
     from kosumi.frontends.web.board_server import board_server
     from kosumi.frontends.web.live_game import LiveGame, Setup
     from kosumi.frontends.web.saved_game import SavedGame
+    from kosumi.support.stores.credentials import without_secrets
 
-    values = {"komi": komi, "handicap": handicap, "colour": colour.lower(), "rules": rules}
-    setup = validate(Setup, values if size is None else values | {"size": size}, "play")
+    values = terms_for([parse(agent)], size, komi) | {
+        "handicap": handicap,
+        "colour": colour.lower(),
+        "rules": rules,
+    }
+    setup = validate(Setup, values, "play")
     signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
     with contextlib.closing(Seat(agent)) as seat:
         (seat.load_any if size is None else seat.load)(setup.size)
         live = LiveGame(
-            seat, setup.model_copy(update={"size": seat.size}), SavedGame(f"{agent} {setup}")
+            seat,
+            setup.model_copy(update={"size": seat.size}),
+            SavedGame(without_secrets(f"{agent} {setup}")),
         )
         with board_server(live, port) as server, contextlib.suppress(KeyboardInterrupt):
             threading.Thread(target=server.serve_forever, daemon=True).start()

@@ -28,11 +28,13 @@ def tournament(
             '"gnugo=gtp:gnugo --mode gtp". A YAML file may stand for any of them and the options.',
         ),
     ],
-    size: Annotated[int | None, _option("Board size.  [default: 9]", "N")] = None,
+    size: Annotated[
+        int | None, _option("Board size.  [default: that of the runs, or 9]", "N")
+    ] = None,
     games: Annotated[
         int | None, _option("Games per pair.  [default: 100; at most 2000 for an SPRT]", "N")
     ] = None,
-    komi: Annotated[float | None, _option("[default: 7.5]", "K")] = None,
+    komi: Annotated[float | None, _option("[default: that of the runs, or 7.5]", "K")] = None,
     handicap: Annotated[
         int | None, _option("Stones that the first agent, as White, gives the others.", "H")
     ] = None,
@@ -73,8 +75,11 @@ def tournament(
     ] = None,
     address: Annotated[str | None, _option("Join this Ray cluster.", "RAY")] = None,
     out: Annotated[
-        Path | None,
-        _option("Where games and reports go. A rerun carries on.  [default: new, in runs/]", "DIR"),
+        str | None,
+        _option(
+            "A folder or URI for games and reports. A rerun carries on.  [default: new, in runs/]",
+            "DIR",
+        ),
     ] = None,
     as_json: Annotated[bool, Option("--json", help="Print one JSON object.")] = False,
 ) -> None:
@@ -84,21 +89,23 @@ def tournament(
 
     from kosumi.arena.tournament import run_tournament
     from kosumi.support.progress import counted
+    from kosumi.support.stores.credentials import without_secrets
 
     config = _configure(agents, flags)
+    out = without_secrets(str(config.out))
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     try:
         # Whatever a player prints must not end up among the results.
         with contextlib.redirect_stdout(sys.stderr), counted("tournament", "games") as progress:
             results = run_tournament(config, progress)
     except KeyboardInterrupt:
-        again = f"Run it again with --out {shlex.quote(str(config.out))} to carry on."
+        again = f"Run it again with --out {shlex.quote(out)} to carry on."
         print(f"Stopped. Finished games are kept. {again}", file=sys.stderr)
         raise Exit(130) from None
     if as_json:
         print(json.dumps(results.to_json(), indent=2))
     else:
-        text = f"{results}\n\nGames and tables are in {config.out}; open report.html there."
+        text = f"{results}\n\nGames and tables are in {out}; open report.html there."
         print(text.encode(sys.stdout.encoding, "replace").decode(sys.stdout.encoding))
 
 
@@ -108,6 +115,7 @@ def _configure(arguments: list[str], flags: dict[str, Any]) -> Any:
     from kosumi.configs.model import validate
     from kosumi.support.files import read_yaml
     from kosumi.support.ray_session import lasting_path
+    from kosumi.support.stores.access import is_uri
 
     files = [text for text in arguments if _is_file(text)]
     if len(files) > 1:
@@ -125,7 +133,7 @@ def _configure(arguments: list[str], flags: dict[str, Any]) -> Any:
     values |= flags
     if values.get("out") is None:
         values["out"] = _new_folder()
-    if isinstance(values["out"], str | Path):
+    if isinstance(values["out"], str | Path) and not is_uri(values["out"]):
         values["out"] = lasting_path(values["out"])
     return validate(TournamentConfig, values, files[0] if files else "tournament")
 

@@ -18,8 +18,10 @@ def tune(
     against: Annotated[
         str | None, Option(metavar="AGENT", help="The test's opponent.  [default: AGENT]")
     ] = None,
-    size: Annotated[int, Option(min=2, max=19, help="Board size.")] = 9,
-    komi: Annotated[float, Option(min=-361, max=361)] = 7.5,
+    size: Annotated[int | None, Option(min=2, max=19, help="[default: its run's, or 9]")] = None,
+    komi: Annotated[
+        float | None, Option(min=-361, max=361, help="[default: its run's, or 7.5]")
+    ] = None,
     seed: Annotated[int, Option(min=0, help="Of the openings and the players.")] = 0,
     out: Annotated[
         Path | None, Option(dir_okay=False, help="A file of the results, to carry on from.")
@@ -30,13 +32,16 @@ def tune(
     address: Annotated[str | None, Option(help="A Ray cluster.  [default: a private one]")] = None,
 ) -> None:
     """Find an agent's best keys by matches, and confirm them on new games."""
+    from kosumi.agents.loading import terms_for
     from kosumi.agents.spec import parse
     from kosumi.arena.referee import Terms
     from kosumi.arena.tuning.tune import Plan
     from kosumi.arena.tuning.tune import tune as run
     from kosumi.support.ray_session import lasting_path
 
-    terms, rival = Terms(size, komi, seed=seed), parse(against) if against else None
+    rival = parse(against) if against else None
+    game = {"size": 9, "komi": 7.5} | terms_for([parse(agent), *filter(None, [rival])], size, komi)
+    terms = Terms(game["size"], game["komi"], seed=seed)
     plan = Plan(parse(agent), keys, terms, games, confirm, elo, rival)
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     print(run(plan, out and lasting_path(out).absolute(), workers, address))

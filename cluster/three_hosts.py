@@ -123,7 +123,7 @@ def main() -> None:
         parser.error("network namespaces need Linux and root")
     with ExitStack() as stack:
         scratch = Path(stack.enter_context(tempfile.TemporaryDirectory(dir="/var/tmp")))
-        environment = json.dumps(pack(scratch / "upload", []))
+        environment = json.dumps(pack(scratch / "upload", [], gpu=True))
         hosts, run = Hosts(args.node_python, scratch, stack), scratch / "0" / "run"
         hosts.start(0)
         hosts.start(1)

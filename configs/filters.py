@@ -1,6 +1,5 @@
 """Which game records to keep, and the ranks and dates that say so."""
 
-import datetime
 import re
 import unicodedata
 from functools import lru_cache
@@ -8,6 +7,7 @@ from typing import Any, Self
 
 from pydantic import Field, field_validator, model_validator
 
+from kosumi.configs.dates import exact_date
 from kosumi.configs.model import Section
 
 _RANK = re.compile(r"(p?)(\d{1,2})(?!\d)[\s-]*(p|d|k|a|段|단|级|級|급)")
@@ -33,14 +33,7 @@ def rank_level(text: str) -> int | None:
 
 def _day_number(text: str, *, last: bool) -> int:
     """YYYYMMDD of the start or the end of a year, month or day."""
-    found = re.fullmatch(r"(\d{4})(?:[-/.](\d\d?)(?:[-/.](\d\d?))?)?", text)
-    try:
-        year, month, day = found.groups() if found else ("0", "", "")
-        datetime.date(int(year), int(month or 1), int(day or 1))
-    except ValueError:
-        raise ValueError("it should be a date such as 2015, 2015-06 or 2015-06-27") from None
-    rest = 99 if last else 0
-    return int(year) * 10000 + int(month or rest) * 100 + int(day or rest)
+    return int(text.replace("-", "").ljust(8, "9" if last else "0"))
 
 
 class Filters(Section):
@@ -69,11 +62,8 @@ class Filters(Section):
     @field_validator("since", "until", mode="before")
     @classmethod
     def _check_date(cls, value: Any) -> str | None:
-        if value is None:
-            return None
-        text = str(value).strip()  # YAML makes a number of 2015, and a date of 2015-06-27
-        _day_number(text, last=False)
-        return text
+        # YAML makes a number of 2015, and a date of 2015-06-27.
+        return None if value is None else exact_date(str(value).strip())
 
     @model_validator(mode="after")
     def _check_order(self) -> Self:

@@ -94,19 +94,25 @@ def load(
     if gone := layers[-1].keys() & earlier_keys().keys() - set(key_names(PROVIDERS["schema"]())):
         raise KosumiError(f"the key '{min(gone)}' has gone: CHANGELOG.md says what to give instead")
     config = _resolve(layers, f"config '{source}'")
-    if not config.by_budget:
-        return config
-    # A row is chosen only when the run starts. So each becomes its difference from this config.
-    at = max(number for number, layer in enumerate(layers) if "by_budget" in layer)
-    usual, rows = keys_of(config), []
-    for row in map(flatten, config.by_budget):
-        hours = row.pop("core_hours")
+    usual, later = keys_of(config), dict[str, Any]()
+
+    def difference(row: dict[str, Any], section: str, case: str) -> dict[str, Any]:
+        """What keys that are chosen only as the run starts would change, under those given."""
+        at = max(n for n, layer in enumerate(layers) if any(k.startswith(section) for k in layer))
         whole = {key: layers[at][key] for key in {"minutes"} & layers[at].keys() - row.keys()}
         with_row = [*layers[: at + 1], row, whole, *layers[at + 1 :]]
-        keys = keys_of(_resolve(with_row, f"config '{source}', for {hours:g} core-hours"))
-        changed = {key: value for key, value in keys.items() if value != usual.get(key)}
-        rows.append({"core_hours": hours, "minutes": config.minutes} | changed)
-    return config.model_copy(update={"by_budget": rows})
+        keys = keys_of(_resolve(with_row, f"config '{source}', for {case}"))
+        return {key: value for key, value in keys.items() if value != usual.get(key)}
+
+    for row in map(flatten, config.by_budget):
+        hours = row.pop("core_hours")
+        changed = difference(row, "by_budget", f"{hours:g} core-hours")
+        later.setdefault("by_budget", []).append(
+            {"core_hours": hours, "minutes": config.minutes} | changed
+        )
+    if config.if_strong:
+        later["if_strong"] = nest(difference(flatten(config.if_strong), "if_strong", "strong nets"))
+    return config.model_copy(update=later)
 
 
 def _resolve(layers: list[dict[str, Any]], name: str) -> Any:

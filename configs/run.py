@@ -69,6 +69,11 @@ class RatingConfig(Section):
     time_share: float = Field(default=0.07, gt=0, le=1)
     """Of a stage's time, the most that its points take, and again its closing matches."""
 
+    @property
+    def long_sims(self) -> int:
+        """Of the second test, in a run that was given a net: 200 by default."""
+        return self.sims * 25 // 2
+
 
 class TableConfig(Section):
     games: int = Field(default=12, ge=2)
@@ -108,6 +113,10 @@ class RunConfig(Section):
     start_from: str | None = None
     """Another run's folder, or `shipped`, whose nets
     [stages start from](training.md#where-a-stage-starts)."""
+    if_strong: dict[str, Any] = Field(default_factory=dict)
+    """Keys for [a strong start](self-play.md#from-a-strong-start). Those that you give hold."""
+    strong: bool | None = None
+    """Whether `if_strong` applies. By default a short match decides, and the answer is stored."""
     optimizer: Literal["muon", "adamw", "sgd", "momentum"] = "muon"
     """`muon` steps the trunk's weights with Muon, and the rest with AdamW. `momentum` is SGD with a
     momentum of 0.9."""

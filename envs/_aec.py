@@ -35,10 +35,10 @@ def env(
     """A game of Go between `black_0` and `white_0`.
 
     `planes` is alphago, zero, full, alphago4, alphago12 or alphago20, and `render_mode` is ansi or
-    rgb_array. `history` adds the moves so far to the observation. `max_moves` truncates a game,
+    rgb_array. `history` adds the moves so far to the observation. `max_moves` ends a game,
     by default at three times the board's area. With `record`, an SGF file or a `Game`, play
     starts after its first `record_moves` moves (all by default), with its size and komi.
-    `rules` is chinese, japanese, aga, new-zealand or tromp-taylor.
+    `rules` is chinese, japanese, aga, new-zealand, ing or tromp-taylor.
     """
     first = first_position(board_size, komi, handicap, max_moves, record, record_moves, rules)
     return GoEnv(first, planes, render_mode, history)
@@ -89,7 +89,7 @@ class GoEnv(AECEnv):
         self._cumulative_rewards = dict.fromkeys(self.agents, 0.0)
         self.terminations = dict.fromkeys(self.agents, False)
         self.truncations = dict.fromkeys(self.agents, False)
-        self.infos: dict[str, dict[str, Any]] = {agent: {} for agent in self.agents}
+        self._inform()
         self._skip_agent_selection = None
         self._ended = False
 
@@ -124,20 +124,21 @@ class GoEnv(AECEnv):
         if game.is_over:
             score = final_score(game)
             self.finish(int(np.sign(score)), "passes" if game.passes > 1 else "move_cap", score)
+        else:
+            self._inform()
+
+    def _inform(self, reason: str = "", winner: str = "", score: float = 0.0) -> None:
+        """The same keys and types at every step, as replay buffers need."""
+        info = {"reason": reason, "winner": winner, "score": score, "moves": self.game.move_count}
+        self.infos: dict[str, dict[str, Any]] = {"black_0": info, "white_0": info.copy()}
 
     def finish(self, winner: int, reason: str, score: float | None = None) -> None:
         """End the game as a win for a colour, or with 0 as a draw."""
         self._ended = True
         for colour, agent in PLAYERS.items():
             self.rewards[agent] = self._cumulative_rewards[agent] = float(winner * colour)
-            self.truncations[agent] = reason == "move_cap"
-            self.terminations[agent] = reason != "move_cap"
-            self.infos[agent] = {
-                "reason": reason,
-                "winner": PLAYERS.get(winner),
-                "score": self.game.score() if score is None else score,
-                "moves": self.game.move_count,
-            }
+            self.terminations[agent] = True  # at the move cap too, as its reward is final
+        self._inform(reason, PLAYERS.get(winner, ""), self.game.score() if score is None else score)
 
     def render(self) -> str | NDArray[np.uint8] | None:
         if self.render_mode is None:

@@ -74,7 +74,7 @@ class GymEnv(gymnasium.Env[Observation, Any]):
             self._opponent.reset(int(self.np_random.integers(1 << 31)) if self._seeded else None)
         self._playing = True
         self._reply()
-        return self._observe(), {"colour": self.colour}
+        return self._observe(), self._info()
 
     def step(self, action: Any) -> tuple[Observation, float, bool, bool, dict[str, Any]]:
         if not self._playing:
@@ -89,7 +89,7 @@ class GymEnv(gymnasium.Env[Observation, Any]):
             aec.rewards[learner],
             aec.terminations[learner],
             aec.truncations[learner],
-            {"colour": self.colour, **self._ending()},
+            self._info(),
         )
 
     def action_masks(self) -> NDArray[np.bool_]:
@@ -105,8 +105,11 @@ class GymEnv(gymnasium.Env[Observation, Any]):
             self._owns_opponent = False
             self._opponent.close()
 
-    def _ending(self) -> dict[str, Any]:
-        return self._env.infos[PLAYERS[self.colour]]
+    def _info(self) -> dict[str, Any]:
+        return {"colour": self.colour, **self._env.infos[PLAYERS[self.colour]]}
+
+    def _ending(self) -> bool:
+        return self._env.terminations[PLAYERS[self.colour]]
 
     def _reply(self) -> None:
         if self._ending() or self.game.to_move == self.colour:

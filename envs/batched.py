@@ -19,9 +19,9 @@ class BatchStep(NamedTuple):
     rewards: NDArray[np.float32]
     """For the player who moved: +1, -1 or 0 where the game ended, and 0 elsewhere."""
     terminated: NDArray[np.bool_]
-    """Ended by two passes."""
+    """Ended by two passes, or by the move cap."""
     truncated: NDArray[np.bool_]
-    """Ended by the move cap, and scored as it stood."""
+    """Never: every game that ends is scored, and its reward is final."""
     finished: dict[int, Game]
     """The games that ended, by their place in `games`. A new game has taken each place."""
 
@@ -109,8 +109,6 @@ class BatchedEnv:
             game = step.finished[places[row]] = games[row]
             self.games[places[row]] = self._first.copy()
             step.rewards[row] = np.sign(final_score(game)) * -game.to_move
-            if game.passes < 2:
-                step.terminated[row], step.truncated[row] = False, True
         return step
 
     def reset(self, which: ArrayLike | None = None) -> list[Game]:

@@ -30,6 +30,7 @@ _POLICY_HEAD = ".policy.points.weight"
 _UNIT_BIAS = re.compile(r"\.layers\.\d+(\.first)?\.conv\.bias$")  # a ReLU alone follows these
 _PREDICTION_BATCH = 128
 _MAX_GRADIENT_NORM = 10.0
+_LARGEST_OUTPUT = 1e12
 _PIECE_ACTIVATIONS = (120_000_000, 500_000_000)  # on a CPU, and on a GPU
 _LEAST_PIECE_ROWS = 32  # batch normalisation needs a few
 
@@ -64,6 +65,8 @@ class NetsModule(TorchRLModule):
 
 class StageLearner(TorchLearner):
     """A step never waits for its device: the figures stay there until they are asked for."""
+
+    _probe: Tensor | None = None
 
     @property
     def settings(self) -> dict[str, Any]:
@@ -145,7 +148,7 @@ class StageLearner(TorchLearner):
         if rows["planes"].ndim == 2:
             spec = cast(NetModule, next(iter(self.nets.values()))).spec
             rows["planes"] = unpack(rows["planes"], plane_count(spec.planes))
-        module, count = self.module[MODULE], len(rows["planes"])
+        module, count, self._probe = self.module[MODULE], len(rows["planes"]), rows["planes"][:2]
         pieces = math.ceil(count / self._piece_rows(rows["planes"].shape[1]))
         self._figures: Tensors = {}
         for optimizer in self._stepping.values():
@@ -200,6 +203,18 @@ class StageLearner(TorchLearner):
         scalars = [x for step in steps for x in step.values()]
         numbers = iter(torch.stack(scalars).tolist() if scalars else ())
         return [dict(zip(step, numbers, strict=False)) for step in steps]
+
+    def is_sound(self) -> bool:
+        """Whether the nets answer the last batch's first rows with numbers of a usable size."""
+        if self._probe is None:
+            return True
+        self.nets.eval()
+        with torch.no_grad():
+            outputs = self.module[MODULE].unwrapped().forward_train({"planes": self._probe})
+        self.nets.train()
+        self._probe = None
+        outputs["logits"] = outputs.get("logits", torch.zeros(1, 1)).amax(1)  # some may be masked
+        return all(bool((output.abs() < _LARGEST_OUTPUT).all()) for output in outputs.values())
 
     def net_weights(self) -> dict[str, Weights]:
         return {

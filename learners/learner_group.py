@@ -3,6 +3,7 @@
 import itertools
 import logging
 import math
+import re
 from collections import defaultdict
 from collections.abc import Callable, Mapping
 from typing import Any
@@ -29,6 +30,7 @@ from kosumi.support.cores import own_cores
 from kosumi.support.errors import KosumiError
 
 _MAX_BAD_STEPS = 20
+_DIVERGED = "the net has diverged, and its loss is no longer a finite number: lower the stage's lr"
 
 # RLlib 2.61 warns of a deprecation in its own code whenever a module is built.
 logging.getLogger("ray._common.deprecation").setLevel(logging.ERROR)
@@ -133,6 +135,10 @@ class Learners:
                 timesteps={"lr": self._lr},
             )
         except Exception as error:
+            if re.search("out of memory|allocate", str(error)):
+                raise KosumiError(
+                    "the learner is out of memory: lower the stage's batch, or its net's size"
+                ) from None
             if self._group.is_local:
                 raise
             if isinstance(cause := getattr(error, "cause", None), KosumiError):
@@ -149,7 +155,7 @@ class Learners:
         for figures in first:
             self._bad_steps = 0 if math.isfinite(figures["gradient_norm"]) else self._bad_steps + 1
         if self._bad_steps >= _MAX_BAD_STEPS:
-            raise KosumiError("the loss is no longer a finite number: lower the stage's lr")
+            raise KosumiError(_DIVERGED)
         found: dict[str, list[float]] = defaultdict(list)
         for figures in itertools.chain(first, *others):
             for name, figure in figures.items():
@@ -168,8 +174,10 @@ class Learners:
         return self._call_each(function, None if self._group.is_local else [0])[0]
 
     def weights(self) -> dict[str, Weights]:
-        """Copies of the nets as they are now."""
-        return self._call(lambda learner: learner.net_weights())
+        """Copies of the nets as they are now. Raises KosumiError if they have diverged."""
+        if nets := self._call(lambda learner: learner.is_sound() and learner.net_weights()):
+            return nets
+        raise KosumiError(_DIVERGED)
 
     def predict(self, planes: np.ndarray) -> Arrays:
         """The outputs of the nets, with no gradient step."""

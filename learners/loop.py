@@ -16,11 +16,13 @@ from kosumi.learners.learner_group import Learners, Optimiser
 from kosumi.learners.run.budget import Clock
 from kosumi.learners.run.folder import config_text
 from kosumi.learners.run.monitor import Monitor
+from kosumi.learners.run.recovery import has_its_weights, restore_weights
 from kosumi.learners.run.run import Run, Stopped
 from kosumi.learners.stage_code import PlayTask, StageCode
 from kosumi.learners.strength.judge import Judge
 from kosumi.nets.backends.torch_net import completed
 from kosumi.nets.tensor_file import Arrays
+from kosumi.nets.weights import Weights
 from kosumi.support.cores import own_cores
 from kosumi.support.errors import KosumiError
 
@@ -34,54 +36,66 @@ def run_stage(run: Run, code: StageCode) -> dict[str, float]:
     """From its last checkpoint to the end of its budget. Returns the last point of each curve."""
     arrays, stored = run.folder.load_checkpoint(code.name) or ({}, {})
     clock, resources = Clock(code.config, stored), run.config.resources
-    if stored.get("finished") and clock.done >= 1:
+    finished = stored.get("finished") and clock.done >= 1
+    if finished and has_its_weights(run, code.name, arrays):
         log.info("%s: finished already, after %d steps", code.name, clock.step)
         return stored["figures"]
-    if stored:
+    if stored and not finished:
         log.info("%s: carrying on from step %d", code.name, clock.step)
     threads = min(resources.threads_per_learner or own_cores(), _MOST_JUDGING_THREADS)
-    pool = ActorPool(resources) if code.plays else LocalPool(resources, threads)
+    plays = code.plays and not finished
+    pool = ActorPool(resources) if plays else LocalPool(resources, threads)
     with ExitStack() as held:
         held.enter_context(closing(pool))
-        context = Context(run, code.name, clock, stored | {"arrays": arrays}, pool, code.plays)
+        context = Context(run, code.name, clock, stored | {"arrays": arrays}, pool, plays)
         held.enter_context(closing(context.curves))
         held.enter_context(context.closing)
-        context.curves.text("config", config_text(run.config), clock.step)
-        Loop(code, context, arrays).train()
+        loop = Loop(code, context, arrays)
+        if not finished:
+            context.curves.text("config", config_text(run.config), clock.step)
+            loop.train()
     return context.curves.latest
 
 
 class Loop:
     def __init__(self, code: StageCode, context: Context, arrays: Arrays) -> None:
-        self._code, self._context, self._clock, self._run = (
-            code,
-            context,
-            context.clock,
-            context.run,
-        )
+        self._code, self._context = code, context
+        self._clock, self._run = context.clock, context.run
         with code.blamed("__init__"):
             stage = self.stage = code.kind()
         stage.config, stage.context = code.config, context
         stage.state = dict(context.stored.get("own", {}))
         self._learners = self._start_learners(arrays)
+        self._waiting_since = 0.0
+        if self._clock.step and code.plays and not self._run.own(f"{context.name}-000000"):
+            context.versions.keep(self._first_nets(), step=0)
         self._judge = Judge(context, stage) if self._learners else None
         self._call("setup")
         context.next_task = self._next_task
-        self._waiting_since = 0.0
+        if arrays and not has_its_weights(self._run, context.name, arrays):
+            log.warning("%s: writing its weights again, from its checkpoint", context.name)
+            if self._learners:
+                restore_weights(context, self._call("playing_nets"))
+            else:
+                self._call("save_without_net")
 
     def _call(self, method: str, *arguments: Any) -> Any:
         with self._code.blamed(method):
             return getattr(self.stage, method)(*arguments)
 
+    def _first_nets(self) -> dict[str, Weights]:
+        starts = self._call("first_nets", self._run.start_of(self._context.name))
+        seed = self._run.config.seed
+        self._context.from_nothing = not any(net.tensors for net in starts.values())
+        return {name: completed(net, seed + n) for n, (name, net) in enumerate(starts.items())}
+
     def _start_learners(self, arrays: Arrays) -> Learners | None:
         run, context, config = self._run, self._context, self._code.config
         if not hasattr(config, "warm_start"):
             return None
-        starts = run.checkpointed_nets(arrays) or self._call(
-            "first_nets", run.start_of(context.name)
-        )
-        context.from_nothing = not any(net.tensors for net in starts.values())
-        nets = {k: completed(w, run.config.seed + n) for n, (k, w) in enumerate(starts.items())}
+        starts = run.checkpointed_nets(arrays, context.stored) or self._first_nets()
+        context.keep("nets", lambda: [(name, w.spec.model_dump()) for name, w in starts.items()])
+        nets = {name: net if net.tensors else completed(net, 0) for name, net in starts.items()}
         first, last = (list(nets.values())[at].spec for at in (0, -1))
         context.spec = first.having(value=last.value, territory=last.territory)
         optimiser = Optimiser(
@@ -133,9 +147,8 @@ class Loop:
         else:
             self._learn(batch)
         context.curves.spend("learner", time.monotonic() - start - idle, idle)
-        if (
-            self._judge and not context.plays
-        ):  # a game beside the learner would slow all its threads
+        # A game beside the learner would slow all its threads.
+        if self._judge and not context.plays:
             context.wait_while(self._judge.is_busy)
 
     def _learn(self, batch: Any) -> None:

@@ -2,7 +2,6 @@
 
 import itertools
 import logging
-import shlex
 import signal
 import threading
 from collections.abc import Iterator
@@ -14,23 +13,28 @@ from kosumi.arena.checks import check_opponents
 from kosumi.learners.config import TrainConfig, stage_codes
 from kosumi.learners.run.budget import Timetable
 from kosumi.learners.run.folder import RunFolder, opened
-from kosumi.learners.run.records import read_records
+from kosumi.learners.run.records import digests_of, read_records
+from kosumi.learners.run.recovery import set_aside_damaged, take_first_best
 from kosumi.learners.run.run import Run
-from kosumi.learners.run.summary import summary
+from kosumi.learners.run.summary import summary, tensorboard_command
 from kosumi.learners.stage_code import StageCode
 from kosumi.learners.stages.reinforce import Reinforce
-from kosumi.learners.strength.record import START
+from kosumi.learners.strength.start import suited_to_start
 from kosumi.learners.strength.table import play_table
-from kosumi.nets.best import save_best
+from kosumi.nets.best import BEST
 from kosumi.nets.find import weights_folder
 from kosumi.nets.spec import NetSpec
+from kosumi.nets.terms import inherited_terms
 from kosumi.support.errors import KosumiError
-from kosumi.support.files import write_atomically
-from kosumi.support.ray_session import is_job, lasting_path, ray_session, stay_on_loopback
-from kosumi.support.stores import is_uri
+from kosumi.support.memory import memory_bytes
+from kosumi.support.ray_session import is_job, lasting_path, ray_session
+from kosumi.support.stores.access import is_uri
+from kosumi.support.stores.credentials import without_secrets
 from kosumi.support.users_code import anchored
 
 _LEARNER_ATTEMPTS = 20
+_BYTES_A_POINT = 300  # of a row of a batch, with its copies and those that are made ahead
+_GAME_BYTES = 20_000
 
 log = logging.getLogger("kosumi")
 results = logging.getLogger("kosumi.results")
@@ -75,21 +79,30 @@ def _absolute(config: TrainConfig) -> TrainConfig:
 
 def free_folder(name: str, config: TrainConfig) -> str:
     """`name`, or `name-2` and so on while that holds a run which started from somewhere else."""
-    source = _absolute(config).start_from
+    source = without_secrets(_absolute(config).start_from or "")
     for folder in itertools.chain([name], (f"{name}-{number}" for number in itertools.count(2))):
         stored = RunFolder(lasting_path(folder)).stored_config() if source else None
-        if stored is None or stored.start_from == source:
+        if stored is None or without_secrets(stored.start_from or "") == source:
             break
     return folder
 
 
-def _board_size(config: TrainConfig) -> int:
-    """Without records or a key to say, that of the run that it starts from."""
-    earlier = None
-    if config.start_from and Path(config.start_from, "run.json").is_file():
-        earlier = RunFolder(Path(config.start_from)).stored_config()
-    given = config.board_size or next(iter(config.sizes), None)
-    return given or (earlier.board_size if earlier else None) or 9
+def _terms(config: TrainConfig, size: int | None) -> dict[str, Any]:
+    """A board or komi that no records or keys give is that of the run that it starts from."""
+    size = size or config.board_size or next(iter(config.sizes), None)
+    komi = config.komi if "komi" in config.model_fields_set else None
+    terms = inherited_terms([config.start_from], size, komi)
+    return {"board_size": terms.get("size", 9), "komi": terms.get("komi", config.komi)}
+
+
+def _require_memory(codes: dict[str, StageCode], size: int) -> None:
+    for name, code in codes.items():
+        for key, each in (("batch", _BYTES_A_POINT * size**2), ("parallel_games", _GAME_BYTES)):
+            if (needed := each * getattr(code.config, key, 0)) > (have := memory_bytes()):
+                raise KosumiError(
+                    f"{name}.{key}={getattr(code.config, key)} needs about {needed / 1e9:,.0f} GB "
+                    f"of memory, and this machine has {have / 1e9:,.0f}"
+                )
 
 
 def prepare_run(
@@ -101,13 +114,15 @@ def prepare_run(
     codes = stage_codes(config)
     wanted = any(code.kind.needs_records(code.config, bool(config.data)) for code in codes.values())
     records = read_records(config) if wanted else None
-    size = records.train.size if records else _board_size(config)
+    size = (terms := _terms(config, records.train.size if records else None))["board_size"]
+    _require_memory(codes, size)
     own = {name: code.config.model_dump(mode="json") for name, code in codes.items()}
     own = config.own | {name: keys for name, keys in own.items() if not hasattr(config, name)}
-    config = config.model_copy(update={"board_size": size, "own": own})
+    config = config.model_copy(update=terms | {"own": own})
     run = Run(
         config, size, folder, records, {k: code.config for k, code in codes.items()}, timetable
     )
+    run.inherited(BEST)  # raises if there is no such run
     if (first := next(iter(run.net_stages), None)) and first not in folder.begun():
         start = run.start_of(first, say=False)[0]
         if config.net.factory and not start.spec.factory:
@@ -125,18 +140,6 @@ def prepare_run(
         if issubclass(code.kind, Reinforce):
             check_opponents(code.config.opponents, size)
     return run, codes
-
-
-def _take_first_best(run: Run) -> None:
-    """Until a stage beats it, the run's default agent is the one that the run was given."""
-    if not run.strength.is_new:
-        return
-    if nets := run.best():
-        save_best(run.folder.path / "weights", nets, stage=START)
-        run.strength.best = START
-    if (patterns := run.inherited("patterns")) and not run.own("patterns"):
-        write_atomically(run.folder.weights("patterns"), patterns.read_bytes())
-    run.strength.save()
 
 
 def _train_stage(run: Run, code: StageCode) -> dict[str, float]:
@@ -161,31 +164,32 @@ def train(
     input, and when a signal has stopped the run after a checkpoint.
     """
     config, timetable = _absolute(config), Timetable(config.minutes, config.rating.time_share)
-    if config.start_from:
-        weights_folder(config.start_from, 9)
-    stay_on_loopback(address)  # before Ray is imported, which then reads its settings
+    if config.start_from and not (is_uri(out) or lasting_path(out).exists()):
+        weights_folder(config.start_from, 9)  # a slip is told before the slow imports
     from kosumi.learners.machine import announce, fitted_to_ray, sized_for
 
     cores = announce(config.resources)
     with ExitStack() as stack:
         folder = stack.enter_context(opened(out))
-        config = folder.reconciled(sized_for(config, cores, folder.stored_config()))
+        config = sized_for(config, cores, stored := folder.stored_config())
+        size = 0 if stored else _terms(config, None)["board_size"]
+        config = folder.reconciled(suited_to_start(config, size, stored))
         run, codes = prepare_run(config, folder, timetable)
         stack.enter_context(folder.locked())
-        folder.begin(run.config)
+        folder.begin(run.config, digests_of(config.data, run.records))
+        set_aside_damaged(run)
+        run.copy_parents_nets()
         if hours := config.core_hours:
             net = f"net.depth={run.config.net.depth} net.filters={run.config.net.filters}"
             log.info("for core_hours=%.3g: %s stages=%s", hours, net, ",".join(config.stages))
-        log.info(
-            "run folder: %s\ncurves: tensorboard --logdir %s", folder, shlex.quote(str(folder))
-        )
+        log.info("run folder: %s\ncurves: %s", folder, tensorboard_command(str(folder)))
         plays = any(code.plays for code in codes.values())
         if plays or "table" in config.stages or config.resources.learners:
             stack.enter_context(ray_session(address))
             resources = fitted_to_ray(config.resources, plays)
             run.config = run.config.model_copy(update={"resources": resources})
         stack.enter_context(_stop_on_signals(run.stop))
-        _take_first_best(run)
+        take_first_best(run)
         figures = {name: _train_stage(run, code) for name, code in codes.items()}
         if "table" in config.stages:
             table = play_table(run)

@@ -3,7 +3,8 @@
 from pathlib import Path
 
 from kosumi.support.errors import KosumiError, nearest
-from kosumi.support.stores import is_uri, local_copy, without_keys
+from kosumi.support.ray_session import found_path
+from kosumi.support.stores.access import is_uri, local_copy
 
 SUFFIX = ".safetensors"
 SHIPPED = Path(__file__).parent / "shipped"
@@ -18,7 +19,7 @@ def weights_folder(run: str | None, board_size: int) -> Path:
         return SHIPPED / f"{board_size}x{board_size}"
     if is_uri(run):
         return local_copy(run, "weights")
-    folder = Path(run).expanduser()
+    folder = found_path(run)
     if not (folder / "run.json").is_file() and not (folder / "weights").is_dir():
         raise KosumiError(f"{run} is not the folder of a training run")
     return folder / "weights"
@@ -45,14 +46,10 @@ def has_weights(name: str, run: str | None, board_size: int) -> bool:
 def find_weights(name: str, run: str | None, board_size: int) -> Path:
     """`name` is a net such as `sl`, a version of one such as `rl-000250`, or a file's path."""
     if name.endswith(SUFFIX):
-        return Path(name).expanduser()
+        return found_path(name)
     if name in (files := _files(run, board_size)):
         return files[name]
-    where = (
-        f"shipped for {board_size}×{board_size}"
-        if run is None
-        else f"in {without_keys(run) if is_uri(run) else run}"
-    )
+    where = f"shipped for {board_size}×{board_size}" if run is None else f"in {run}"
     names = sorted(files)
     hint = nearest(name, names) if names else "Train them with `kosumi train`, and give run=DIR."
     raise KosumiError(f"no '{name}' weights are {where}. {hint}")

@@ -3,9 +3,14 @@
 from collections.abc import Iterable
 from difflib import get_close_matches
 
+from kosumi.support.stores.credentials import without_secrets
+
 
 class KosumiError(ValueError):
     """Bad input, or a fault that the user can mend. The message names the cause."""
+
+    def __init__(self, *words: str) -> None:
+        super().__init__(*map(without_secrets, words))
 
 
 def nearest(word: str, choices: Iterable[str]) -> str:

@@ -38,7 +38,7 @@ def write_atomically(path: Path, data: bytes, *, sync: bool = True) -> None:
 
 
 class _Loader(yaml.SafeLoader):
-    """Reads `1e-3` as a number, and refuses repeated keys, deep nesting and alias bombs."""
+    """Reads numbers as people mean them, and refuses repeated keys, deep nests and alias bombs."""
 
     _depth = 0
     _aliases = 0
@@ -58,9 +58,18 @@ class _Loader(yaml.SafeLoader):
         return node
 
 
-_Loader.add_implicit_resolver(
-    "tag:yaml.org,2002:float", re.compile(r"^[-+]?\d+\.?\d*[eE][-+]?\d+$"), list("-+0123456789")
-)
+# YAML 1.1 takes `1:30` for 90, `0100` for 64, `1e-3` for text, and `2015.10` for January.
+_INT, _FLOAT = "tag:yaml.org,2002:int", "tag:yaml.org,2002:float"
+_Loader.yaml_implicit_resolvers = {
+    first: [resolver for resolver in resolvers if resolver[0] not in (_INT, _FLOAT)]
+    for first, resolvers in yaml.SafeLoader.yaml_implicit_resolvers.items()
+}
+for _tag, _form in (
+    (_INT, r"[-+]?\d+(_\d+)*$"),
+    (_FLOAT, r"(?!\d{4}\.10$)[-+]?((\d[\d_]*\.?\d*|\.\d+)([eE][-+]?\d+)?|\.inf|\.nan)$"),
+):
+    _Loader.add_implicit_resolver(_tag, re.compile(_form), list("-+.0123456789"))
+_Loader.add_constructor(_INT, lambda _, node: int(node.value))
 
 
 def parse_yaml(text: str, source: str) -> Any:

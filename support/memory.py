@@ -1,9 +1,21 @@
-"""Asking the C library to keep the memory that is freed."""
+"""How much memory there is, and asking the C library to keep what is freed."""
 
 import ctypes
 import platform
+from contextlib import suppress
+from pathlib import Path
+
+import psutil
 
 _TRIM_THRESHOLD, _MMAP_THRESHOLD = -1, -3  # as glibc numbers them
+
+
+def memory_bytes() -> int:
+    """The machine's, or its container's limit."""
+    total = psutil.virtual_memory().total
+    with suppress(OSError, ValueError):
+        return min(total, int(Path("/sys/fs/cgroup/memory.max").read_text()))
+    return total
 
 
 def keep_freed_memory() -> None:

@@ -2,10 +2,10 @@
 
 import logging
 import os
+import platform
+import re
 import secrets
-import shutil
 import signal
-import sys
 import tempfile
 import threading
 from collections.abc import Iterator
@@ -13,13 +13,17 @@ from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
+import psutil
+
 from kosumi.support.errors import KosumiError
-from kosumi.support.ray_internals import ray_dies_with_us, starting_privately
+from kosumi.support.ray_internals import sharing_rays_fate, starting_privately
+from kosumi.support.scratch import scratch_folder
 
 ONE_THREAD = {name: "1" for name in ("OMP_NUM_THREADS", "MKL_NUM_THREADS", "OPENBLAS_NUM_THREADS")}
 """The environment of an actor, whose libraries would otherwise each start a thread per core."""
 
 _OBJECT_STORE_BYTES = 256 << 20
+_CLIENT_PORT = 10001  # Ray's default
 
 _lock, _running, _users = threading.Lock(), ExitStack(), 0
 
@@ -30,12 +34,28 @@ def is_job() -> bool:
 
 
 def lasting_path(path: str | Path) -> Path:
-    """`path`, unless it would lie in a job's uploaded folder, which Ray deletes with the job.
-    Then it is taken from the home folder instead."""
+    """A local place to write to: `path`, unless it would lie in a job's uploaded folder, which Ray
+    deletes with the job. Then it is taken from the home folder instead."""
+    if re.match(r"[a-z][\w+]+:/", str(path)):
+        raise KosumiError(f"{path} is a URI: only `train` and `tournament` write to a store")
     given = Path(path).expanduser()
     if is_job() and not given.is_absolute() and "runtime_resources" in Path.cwd().parts:
         return Path.home() / given
     return given
+
+
+def found_path(path: str | Path) -> Path:
+    """A place to read from: `path` if it is there, or else where an earlier job would put it."""
+    given = Path(path).expanduser()
+    return lasting_path(given) if is_job() and not given.exists() else given
+
+
+def shares_our_files() -> bool:
+    """Whether a path means to every actor of the running Ray what it means here."""
+    import ray
+
+    remote = is_job() or ray.util.client.ray.is_connected()
+    return not remote and sum(node["Alive"] for node in ray.nodes()) == 1
 
 
 @contextmanager
@@ -55,16 +75,6 @@ def ray_session(address: str | None = None) -> Iterator[None]:
             _users -= 1
             if not _users:
                 _running.close()
-
-
-def stay_on_loopback(address: str | None) -> bool:
-    """For code that imports Ray before its session begins. Returns whether Ray will be private."""
-    private = address is None and not is_job()
-    os.environ.setdefault("RAY_USAGE_STATS_ENABLED", "0")
-    if private and "ray" not in sys.modules:
-        # Ray reads this as it is imported, and then binds to loopback alone.
-        os.environ.setdefault("RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER", "0")
-    return private
 
 
 def _make_token() -> None:
@@ -91,9 +101,36 @@ def _sigterm_kept() -> Iterator[None]:
             signal.signal(signal.SIGTERM, ours)
 
 
+def _reachable(address: str) -> str:
+    """Ray joins a cluster through a node on this machine. With none, its client has to serve."""
+    if address.startswith(("http://", "https://")):
+        raise KosumiError(
+            f"{address} is a dashboard, which takes jobs: send this command with "
+            "cluster/submit.py, or give --address ray://HOST:10001"
+        )
+    has_node = any(each.info["name"] == "raylet" for each in psutil.process_iter(["name"]))
+    if has_node or address == "auto" or "://" in address:
+        return address
+    return f"ray://{re.sub(r':[0-9]+$', '', address)}:{_CLIENT_PORT}"
+
+
+def _plainly(error: Exception) -> str:
+    """Ray tells of a mismatch in several ways, each of many lines."""
+    text = " ".join(str(error).split())
+    found = re.search(r"(?i)version mismatch.*?Ray: (\S+) Python: (\S+) ", text)
+    if not found:
+        return text
+    import ray
+
+    return (
+        f"it runs Ray {found[1]} on Python {found[2]}, and this is Ray {ray.__version__} on Python "
+        f"{platform.python_version()}. They must be the same"
+    )
+
+
 @contextmanager
 def _started(address: str | None) -> Iterator[None]:
-    private = stay_on_loopback(address)
+    os.environ.setdefault("RAY_USAGE_STATS_ENABLED", "0")
     import loky
     import ray
 
@@ -101,14 +138,11 @@ def _started(address: str | None) -> Iterator[None]:
         yield
         return
     with ExitStack() as held, ExitStack() as starting:
-        options: dict[str, Any] = {"address": address or "auto"}
-        if private:
+        options: dict[str, Any] = {"address": _reachable(address or "auto")}
+        if private := address is None and not is_job():
             _make_token()
-            # Ray's sockets live here, and a socket's path holds about 100 bytes at most.
-            short = "/tmp" if len(tempfile.gettempdir()) > 16 and os.path.isdir("/tmp") else None
-            scratch = tempfile.mkdtemp(prefix="kosumi-", dir=short)
-            held.callback(shutil.rmtree, scratch, ignore_errors=True)
-            options = starting.enter_context(starting_privately(scratch)) | {
+            scratch = held.enter_context(scratch_folder(short=True))
+            options = starting.enter_context(starting_privately(str(scratch))) | {
                 "address": "local",
                 # Ray's own count ignores the affinity, by which Slurm and `taskset` deal out cores.
                 "num_cpus": cpus if (cpus := loky.cpu_count()) != os.cpu_count() else None,
@@ -120,8 +154,8 @@ def _started(address: str | None) -> Iterator[None]:
             with _sigterm_kept(), starting:
                 ray.init(logging_level=logging.ERROR, log_to_driver=False, **options)
         except (ConnectionError, RuntimeError, ValueError) as error:
-            where = "start Ray" if private else f"reach Ray at {options['address']}"
-            raise KosumiError(f"cannot {where}: {error}") from None
+            where = "start Ray" if private else f"use the Ray cluster at {options['address']}"
+            raise KosumiError(f"cannot {where}: {_plainly(error)}") from None
         if private:
-            held.enter_context(ray_dies_with_us())
+            held.enter_context(sharing_rays_fate())
         yield

@@ -2,6 +2,7 @@
 blindly. So small fights are read out."""
 
 from collections.abc import Collection
+from itertools import product
 
 from kosumi._native import Game
 from kosumi.agents.counting.life import Chain, Position
@@ -25,7 +26,11 @@ def survives(game: Game, position: Position, chain: Chain, doomed: Collection[Ch
 
     `doomed` are all the chains that rollouts lose. False if the fight is too wide to read.
     """
-    return _is_captured(game, position, chain, doomed, chain.colour) is False
+    captured = _is_captured(game, position, chain, doomed, chain.colour)
+    if captured is None:  # then take it on trust that its living friends stand
+        friends = {c for c in position.chains if c.colour == chain.colour and c not in doomed}
+        captured = _is_captured(game, position, chain, doomed, chain.colour, friends)
+    return captured is False
 
 
 def with_dead_shapes(game: Game, position: Position, dead: set[Chain]) -> set[Chain]:
@@ -51,10 +56,15 @@ def with_dead_shapes(game: Game, position: Position, dead: set[Chain]) -> set[Ch
 
 
 def _is_captured(
-    game: Game, position: Position, chain: Chain, doomed: Collection[Chain], to_move: int
+    game: Game,
+    position: Position,
+    chain: Chain,
+    doomed: Collection[Chain],
+    to_move: int,
+    safe: Collection[Chain] = (),
 ) -> bool | None:
     """None if the fight is too wide to read."""
-    zone, start = _zone(position, chain, doomed), game.copy()
+    zone, start = _zone(position, chain, doomed, safe), game.copy()
     start.to_move = to_move
     try:
         return None if zone is None else _Fight(position, chain, zone, doomed).captured(start)
@@ -62,7 +72,9 @@ def _is_captured(
         return None
 
 
-def _zone(position: Position, target: Chain, doomed: Collection[Chain]) -> set[int] | None:
+def _zone(
+    position: Position, target: Chain, doomed: Collection[Chain], safe: Collection[Chain]
+) -> set[int] | None:
     """The points that matter to `target`: up to the walls of chains that are safe."""
     regions = position.regions(lambda colour: not colour)
     wide = {point for region in regions if len(region) > _MAX_EMPTY_POINTS for point in region}
@@ -70,7 +82,7 @@ def _zone(position: Position, target: Chain, doomed: Collection[Chain]) -> set[i
     for point in edge:
         for near in position.neighbours[point]:
             chain = position.chain_at.get(near)
-            if near in zone or chain in position.pass_alive:
+            if near in zone or chain in position.pass_alive or chain in safe:
                 continue
             roomy = chain and (len(chain.liberties) > _FEW_LIBERTIES or chain.liberties & wide)
             if roomy and chain not in doomed:
@@ -146,7 +158,8 @@ class _Fight:
 
 
 def stones_in_seki(cleared: Game) -> set[int]:
-    """On a board without dead stones: the chains beside neutral points that nobody can fill."""
+    """On a board without dead stones: the chains beside neutral points that nobody can fill, and
+    groups that share a liberty and yet have at most one eye each."""
     position = Position(cleared)
     stones, owners = list(position.stones), cleared.owners().ravel().tolist()
     neutral = [point for point, owner in enumerate(owners) if not owner]
@@ -161,7 +174,35 @@ def stones_in_seki(cleared: Game) -> set[int]:
 
     shared = [point for point in neutral if not fill(point)]
     chains = {position.chain_at.get(point) for point in position.around(shared)}
+    black, white = (_short_of_eyes(position, owners, colour) for colour in (BLACK, WHITE))
+    for first, second in product(black, white):
+        if any(not owners[point] for point in first & second):
+            chains |= {position.chain_at.get(point) for point in first | second}
     return {point for chain in chains - position.pass_alive if chain for point in chain.points}
+
+
+def _short_of_eyes(position: Position, owners: list[int], colour: int) -> list[frozenset[int]]:
+    """The areas that the opponent's stones enclose, in which `colour` has no room for two eyes."""
+    spaces, found = position.regions(lambda stone: not stone), []
+    for area in position.regions((-colour).__ne__):
+        inside = [space for space in spaces if min(space) in area]
+        eyes = [space for space in inside if owners[min(space)]]
+        neutral = sum(len(space) for space in inside if space not in eyes)
+        if (
+            any(position.stones[point] for point in area)
+            and len(eyes) <= 1
+            and neutral <= _LARGEST_NAKADE
+            and all(_is_one_eye(position, e) for e in eyes)
+        ):
+            found.append(area)
+    return found
+
+
+def _is_one_eye(position: Position, space: frozenset[int]) -> bool:
+    """Up to three points, the square, or up to six around a vital point."""
+    touches = [len(space.intersection(position.neighbours[point])) for point in space]
+    vital = len(space) <= _LARGEST_NAKADE and max(touches) >= max(3, len(space) - 2)
+    return len(space) <= 3 or touches == [2] * 4 or vital
 
 
 def _liberties(stones: list[int], neighbours: list[list[int]], start: int, enough: int) -> set[int]:

@@ -26,21 +26,12 @@ Batch = dict[str, Any]
 
 
 class RLlibEnv(PettingZooEnv):
-    """`kosumi.envs.env(**config)` as a multi-agent environment, with `history` on by default.
-
-    The move cap counts as a termination here. Its reward is the game's result, and after a
-    truncation RLlib would add the value of the last position to it.
-    """
+    """`kosumi.envs.env(**config)` as a multi-agent environment, with `history` on by default."""
 
     def __init__(self, config: Mapping[str, Any] | None = None) -> None:
         super().__init__(env(**{"history": True, **(config or {})}))
         self.possible_agents = self.env.possible_agents.copy()
         self.agents = self.possible_agents.copy()
-
-    def step(self, action: Batch) -> tuple[Batch, Batch, Batch, Batch, Batch]:
-        observations, rewards, terminated, truncated, infos = super().step(action)
-        ended = {agent: terminated[agent] or truncated[agent] for agent in terminated}
-        return observations, rewards, ended, dict.fromkeys(truncated, False), infos
 
     def render(self) -> Any:
         return self.env.render()

@@ -67,11 +67,14 @@ def fit_ratings(
         raise KosumiError(f"the anchor '{anchor}' has played no game. {nearest(anchor, names)}")
 
     n = len(names)
-    rows, counts = _observations(tally, names, prior)
+    rows, counts, virtual = _observations(tally, names, prior)
     draws = sum(games for (_, _, outcome), games in tally.items() if outcome == 0)
     rows[:, n] *= first_move
     rows[:, n + 1] *= draws > 0
-    best, covariance = _maximise(rows, counts, draws)
+    best, covariance = _maximise(rows, counts + virtual, draws)
+    # The virtual draws pull a wide field together. This Newton step would undo that, so each
+    # interval reaches as much further, on that side alone.
+    pull = -covariance @ rows.T @ (virtual * np.exp(-np.logaddexp(0, rows @ best)))
 
     # A wide draw margin flattens the expected score. BayesElo rescales so that near equality
     # a point is worth what it is in the plain Elo formula.
@@ -80,7 +83,8 @@ def fit_ratings(
     def rating(weights: Vector, offset: float) -> Rating:
         elo = offset + scale * float(weights @ best)
         margin = Z_95 * scale * math.sqrt(max(float(weights @ covariance @ weights), 0.0))
-        return Rating(elo, elo - margin, elo + margin)
+        undone = scale * float(weights @ pull)
+        return Rating(elo, elo - margin + min(undone, 0), elo + margin + max(undone, 0))
 
     unit = np.eye(n + 2)
     origin = unit[:n].mean(axis=0) if anchor is None else unit[names.index(anchor)]
@@ -91,12 +95,12 @@ def fit_ratings(
 
 def _observations(
     tally: Counter[tuple[str, str, int]], names: list[str], prior: float
-) -> tuple[Vector, Vector]:
+) -> tuple[Vector, Vector, Vector]:
     """The games as a logistic regression on x = (strengths..., first move, draw margin).
 
-    Each row r, seen `count` times, has the likelihood sigmoid(r @ x). In the Rao-Kupper model
-    that BayesElo uses, a draw is as likely as a win and a loss together, times a factor that
-    depends on the margin alone.
+    Each row r, seen so many real and virtual times, has the likelihood sigmoid(r @ x). In the
+    Rao-Kupper model that BayesElo uses, a draw is as likely as a win and a loss together, times a
+    factor that depends on the margin alone.
     """
     index = {name: i for i, name in enumerate(names)}
     rows: list[Vector] = []
@@ -115,13 +119,15 @@ def _observations(
         met.update({(black, white): games, (white, black): games})
         for winner in (outcome,) if outcome else (1, -1):
             add(black, white, winner, games)
+    real = len(counts)
     # Each player shares its virtual draws among its opponents as it shared its games, half
     # with each colour. They lack the margin's factor, or Go would seem a game of many draws.
     for (black, white), games in met.items():
         virtual = prior / 4 * (games / played[black] + games / played[white])
         for winner in (1, -1):
             add(black, white, winner, virtual)
-    return np.array(rows), np.array(counts)
+    is_real = np.arange(len(counts)) < real
+    return np.array(rows), is_real * np.array(counts), ~is_real * np.array(counts)
 
 
 def _maximise(rows: Vector, counts: Vector, draws: int) -> tuple[Vector, Vector]:

@@ -49,7 +49,7 @@ def _check(plan: Plan, keys: Sequence[Key]) -> None:
             spec = changed(plan.agent, "", values_at(keys, [0] * len(keys)) | {key.key: value})
             if spec.kind in KEYED_KINDS:
                 try:
-                    load(str(spec), plan.terms.size).close()
+                    load(spec.text, plan.terms.size).close()
                 except KosumiError as error:
                     whole = "integer" in str(error)
                     hint = ". List whole numbers as choices, such as KEY=1,2,4" * whole
@@ -161,8 +161,9 @@ def tune(plan: Plan, out: Path | None, workers: int | None, address: str | None)
     keys, terms = parse_keys(plan.keys), plan.terms
     subject = {"agents": str(plan.agent), "keys": list(map(repr, keys))}
     limits = [terms.size, terms.komi, terms.seed]
-    journal = Journal(out, subject | {"terms": limits})
+    players = {"agent": plan.agent} | ({"against": plan.against} if plan.against else {})
     _check(plan, keys)
+    journal = Journal(out, subject | {"terms": limits}, players, terms.size)
     with ExitStack() as held:
         if workers != 0:
             held.enter_context(ray_session(address))

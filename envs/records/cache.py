@@ -14,7 +14,7 @@ from kosumi.envs.records.catalogue import Catalogue, Skip
 from kosumi.support import VERSION
 from kosumi.support.files import cache_dir, write_atomically
 
-FORMAT = 6
+FORMAT = 7
 """Raise it whenever the layout changes, or any record would be read differently."""
 FEWEST_GAMES = 200
 

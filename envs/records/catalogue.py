@@ -9,9 +9,10 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from kosumi.configs.dates import read_date
 from kosumi.configs.filters import rank_level
 from kosumi.envs.records.limits import Unreadable
-from kosumi.envs.records.metadata import GUESSES, read_date, read_lead
+from kosumi.envs.records.metadata import GUESSES, read_lead
 from kosumi.envs.records.record import Record
 from kosumi.envs.training.gameset import GameSet
 

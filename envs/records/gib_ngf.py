@@ -4,6 +4,7 @@ import re
 from contextlib import suppress
 
 from kosumi._native import MAX_MOVES
+from kosumi.configs.filters import rank_level
 from kosumi.envs.records.limits import MEGABYTE, Unreadable
 from kosumi.envs.records.metadata import GUESSED, GUESSES
 from kosumi.envs.records.syntax import MainLine
@@ -11,6 +12,9 @@ from kosumi.envs.records.syntax import MainLine
 _GIB = re.compile(r"^\\HS\s|^\\\[GAME", re.MULTILINE)
 _GIB_TURN = re.compile(r"^[ \t]*(STO|SKI) ", re.MULTILINE)
 _GIB_NO_KOMI = re.compile(r"GONGJE:0+,|GAMETAG=.*,G0+,|GAMEGONGJE=0+\\")
+_GIB_END = re.compile(r"^[ \t]*\\GE\b", re.MULTILINE)  # a commentator's variations follow
+_GIB_DATE = re.compile(r"G(?:AME)?DATE[:=] *(\d{4})\D{1,3}(\d\d?)\D{1,3}(\d\d?)")
+_GIB_RANK = re.compile(r"(?:\b([BW])LV:|GAME(BLACK|WHITE)LEVEL=)(\d\d?)\b")
 _NGF = re.compile(r"^PM[A-Z]{2}[BW][A-Z]{2}", re.MULTILINE)
 _NGF_PLAYERS = {"WR": 2, "BR": 3}
 _NGF_KOMI = 7
@@ -28,8 +32,7 @@ def gib_or_ngf(text: str) -> MainLine | Unreadable | None:
         return Unreadable("too many moves", f"the limit is {MAX_MOVES:,}")
     from pysgf import GoGame, ParseError  # slow to import, and seldom needed
 
-    if kind == "ngf":
-        head = _usual_layout(head)
+    head = _usual_layout(head) if kind == "ngf" else _GIB_END.split(head)[0]
     try:
         node = GoGame.from_string(head, kind).root
     except (ParseError, ValueError, LookupError) as error:
@@ -43,8 +46,7 @@ def gib_or_ngf(text: str) -> MainLine | Unreadable | None:
         line.moves += [f"{colour}[{values[0]}" for colour, values in node.properties.items()]
     if kind == "gib":
         _restore_passes(line, head)
-        if "KM" not in line.properties and _GIB_NO_KOMI.search(head):
-            line.properties["KM"] = "0"
+        _restore_gib_header(line.properties, head)
     else:
         _restore_header(line, head.strip().split("\n"))
     return line
@@ -68,6 +70,19 @@ def _restore_passes(line: MainLine, text: str) -> None:
             before = line.moves[:turn]
             white = before[-1][0] == "B" if before else bool(line.setup)
             line.moves.insert(turn, "W[" if white else "B[")
+
+
+def _restore_gib_header(properties: dict[str, str], text: str) -> None:
+    """A komi of 0, the date, and the ranks, whose codes run from 18k through 1d to 9p."""
+    if _GIB_NO_KOMI.search(text):
+        properties.setdefault("KM", "0")
+    if (date := _GIB_DATE.search(text)) and not properties.get("DT"):
+        properties["DT"] = "{}-{:0>2}-{:0>2}".format(*date.groups())
+    for colour, level, code in _GIB_RANK.findall(text):
+        name, steps = f"{(colour or level)[0]}R", int(code) - 17
+        rank = f"{1 - steps}k" if steps < 1 else f"{steps}d" if steps < 10 else f"{steps - 9}p"
+        if steps <= 18 and rank_level(properties.get(name, "")) is None:
+            properties[name] = rank
 
 
 def _restore_header(line: MainLine, lines: list[str]) -> None:

@@ -32,9 +32,6 @@ _OFF_THE_BOARD = re.compile(
     r"\+\s*[tfi]\b|time|forfeit|default|illegal|disconnect|escape|disq|bye"
     r"|時間|时间|[超限][时時]|反則|犯[规規]|不[戦战戰]|[弃棄][权權]|[掉断斷][线線]|시간|반칙|기권|부전|몰수"
 )
-_MONTHS = ["jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec"]
-_YEAR_FIRST = re.compile(r"(?<!\d)(\d{4})(?:[-/.年년]\s*(\d\d?)(?:[-/.月월]\s*(\d\d?))?)?(?!\d)")
-_YEAR_LAST = re.compile(r"(\d\d?)([-/.])(\d\d?)\2(\d{4}|\d\d)(?!\d)")
 
 
 def _plain(text: str) -> str:
@@ -112,31 +109,3 @@ def read_lead(text: str) -> float | None:
     if not found or (points := float(found[2].replace(",", "."))) % 0.5:  # quarters are stones
         return None
     return points if found[1] == "b" else -points
-
-
-@lru_cache(maxsize=4096)
-def read_date(text: str) -> int | None:
-    """The first day named, as YYYYMMDD, with 00 for a month or day that is absent or unclear."""
-    text = _plain(text)
-    if found := re.match(r"(\d{4})(\d\d)(\d\d)(?!\d)", text):
-        year, month, day = map(int, found.groups())
-    elif found := _YEAR_LAST.match(text):
-        first, second, year = int(found[1]), int(found[3]), int(found[4])
-        if len(found[4]) == 2:
-            if year <= 31:  # either end could be the year
-                return None
-            year += 1900
-        month, day = sorted((first, second))
-        if day <= 12 and day != month:  # either could be the month
-            month = day = 0
-    elif found := _YEAR_FIRST.search(text):
-        year, month, day = (int(part or 0) for part in found.groups())
-        named = [n for n, name in enumerate(_MONTHS, 1) if re.search(rf"\b{name}", text)]
-        if named and not month:
-            days = re.findall(r"(?<![\d:])\d\d?(?![\d:])", text)
-            month, day = named[0], int(days[0]) if days else 0
-    else:
-        return None
-    if month > 12 or day > 31:
-        month = day = 0
-    return year * 10000 + month * 100 + day if year else None

@@ -50,6 +50,12 @@ def read_paths(paths: Iterable[AnyPath], progress: Callable[[int, int], None] | 
     return Catalogue.join(catalogues)
 
 
+def files_under(paths: Iterable[AnyPath]) -> list[Path]:
+    """Those that `read_paths` reads, except pipes."""
+    units = (unit for given in paths for path in _expand(given) for unit in _units(path, []))
+    return [file for unit in units if unit.size for file in unit.files]
+
+
 def _read(unit: _Unit, progress: Progress) -> Catalogue:
     depth = len(unit.path.parts)
     return Catalogue.of(

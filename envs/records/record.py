@@ -13,7 +13,7 @@ from kosumi.envs.coordinates import BLACK, WHITE, decode, encode, handicap_point
 from kosumi.envs.records.limits import Unreadable
 from kosumi.envs.records.metadata import GUESSES, Winner, komi_of, read_result
 from kosumi.envs.records.syntax import MainLine
-from kosumi.envs.rules import Rules, recognised
+from kosumi.envs.rules import Rules, recognised, usual_komi
 from kosumi.support.errors import KosumiError
 
 _COLOURS = {"B": BLACK, "W": WHITE}
@@ -88,17 +88,20 @@ class Record:
         return stones if stones > 1 else 0
 
     def game(self, moves: int | None = None) -> Game:
-        """The game, whole or after its first `moves` moves. An unknown komi is 0. It starts
-        from the last position in which stones were added or removed."""
+        """The game, whole or after its first `moves` moves. An unknown komi is the usual one
+        for its rules and handicap. It starts from the last position in which stones were added or
+        removed."""
         part = self
         for following in self.later:
             if moves is not None and moves < len(part.moves):
                 break
             moves, part = None if moves is None else moves - len(part.moves), following
-        return part._played(moves)
+        game = part._played(moves)
+        game.komi = usual_komi(self.rules, self.handicap) if self.komi is None else self.komi
+        return game
 
     def _played(self, moves: int | None) -> Game:
-        game = Game(self.size, self.komi or 0.0)
+        game = Game(self.size)
         game._rules = self.rules or Rules()
         game.set_up(self.setup, self._first_player())
         game.play_codes(self.moves[:moves])

@@ -28,7 +28,7 @@ _STRAY_BRACKET = rf"\](?![\s,]*+(?:[\[;()]|{_NAME}\s*+\[))(?={_WITHIN_NODE}\])"
 _TEXT = r"[^\\\]]*+" + _repeated(rf"(?:\\.|{_STRAY_BRACKET})[^\\\]]*+")
 _MORE_VALUES = _repeated(rf"\s*+\[{_TEXT}\]")
 _CLOCKS = _repeated(r"\s*+(?:[BW]L|O[BW])\[[\d.-]*+\]")
-_MOVES = _repeated(rf";[BW]\[(?:[a-t][a-t])?\]{_CLOCKS}\s*+", f"{{1,{MAX_MOVES}}}")
+_MOVES = _repeated(rf";[BW]\[(?:[a-t][a-t])?\](?!\s*+\[){_CLOCKS}\s*+", f"{{1,{MAX_MOVES}}}")
 _TOKEN = re.compile(
     rf"""\s*+(?:
         (?P<moves>{_MOVES})
@@ -101,7 +101,9 @@ def _scan(text: str, position: int) -> tuple[MainLine | Unreadable, int]:
         kind = token.lastgroup
         if kind == "more" and on_main_line:
             name, value = _short_name(token["name"]), token["value"]
-            if name in ("B", "W"):
+            if name in ("B", "W") and any(_VALUE.findall(token["more"])):  # setup, misnamed
+                _add_setup(line, f"A{name}", value, token["more"])
+            elif name in ("B", "W"):
                 moves.append(f"{name}[{value}")
             elif name in ("AB", "AW", "AE"):
                 _add_setup(line, name, value, token["more"])

@@ -15,7 +15,7 @@ from kosumi.experiments.bench.timing import Work, anchor, rates, searching
 from kosumi.nets.network import BOTH
 from kosumi.nets.prepare import Backend, disagreement, prepare, sample_planes
 from kosumi.support.cores import own_cores
-from kosumi.support.ray_session import ray_session, stay_on_loopback
+from kosumi.support.ray_session import ray_session
 
 FAILED = "FAILED"
 _PACKAGES = ("kosumi", "torch", "ray", "numpy", "pettingzoo")
@@ -100,7 +100,6 @@ def _ray() -> str:
 
 def examine() -> Iterator[tuple[str, str]]:
     """Each part and what was found. A part that does not work leaves the rest to be tried."""
-    stay_on_loopback(None)
     yield "system", f"{platform.platform()}, Python {platform.python_version()}"
     yield "versions", ", ".join(f"{name} {version(name)}" for name in _PACKAGES)
     memory = psutil.virtual_memory().total / 2**30

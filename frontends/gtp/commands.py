@@ -1,4 +1,4 @@
-"""What each GTP command does. `_server.py` owns the streams and calls this."""
+"""What each GTP command does. `server.py` owns the streams and calls this."""
 
 import json
 import sys
@@ -38,6 +38,8 @@ from kosumi.support.errors import KosumiError
 # commands are those of its version 0.17.
 VERSION = f"0.17.0+kosumi-{OWN_VERSION}"
 
+_TIME_SYSTEMS = ("none", "absolute", "byoyomi", "canadian", "fischer", "fischer-capped")
+
 Arguments = Sequence[str]
 Handler = Callable[[Arguments], str | None]
 
@@ -74,6 +76,7 @@ class Engine:
         """The controller's. A record that is loaded keeps its own until the board is cleared."""
         self._game = self._empty_board(options.size, 7.5)
         self._control: TimeControl | None = None
+        self._max_time: float | None = None
         self._clocks: dict[int, Clock] = {}
         self._own_move: list[int] | None = None  # the game's moves just after our last one
         self.introductions: dict[str, Handler] = {
@@ -106,6 +109,10 @@ class Engine:
             "kgs-genmove_cleanup": self._genmove_cleanup,
             "kgs-rules": self._set_rules,
             "kata-set-rules": partial(self._set_rules, kata=True),
+            "kata-set-rule": self._set_rule,
+            "kata-time_settings": self._kata_time_settings,
+            "kata-list_time_settings": lambda _: " ".join(_TIME_SYSTEMS),
+            "kata-set-param": self._set_param,
             "kata-get-rules": lambda _: json.dumps(
                 Rules.of(self._game).as_katago(), separators=(",", ":")
             ),
@@ -140,6 +147,9 @@ class Engine:
         except KosumiError as error:
             raise Failure(str(error)) from None
         self._game._rules = self._rules
+
+    def _set_rule(self, words: Arguments) -> None:
+        self._set_rules([json.dumps(dict([take(words, str, str)]))], kata=True)
 
     def _new_game(self) -> None:
         self._game = self._empty_board(self._seat.size, self._game.komi)
@@ -234,6 +244,9 @@ class Engine:
             turn = replace(turn, seconds=plan.seconds, max_seconds=plan.max_seconds)
             if not clean_up and clock.allowance() < game.pass_action / 200:
                 ending = Ending.BOARD  # there is no time to settle dead stones
+        if most := self._max_time:
+            turn = replace(turn, seconds=min(turn.seconds or most, most))
+            turn = replace(turn, max_seconds=turn.max_seconds and min(turn.max_seconds, most))
         turn = replace(turn, may_resign=self._options.resign and not clean_up)
         return choose_move(self._seat.agent, game, turn, ending)
 
@@ -283,6 +296,22 @@ class Engine:
             self._set_control(_control(main, period, periods=periods) if limited else None)
         else:
             raise Failure(SYNTAX_ERROR)
+
+    def _kata_time_settings(self, words: Arguments) -> None:
+        system, rest = "".join(words[:1]).lower(), words[1:]
+        if not system.startswith("fischer") or system not in _TIME_SYSTEMS:
+            return self._kgs_time_settings(words)
+        limits = [read_float] * 2 * (system == "fischer-capped")
+        main, increment, *most = take(rest, _read_seconds, _read_seconds, *limits)
+        cap, longest = (t if 0 <= t < MAX_SECONDS else MAX_SECONDS for t in most or (-1, -1))
+        control = _control(main or increment or cap, 0)
+        self._set_control(replace(control, increment=increment, cap=cap, longest=longest))
+
+    def _set_param(self, words: Arguments) -> None:
+        name, value = take(words, str, str)
+        if name != "maxTime":
+            raise Failure("the only parameter is maxTime")
+        self._max_time = min(_read_seconds(value), MAX_SECONDS) or None
 
     def _time_left(self, words: Arguments) -> None:
         colour, seconds, stones = take(words, read_colour, read_float, read_int)

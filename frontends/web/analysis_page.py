@@ -79,6 +79,7 @@ def analysis_page(
         "size": whole.size,
         "rules": Rules.of(whole).name,
         "komi": whole.komi,
+        "komiAssumed": record.komi is None,
         "setup": whole.setup_codes,
         "moves": whole.move_codes,
         "graph": graph,

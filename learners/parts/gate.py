@@ -18,7 +18,8 @@ class Gate:
     def __init__(self, context: Context, search: SearchOptions, games: int, every: int) -> None:
         self._context, self._search, self._games = context, search, games
         names = context.keep("champion", lambda: [net.name for net in self.champion])
-        names = names or context.versions.keep(context.learners.weights())
+        if not (names and all(map(context.run.own, names))):
+            names = context.versions.keep(context.learners.weights())
         self.champion = tuple(map(context.versions.kept, names))
         self._match: Series | None = None
         context.after_step.append(lambda: None if context.clock.step % every else self._challenge())

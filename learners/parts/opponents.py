@@ -54,7 +54,8 @@ class OpponentPool:
 
     def __init__(self, context: Context, every: int) -> None:
         self._context, self._credit = context, 0.0
-        self.win_rates: dict[str, float] = context.keep("opponents", lambda: self.win_rates) or {}
+        stored = context.keep("opponents", lambda: self.win_rates) or {}
+        self.win_rates: dict[str, float] = {k: x for k, x in stored.items() if context.run.own(k)}
         """The learner's recent win rate against each member, oldest member first."""
         context.after_step.append(lambda: None if context.clock.step % every else self._add())
         context.after_job.append(self._record)

@@ -2,9 +2,7 @@
 
 import json
 import logging
-import shutil
-import tempfile
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
@@ -15,7 +13,6 @@ from filelock import FileLock, Timeout
 from kosumi.configs.keys import keys_of, with_keys
 from kosumi.configs.loading import load
 from kosumi.configs.run import CONFIG_VERSION, TIMED_STAGES, Config, RunConfig
-from kosumi.learners.run.mirror import Mirror
 from kosumi.nets import tensor_file
 from kosumi.nets.find import SUFFIX
 from kosumi.nets.tensor_file import Arrays, NewerFormatError
@@ -23,7 +20,9 @@ from kosumi.support import VERSION
 from kosumi.support.errors import KosumiError
 from kosumi.support.files import write_atomically
 from kosumi.support.ray_session import lasting_path
-from kosumi.support.stores import is_uri
+from kosumi.support.stores.access import is_uri
+from kosumi.support.stores.credentials import without_secrets
+from kosumi.support.stores.mirror import Mirror, mirrored
 
 RUN_VERSION = 3
 KEPT_CHECKPOINTS = 2
@@ -97,22 +96,33 @@ class RunFolder:
             if unbegun or section in _FREE_SECTIONS or leaf in _FREE_LEAVES:
                 continue
             inherited = stored.start_from and section == "net" and leaf != "factory"
+            if key in now and without_secrets(repr(now[key])) == without_secrets(repr(old)):
+                kept[key] = now[key]  # with the credentials of today
+                continue
             if key in given and not inherited and now[key] != old:
                 raise KosumiError(
-                    f"{self.path} was trained with {key}={old}, not {now[key]}. Choose another "
-                    f"--out, or carry on with: kosumi train {self.path / 'config.yaml'} --out ..."
+                    f"{self} was trained with {key}={old}, not {now[key]}. Choose another --out, "
+                    "or leave that key out to carry on"
                 )
             kept[key] = old
         if changed := [f"{k}={old}" for k, old in kept.items() if now.get(k) not in (None, old)]:
-            log.info("keeping what the run began with: %s", " ".join(changed))
+            log.info("keeping what the run began with: %s", without_secrets(" ".join(changed)))
         return with_keys(config, kept, str(self.path))
 
-    def begin(self, config: RunConfig) -> None:
-        """Record the config, and bring the folder to the present format."""
+    def begin(self, config: RunConfig, records: Sequence[str] = ()) -> None:
+        """Record the config and the digests of the `records`, and bring the folder to the present
+        format. Raises KosumiError if it has been trained on other records."""
+        path = self.path / "run.json"
+        before = json.loads(path.read_bytes()).get("records") if self.begun() else None
+        if before and records and set(before).isdisjoint(records):
+            raise KosumiError(
+                f"the records in {', '.join(config.data)} have changed since {self} was trained on "
+                f"them. Put them back, or go on in a new --out with start_from={self}"
+            )
         if (earlier := self.path / "games" / "held-out").exists():
             earlier.replace(earlier.with_name("value-held_out"))
         marker = {"format": "kosumi-run", "version": RUN_VERSION, "kosumi": VERSION}
-        write_atomically(self.path / "run.json", json.dumps(marker).encode())
+        write_atomically(path, json.dumps(marker | {"records": records or before}).encode())
         write_atomically(self.path / "config.yaml", config_text(config).encode())
         for partial in self.path.glob("**/.*.partial"):
             partial.unlink()
@@ -152,19 +162,13 @@ class RunFolder:
 @contextmanager
 def opened(out: str | Path) -> Iterator[RunFolder]:
     """The folder, or a local copy of the one at a URI."""
-    if not is_uri(out):
+    if is_uri(out):
+        with mirrored(str(out), "run.json") as mirror:
+            yield RunFolder(mirror.local, mirror)
+    else:
         yield RunFolder(lasting_path(out).absolute())
-        return
-    (local := Path(tempfile.mkdtemp(prefix="kosumi-run-"), "run")).mkdir()
-    mirror = None
-    try:
-        yield RunFolder(local, mirror := Mirror(str(out), local))
-    finally:
-        if mirror:
-            mirror.close()  # if it raises, the local copy stays
-        shutil.rmtree(local.parent, ignore_errors=True)
 
 
 def config_text(config: RunConfig) -> str:
     keys = {"version": CONFIG_VERSION} | config.model_dump(mode="json")
-    return yaml.safe_dump(keys, sort_keys=False, allow_unicode=True)
+    return without_secrets(yaml.safe_dump(keys, sort_keys=False, allow_unicode=True))

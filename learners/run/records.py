@@ -1,11 +1,18 @@
 """The records of a run, split by game."""
 
+import hashlib
 import logging
+from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
 
+import numpy as np
+
 from kosumi.configs.run import RunConfig
 from kosumi.envs.records import Imported, load_games, load_sizes, split
+from kosumi.envs.records.identity import fingerprints
+from kosumi.envs.records.paths import files_under
 from kosumi.envs.training.gameset import GameSet
 from kosumi.envs.training.samples import stone_moves
 from kosumi.support.errors import KosumiError
@@ -37,6 +44,26 @@ def read_records(config: RunConfig) -> RunRecords:
         found = [load_games(paths, size, config.filters)]
     own, *others = (_split(imported, config) for imported in found)
     return replace(own, others=tuple(others))
+
+
+def digests_of(data: Sequence[str], records: RunRecords | None) -> list[str]:
+    """Of the files, and of the games in them, each in any order. Records have changed only if both
+    have: other files may lie among them, and a later Kosumi may read them better."""
+    if not (data and records):
+        return []
+    files, games = [], []
+    for path in files_under(data):
+        with suppress(OSError), path.open("rb") as file:
+            files.append(hashlib.file_digest(file, "sha256").digest())
+    for each in records.by_size().values():
+        for part in (each.train, each.held_out):
+            facts = np.nan_to_num(part.komi * 8 + part.result, nan=0.25).view(np.uint32)
+            games.append((fingerprints(part) + facts).sum().tobytes())
+    return [
+        hashlib.sha256(b"".join(sorted(parts))).hexdigest()[:16]
+        for parts in (files, games)
+        if parts
+    ]
 
 
 def _split(imported: Imported, config: RunConfig) -> RunRecords:

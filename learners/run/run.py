@@ -2,6 +2,7 @@
 
 import logging
 import threading
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
@@ -14,11 +15,12 @@ from kosumi.learners.run.folder import RunFolder
 from kosumi.learners.run.records import RunRecords
 from kosumi.learners.strength.record import Strength
 from kosumi.nets.best import default_nets, value_twin
-from kosumi.nets.find import find_weights, has_weights
+from kosumi.nets.find import SUFFIX, find_weights, has_weights, weights_folder
 from kosumi.nets.spec import NetSpec
 from kosumi.nets.tensor_file import Arrays
 from kosumi.nets.weights import Weights
 from kosumi.support.errors import KosumiError
+from kosumi.support.files import write_atomically
 
 log = logging.getLogger("kosumi")
 
@@ -66,12 +68,42 @@ class Run:
     def own(self, name: str) -> Path | None:
         return path if (path := self.folder.weights(name)).exists() else None
 
+    @cached_property
+    def parent(self) -> str | None:
+        """`start_from`. A run that has its own copy of those nets does without it."""
+        try:
+            weights_folder(source := self.config.start_from, self.size)
+        except KosumiError:
+            if self._parents_copy.is_dir() or self.folder.begun():
+                return None
+            raise
+        return source
+
+    @property
+    def _parents_copy(self) -> Path:
+        return self.folder.path / "start_from" / "weights"
+
+    @property
+    def _sources(self) -> list[str]:
+        kept = self._parents_copy.is_dir() and (self.folder.begun() or not self.parent)
+        copy = str(self._parents_copy.parent) if kept else None
+        return list(filter(None, (copy, self.parent)))
+
+    def copy_parents_nets(self) -> None:
+        """Those that a stage could ask for, so that the parent may go, or train on."""
+        if self.parent not in (None, "shipped"):
+            named = {getattr(config, "warm_start", "") for config in self.stages.values()}
+            named |= set(map(value_twin, named))
+            first = not self._parents_copy.is_dir() or not self.folder.begun()
+            for path in weights_folder(self.parent, self.size).glob(f"*{SUFFIX}"):
+                copy = self._parents_copy / path.name
+                if (first and "-" not in path.stem) or (path.stem in named and not copy.exists()):
+                    write_atomically(copy, path.read_bytes())
+
     def inherited(self, name: str) -> Path | None:
         """The weights called `name` in the run that this one starts from."""
-        source = self.config.start_from
-        if source is not None and has_weights(name, source, self.size):
-            return find_weights(name, source, self.size)
-        return None
+        sources = (source for source in self._sources if has_weights(name, source, self.size))
+        return next((find_weights(name, source, self.size) for source in sources), None)
 
     def find(self, name: str) -> Path | None:
         return self.own(name) or self.inherited(name)
@@ -84,10 +116,10 @@ class Run:
             return self.load(path)
         raise KosumiError(f"no '{name}' net yet: add its stage, or give start_from=RUN")
 
-    def best(self) -> tuple[Weights, ...]:
-        """The nets of the default agent as it is now, if there is one."""
-        own = str(self.folder.path) if (self.folder.path / "weights").is_dir() else None
-        sources = filter(None, (own, self.config.start_from))
+    def best(self, own: bool = True) -> tuple[Weights, ...]:
+        """The nets of the default agent as it is now, or as the run was given it, if any."""
+        sources = [str(self.folder.path)] * (own and (self.folder.path / "weights").is_dir())
+        sources += self._sources
         found = (default_nets(run, self.size, self.config.net.factory) for run in sources)
         return next(filter(None, found), ())
 
@@ -119,9 +151,12 @@ class Run:
         net = self.config.net
         return nets or (Weights(NetSpec.of(net, self.size, passes=net.heads == "zero"), {}),)
 
-    def checkpointed_nets(self, arrays: Arrays) -> dict[str, Weights]:
-        """Those whose tensors a checkpoint holds, in the shape that their files give. Empty if any
-        has none."""
+    def checkpointed_nets(self, arrays: Arrays, stored: Mapping[str, Any]) -> dict[str, Weights]:
+        """Those whose tensors a checkpoint holds, in their shapes. Before format 3 only their files
+        gave those: so it is empty if any has none."""
+        if shapes := stored.get("nets"):
+            own = {"factory": self.config.net.factory}  # a folder alone never names code to import
+            return {name: Weights(NetSpec(**keys | own), {}) for name, keys in shapes}
         names = {key[4:].partition(".")[0] for key in arrays if key.startswith("net/")}
         if not all(map(self.own, names)):
             return {}

@@ -3,12 +3,13 @@
 import shlex
 import textwrap
 from pathlib import Path
+from urllib.parse import parse_qsl
 
 from kosumi.learners.run.run import Run
 from kosumi.learners.strength.record import START, Gain
 from kosumi.learners.strength.series import Score
 from kosumi.nets.find import ANCHOR, has_weights
-from kosumi.support.stores import is_uri
+from kosumi.support.stores.access import is_uri
 
 _WIDTH = 96
 
@@ -43,9 +44,10 @@ def _sentences(run: Run, stage: str, gain: Gain) -> list[str]:
         )
     if gain.search and gain.rival:
         verdict = "a confirmed gain" if gain.confirmed else "no gain is confirmed"
-        said.append(
-            f"Its search wins {_wins(gain.search)} against {_rival(gain.rival, stage)}: {verdict}."
-        )
+        won = f"{_wins(gain.search)} against {_rival(gain.rival, stage)}"
+        if gain.long_search:
+            won += f", and at {run.config.rating.long_sims} simulations {_wins(gain.long_search)}"
+        said.append(f"Its search wins {won}: {verdict}.")
     return said
 
 
@@ -58,24 +60,33 @@ def _default_agent(run: Run) -> str:
     return f"{opening} default agent is still the starting one, unchanged."
 
 
+def tensorboard_command(folder: str) -> str:
+    """TensorBoard takes another S3 server from its environment, and not from the URI."""
+    place, _, query = folder.partition("?") if is_uri(folder) else (folder, "", "")
+    keys, command = dict(parse_qsl(query)), f"tensorboard --logdir {shlex.quote(place)}"
+    if server := keys.get("endpoint_override"):
+        server = server if is_uri(server) else f"{keys.get('scheme', 'https')}://{server}"
+        return f"AWS_ENDPOINT_URL={shlex.quote(server)} {command}"
+    return command
+
+
 def _next_steps(run: Run, out: str | Path) -> list[str]:
-    size = "" if run.size == 9 else f" --size {run.size}"
+    out = str(run.folder) if is_uri(out) else out
     agent, steps = shlex.quote(f"alphago:{run.agent_keys(out)}"), []
-    if run.strength.best and not is_uri(out):
+    if run.strength.best:
         longer = " minutes=60" if run.strength.best == START else ""
         if factory := run.config.net.factory:
             longer += f" {shlex.quote(f'net.factory={factory}')}"
         steps += [
-            (f"kosumi play {agent}{size}", "play it"),
+            (f"kosumi play {agent}", "play it"),
             (
                 f"kosumi train improve {shlex.quote(f'start_from={out}')}{longer}",
                 "make it stronger",
             ),
         ]
-    # A URI may hold a store's keys, which the folder's own name leaves out.
     beside_others = Path(out).parent.name == "runs"
-    logdir = str(run.folder if is_uri(out) else Path(out).parent if beside_others else out)
-    steps.append((f"tensorboard --logdir {shlex.quote(logdir)}", "see its curves"))
+    logdir = str(Path(out).parent if beside_others and not is_uri(out) else out)
+    steps.append((tensorboard_command(logdir), "see its curves"))
     width = max(len(command) for command, _ in steps)
     return [f"  {command:<{width}}  # {why}" for command, why in steps]
 

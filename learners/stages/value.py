@@ -74,8 +74,10 @@ class Value(Stage):
     def setup(self) -> None:
         context, run = self.context, self.context.run
         policies = {"sl": run.need("sl"), "rl": run.need("rl" if run.find("rl") else "sl")}
-        self.policies, self.ordered = context.versions.publish(policies), context.games
+        self.policies = context.versions.publish(policies)
         self.replay, self.held_out = Replay(context, [run.size]), Window(context, "held_out")
+        self.ordered = self.replay.games + self.held_out.games
+        self.lost = context.games - self.ordered  # with a damaged file, and so played again
         self.record_batches, self.records_probe = self.records_for(context.spec), None
         if self.record_batches and run.records:
             games = with_results(run.records.held_out, context.spec, run.config.komi)
@@ -88,7 +90,7 @@ class Value(Stage):
         config, own = self.config, self.config.batch - self.from_records
         games = self.context.in_play.on(self.context.run.size, config.parallel_games)
         games = min(games, config.games - self.ordered)
-        if games <= 0 or self.replay.made > (self.step + _BACKLOG_BATCHES) * own:
+        if games <= 0 or self.replay.rows > (self.step + _BACKLOG_BATCHES) * own:
             return None
         self.ordered += games
         return Job(
@@ -140,7 +142,7 @@ class Value(Stage):
                  0 in the actors' games, whose moves are not worth copying
         owners, lead, score   the targets of `territory_loss`
         """
-        all_played = self.context.games >= self.config.games
+        all_played = self.context.games - self.lost >= self.config.games
         if all_played and not self.replay.rows:
             raise KosumiError("its `games` are too few: none outlasted its random move")
         return next(self.batches) if all_played or self.replay.rows >= self.config.batch else None

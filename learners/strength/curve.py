@@ -2,16 +2,17 @@
 
 import itertools
 
-from tensorboard.compat.proto.event_pb2 import Event
+from tensorboard.compat.proto.event_pb2 import Event, SessionLog
 from tensorboard.compat.proto.summary_pb2 import Summary
 from tensorboard.plugins.hparams.summary_v2 import hparams_pb
-from tensorboard.summary.writer.event_file_writer import EventFileWriter
+from tensorboard.summary.writer.record_writer import RecordWriter
 
 from kosumi.configs.keys import keys_of
 from kosumi.configs.run import RunConfig
 from kosumi.learners.run.curves import LEAST_POINTS
 from kosumi.learners.run.folder import RunFolder
 from kosumi.learners.strength.record import Strength
+from kosumi.support.stores.credentials import without_secrets
 
 # TensorBoard sorts its charts by name, capitals first, so it opens on these.
 TOP, SAMPLED = "Strength/Elo_by_CPU_second", "Strength/sampled_Elo_by_CPU_second"
@@ -28,6 +29,7 @@ def _hparams(config: RunConfig, name: str) -> Event:
         for key, value in values.items()
         if value is not None
     }
+    shown = {key: without_secrets(x) if isinstance(x, str) else x for key, x in shown.items()}
     return Event(summary=Summary.FromString(hparams_pb(shown, name).SerializeToString()))
 
 
@@ -44,12 +46,13 @@ def draw_strength(run_folder: RunFolder, strength: Strength, config: RunConfig) 
                 if len(rated) >= LEAST_POINTS:
                     events[run].append(event := _scalar(tag, elo, step))
                     event.wall_time = point.time
+    name = f"events.out.tfevents.{strength.opened_at:.6f}"
     for run, drawn in events.items():
-        earlier = list((folder / run).glob("events.out.tfevents.*"))
         if drawn:
-            writer = EventFileWriter(str(folder / run))
-            for event in drawn:
-                writer.add_event(event)
-            writer.close()
-        for path in earlier:
-            path.unlink()
+            (path := folder / run / name).parent.mkdir(parents=True, exist_ok=True)
+            # A restart hides the earlier points. A file that went would stop TensorBoard's reader.
+            marks = [Event(file_version="brain.Event:2")] * (not path.exists())
+            marks.append(Event(step=0, session_log=SessionLog(status=SessionLog.START)))
+            with path.open("ab") as file:
+                for event in (*marks, *drawn):
+                    RecordWriter(file).write(event.SerializeToString())

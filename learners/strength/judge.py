@@ -97,6 +97,11 @@ class Judge:
         if test:
             gain.search, gain.rival = test.score, self._strength.best
         gain.confirmed = test.confirmed if test else bool(nets)
+        if test and gain.confirmed and self._run.config.start_from:
+            if (check := self._challenge(nets, long=True)) and self._play_all():
+                gain.long_search, gain.confirmed = check.score, check.confirmed
+            else:
+                return
         # A net that the run was given yields only to proof. Among its own, the likelier will do.
         undecided = test and test.sprt and not (test.sprt.decision or self._run.config.start_from)
         if gain.confirmed or (test and undecided and test.score.rate > 0.5):
@@ -153,7 +158,7 @@ class Judge:
     def _rate(self, name: str, games: int) -> None:
         points, step = self._strength.points, self._clock.step
         points[:] = [point for point in points if point.name != name]
-        before = points[-1].name if points else None
+        before = next((p.name for p in reversed(points) if self._run.own(p.name)), None)
         seconds = self._strength.cpu_seconds
         point = Point(name=name, stage=self._name, step=step, cpu_seconds=seconds, time=time.time())
         points.append(point)
@@ -176,15 +181,17 @@ class Judge:
         if self._run.folder.weights(first).exists():
             self._start(how, (self._side(name), self._side(first)), games, then)
 
-    def _challenge(self, nets: tuple[Weights, ...]) -> Series | None:
-        """None if there is nothing to decide."""
+    def _challenge(self, nets: tuple[Weights, ...], long: bool = False) -> Series | None:
+        """None if there is nothing to decide. A net that has learned from a short search may suit
+        that alone, so a `long` one asks whether it is rather stronger than weaker."""
         if not (nets and self._strength.best and self._config.test_games):
             return None
         own, rival = (
             self._context.versions.publish({f"{role}{n}": net for n, net in enumerate(side)})
             for role, side in (("challenger", nets), (BEST, self._run.best()))
         )
-        sprt, search = Sprt(SprtConfig(elo0=0, elo1=_TEST_ELO)), ZeroOptions(sims=self._config.sims)
+        sprt = Sprt(SprtConfig(elo0=-_TEST_ELO * long, elo1=_TEST_ELO))
+        search = ZeroOptions(sims=self._config.long_sims if long else self._config.sims)
         return self._start(search, (own, rival), self._config.test_games, lambda _: None, sprt)
 
     def _play_all(self) -> bool:

@@ -36,6 +36,8 @@ class Gain(BaseModel):
     sampled: Score | None = None
     search: Score | None = None
     """Against the best net until then, which was that of `rival`: a stage, or `START`."""
+    long_search: Score | None = None
+    """The same, with many more simulations."""
     rival: str | None = None
     confirmed: bool = False
 
@@ -52,6 +54,7 @@ class _Stored(BaseModel):
 class Strength:
     def __init__(self, path: Path) -> None:
         self._path, self._cpu = path, time.process_time()
+        self.opened_at = time.time()
         self.is_new = not path.exists()
         try:
             stored = _Stored() if self.is_new else _Stored.model_validate_json(path.read_bytes())

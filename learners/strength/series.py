@@ -76,7 +76,8 @@ class Series:
         return self.score.clearly_ahead
 
     def next_lot(self) -> MatchGames:
-        usual = _LOT_OPENINGS / (1 if isinstance(self._lot.how, str) else 3)
+        how = self._lot.how
+        usual = _LOT_OPENINGS / (1 if isinstance(how, str) else 3 * max(1, (how.sims or 0) / 64))
         pairs = min(max(1, round(usual * min(1, 9 / self._lot.first.size) ** 4)), self._pairs_left)
         self._pairs_left -= pairs
         self.underway += 1

@@ -27,17 +27,17 @@ void play_codes(Game& game, const std::vector<int>& codes) {
   }
 }
 
-using RuleFields = std::tuple<int, bool, bool, int>;
+using RuleFields = std::tuple<int, bool, bool, int, bool>;
 
 RuleFields rules_of(const Game& game) {
   const Rules& rules = game.rules();
-  return {rules.ko, rules.suicide, rules.territory, rules.bonus};
+  return {rules.ko, rules.suicide, rules.territory, rules.bonus, rules.friendly_pass};
 }
 
 void set_rules(Game& game, const RuleFields& fields) {
-  const auto [ko, suicide, territory, bonus] = fields;
+  const auto [ko, suicide, territory, bonus, friendly_pass] = fields;
   require(ko >= 0 && ko <= Rules::kSituational && bonus >= 0 && bonus <= Rules::kEachStone, "no such rules");
-  game.set_rules({static_cast<Rules::Ko>(ko), suicide, territory, static_cast<Rules::Bonus>(bonus)});
+  game.set_rules({static_cast<Rules::Ko>(ko), suicide, territory, static_cast<Rules::Bonus>(bonus), friendly_pass});
 }
 
 nb::tuple get_state(const Game& g) {
@@ -51,7 +51,12 @@ void set_state(Game& self, const nb::tuple& state) {
   set_up(game, nb::cast<std::vector<int>>(state[3]), 1);
   play_codes(game, nb::cast<std::vector<int>>(state[4]));
   game.set_to_move(colour_from(nb::cast<int>(state[5])));
-  if (state.size() == 7) set_rules(game, nb::cast<RuleFields>(state[6]));
+  if (state.size() == 7 && nb::cast<nb::tuple>(state[6]).size() == 4) {  // of those, only Tromp-Taylor's had no friendly pass
+    const auto four = nb::cast<std::tuple<int, bool, bool, int>>(state[6]);
+    set_rules(game, std::tuple_cat(four, std::tuple(four != std::tuple(int(Rules::kPositional), true, false, 0))));
+  } else if (state.size() == 7) {
+    set_rules(game, nb::cast<RuleFields>(state[6]));
+  }
   new (&self) Game(std::move(game));
 }
 

@@ -20,7 +20,7 @@ class Game:
 
     komi: float
     to_move: int
-    _rules: tuple[int, bool, bool, int]
+    _rules: tuple[int, bool, bool, int, bool]
     """The fields of `kosumi.envs.rules.Rules`."""
     @property
     def _handicap(self) -> int:

@@ -5,6 +5,8 @@
 #include <cstdlib>
 #include <stdexcept>
 
+#include "random.h"
+
 namespace kosumi {
 
 Game::Game(int size, double komi, int max_moves)
@@ -73,6 +75,12 @@ bool Game::repeats(int p, Colour c) const {
   });
 }
 
+uint64_t Game::recent_hash(int boards) const {
+  uint64_t hash = 0;
+  for (auto then = seen_.rbegin(); then != seen_.rend() && boards--; ++then) hash = mix(hash + 1) ^ then->hash;
+  return hash;
+}
+
 void Game::remember() {
   seen_.push_back({board_.hash(), to_move_});
   filter_[board_.hash() % kFilterBits] = true;
@@ -80,7 +88,6 @@ void Game::remember() {
 
 void Game::play(int p) {
   moves_.push_back({static_cast<int16_t>(p), to_move_, static_cast<uint32_t>(captured_.size())});
-  handicap_given_ |= to_move_ == kWhite;
   if (p == kPass) {
     ++passes_;
     board_.clear_ko();
@@ -91,7 +98,11 @@ void Game::play(int p) {
     captured_.insert(captured_.end(), taken, taken + count);
     passes_ = 0;
     extra_black_stones_ += sign_of(to_move_);
-    handicap_ += !handicap_given_;
+    if (!handicap_given_) {
+      first_stones_ += to_move_ == kBlack;
+      handicap_given_ = to_move_ == kWhite;
+      if (handicap_given_ || first_stones_ == move_count()) handicap_ = first_stones_;
+    }
   }
   to_move_ = other(to_move_);
   remember();

@@ -14,6 +14,7 @@ struct Rules {
   bool suicide = false;    // of two stones or more
   bool territory = false;  // every stone played costs a point, which makes an area count a territory count
   enum Bonus : uint8_t { kNone, kAllButOne, kEachStone } bonus = kNone;  // White's, for handicap stones
+  bool friendly_pass = true;  // dead stones may be left standing, which only the count outside asks
   bool operator==(const Rules& r) const {
     return ko == r.ko && suicide == r.suicide && territory == r.territory && bonus == r.bonus;
   }
@@ -37,7 +38,8 @@ class Game {
   void set_komi(double komi);
   const Rules& rules() const { return rules_; }
   void set_rules(const Rules& rules) { rules_ = rules; }
-  // Black's stones before White's first move, if they are two or more and no white stone is set up.
+  // Black's stones before White's first, if they are two or more and no white stone is set up. Those
+  // that follow a pass count once White has played a stone, or passing for ever would earn points.
   int handicap() const { return handicap_ > 1 ? handicap_ : 0; }
   // What is taken from Black's lead in area to give the score under the rules.
   double area_komi() const {
@@ -59,6 +61,7 @@ class Game {
   int recent(int back) const {
     return back < move_count() ? moves_[moves_.size() - 1 - back].point : kPass;
   }
+  uint64_t recent_hash(int boards) const;  // of so many of the latest, in their order
   int passes() const { return passes_; }  // in a row, at the end
   bool is_over() const { return passes_ >= 2 || move_count() >= max_moves_; }
 
@@ -101,7 +104,7 @@ class Game {
   double komi_ = 0;
   Rules rules_;
   int max_moves_;
-  int handicap_ = 0, extra_black_stones_ = 0;
+  int handicap_ = 0, first_stones_ = 0, extra_black_stones_ = 0;
   bool handicap_given_ = false;  // no more stones can join it
   int passes_ = 0;
   Colour to_move_ = kBlack;

@@ -1,4 +1,4 @@
-// The networks' recent answers, so that a transposition is not evaluated twice.
+// The networks' recent answers, so that a position which a later search meets again is not evaluated twice.
 #pragma once
 #include <algorithm>
 #include <atomic>
@@ -42,12 +42,11 @@ struct Cache {
   Cache(int board_size, size_t entries)
       : size(Board(board_size).size()), logits(entries, size * size + 1), values(entries, 2) {}
 
-  // The stones, the player, the ko, the komi and the last move. The planes show older moves too,
-  // but those matter little, and a key with them would never meet a transposition.
+  // All that the planes read: the last eight boards, the player, the ko and the komi.
   uint64_t key(const Game& game) const {
-    const uint64_t turn = (game.board().ko() * kPoints + game.recent(0)) * 4 + game.to_move();
+    const uint64_t turn = game.board().ko() * 4 + game.to_move();
     const uint64_t komi = std::hash<double>()(game.komi());
-    return (game.board().hash() ^ komi ^ mix(turn + (epoch.load() << 32))) | 1;
+    return (game.recent_hash(8) ^ komi ^ mix(turn + (epoch.load() << 32))) | 1;
   }
   void clear() { ++epoch; }
 

@@ -22,11 +22,9 @@ import pytest
 import ray
 import yaml
 from conftest import ROOT
-from tensorboard.backend.event_processing.event_accumulator import EventAccumulator
-from training import checkpoint, tiny, tiny_arguments
+from training import checkpoint, tiny_arguments
 
 from kosumi import configs
-from kosumi.learners import train
 
 
 def free_port():
@@ -53,6 +51,7 @@ def jobs(tmp_path):
         "port": free_port(),
         "dashboard-port": port,
         "dashboard-agent-listen-port": free_port(),
+        "ray-client-server-port": (client := free_port()),
         "num-cpus": 1,
         "object-store-memory": 128 << 20,
         "temp-dir": (short := f"/tmp/kosumi-jobs-{port}"),
@@ -70,6 +69,7 @@ def jobs(tmp_path):
             timeout=240,
         )
 
+    run.client, run.dashboard, run.environment = client, port, environment
     try:
         assert any(b"Ray runtime started" in line for line in head.stdout)
         yield run
@@ -82,7 +82,7 @@ def jobs(tmp_path):
 
 
 def test_a_job_with_a_users_net_is_stopped_and_resubmitted_and_its_results_outlive_it(
-    jobs, records, tmp_path
+    jobs, records, trained, tmp_path, monkeypatch
 ):
     assert jobs("list", token="wrong").returncode != 0
     (folder := tmp_path / "upload").mkdir()
@@ -109,9 +109,26 @@ def test_a_job_with_a_users_net_is_stopped_and_resubmitted_and_its_results_outli
     assert again.returncode == 0 and f"carrying on from step {step}" in again.stdout, again.stdout
     assert checkpoint(run, "rl")[1]["finished"]
 
-    cup = ["kosumi", "tournament", "random", f"policy:run={run},{own}", "--size=5", "--games=2"]
+    cup = ["kosumi", "tournament", "random", f"policy:run=run,{own}", "--size=5", "--games=2"]
     played = jobs("submit", *upload, "--", *cup, "--out=cup")
     assert len(list(tmp_path.glob("cup/games/*.sgf"))) == 2, played.stdout
+
+    here = [f"--address=ray://127.0.0.1:{jobs.client}", "--games=2", "--out=far"]
+    players = ["random", f"rollout:run={shutil.copytree(trained, tmp_path / 'mine').name}"]
+    command = [sys.executable, "-m", "kosumi.cli", "tournament", *players, *here]
+    far = subprocess.run(
+        command, env=jobs.environment, cwd=tmp_path, capture_output=True, timeout=240
+    )
+    assert len(list(tmp_path.glob("far/games/*.sgf"))) == 2, far.stderr
+
+    for name in ("RAY_AUTH_MODE", "RAY_AUTH_TOKEN"):
+        monkeypatch.setenv(name, jobs.environment[name])
+    submit = runpy.run_path(str(ROOT / "cluster" / "submit.py"))
+    dashboard = f"http://127.0.0.1:{jobs.dashboard}"
+    assert submit["has_gpus"](dashboard) is False
+    monkeypatch.setattr(submit["metadata"], "version", lambda _: "9.0.0")
+    with pytest.raises(SystemExit, match=f"runs Ray {ray.__version__}, and Kosumi needs Ray 9.0.0"):
+        submit["has_gpus"](dashboard)
 
 
 def test_a_job_finds_what_it_is_sent_by_the_name_given_even_to_a_link(tmp_path, monkeypatch):
@@ -120,7 +137,10 @@ def test_a_job_finds_what_it_is_sent_by_the_name_given_even_to_a_link(tmp_path, 
         return subprocess.CompletedProcess(command, 0)
 
     def send(command):
-        upload = json.loads(command[command.index("--runtime-env-json") + 1])["working_dir"]
+        environment = json.loads(command[command.index("--runtime-env-json") + 1])
+        upload, (index, constraints, _) = environment["working_dir"], environment["pip"]
+        tested = (Path(upload) / constraints.rpartition("/")[2]).read_text()
+        assert index.endswith("/cpu") and "\ntorch==" in tested and "\nray==" not in tested
         return (Path(upload) / "games.sgf").read_text()
 
     (tmp_path / "2024.sgf").write_text("(;)")
@@ -129,44 +149,10 @@ def test_a_job_finds_what_it_is_sent_by_the_name_given_even_to_a_link(tmp_path, 
     monkeypatch.setattr(subprocess, "run", build)
     monkeypatch.setattr(subprocess, "call", send)
     monkeypatch.setattr(sys, "argv", ["submit.py", "--with", "games.sgf", "--", "kosumi"])
+    main = runpy.run_path(str(ROOT / "cluster" / "submit.py"))["main"]
+    main.__globals__["has_gpus"] = lambda _: False
     with pytest.raises(SystemExit, match=r"\(;\)"):
-        runpy.run_path(str(ROOT / "cluster" / "submit.py"), run_name="__main__")
-
-
-def test_a_run_in_an_object_store_carries_on_and_tensorboard_reads_it(records, monkeypatch, caplog):
-    import boto3
-    from moto.server import ThreadedMotoServer
-
-    port = free_port()
-    for name, value in {
-        "AWS_ACCESS_KEY_ID": "made-up",
-        "AWS_SECRET_ACCESS_KEY": "made-up-too",
-        "AWS_DEFAULT_REGION": "us-east-1",
-        "AWS_EC2_METADATA_DISABLED": "true",
-        "AWS_ENDPOINT_URL": f"http://127.0.0.1:{port}",
-        "NO_PROXY": "127.0.0.1",
-    }.items():
-        monkeypatch.setenv(name, value)
-    server = ThreadedMotoServer("127.0.0.1", port, verbose=False)
-    server.start()
-    try:
-        store = boto3.client("s3")
-        store.create_bucket(Bucket="runs")
-        where = f"?region=us-east-1&scheme=http&endpoint_override=127.0.0.1:{port}"
-        with caplog.at_level("INFO", "kosumi"):
-            for steps in (2, 4, 6):
-                config = tiny(f"data={records}", "stages=sl", f"sl.steps={steps}")
-                train(config, f"s3://runs/first{where}")
-        assert "carrying on from step 4" in caplog.text
-        names = {entry["Key"] for entry in store.list_objects_v2(Bucket="runs")["Contents"]}
-        assert "first/weights/sl.safetensors" in names
-        assert sum("checkpoints/sl" in name for name in names) == 2
-        shown = EventAccumulator("s3://runs/first/tensorboard/sl").Reload().Scalars("sl/loss")
-        assert {2, 4, 6} <= {point.step for point in shown}
-        with pytest.raises(ValueError, match="cannot write to s3://absent/first"):
-            train(config, f"s3://absent/first{where}")
-    finally:
-        server.stop()
+        main()
 
 
 def test_the_tune_example_rejects_the_rate_that_ruins_the_net(tmp_path):
@@ -180,7 +166,7 @@ def test_the_tune_example_rejects_the_rate_that_ruins_the_net(tmp_path):
 
 def test_a_private_ray_starts_no_api_server(ray_cluster):
     """That server would ask the cloud's metadata addresses. If this fails, the patch in
-    support/ray_session.py has stopped applying."""
+    support/ray_internals.py has stopped applying."""
     from ray._private import node, worker
 
     assert "self.start_api_server(" in inspect.getsource(node.Node.start_head_processes)

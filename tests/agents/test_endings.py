@@ -39,7 +39,7 @@ def test_ko_and_suicide(rules):
     assert not allowed("A2 B2 B1 C1 G7 A1", "B1") and not allowed("G7 A2 G6 B1", "A1")
     assert allowed("B1 A2 C2 B2 D1 G7 A1 C1", "B1") == (rules in ("japanese", "aga", "new-zealand"))
     assert allowed("A2 B2 B1 C1 G7 A1 pass pass", "B1") == (rules == "japanese")
-    assert allowed("A1 A2 G7 B2 G6 C1", "B1") == (rules in ("new-zealand", "tromp-taylor"))
+    assert allowed("A1 A2 G7 B2 G6 C1", "B1") == (rules in ("new-zealand", "tromp-taylor", "ing"))
 
 
 def test_under_territory_rules_a_cut_that_does_not_work_is_not_mended():

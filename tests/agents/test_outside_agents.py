@@ -65,11 +65,12 @@ def test_an_engine_is_told_only_what_is_new(log):
         game.play(0)
         engine.move(game)
         game.undo()
-        engine.move(game, Turn(seconds=2.5))
+        engine.move(game, Turn(seconds=2))
     start = ["boardsize 5", "clear_board", "komi 0.5", "play b B4", "play w D4"]
     assert log.read_text().splitlines()[4:] == [
         *[*start, "genmove b", "play w A5", "genmove b"],
-        *[*start, "play b pass", "time_settings 0 2 1", "time_left w 2 1", "genmove w", "quit"],
+        *[*start, "play b pass", "kata-set-param maxTime 2", "kata-time_settings canadian 0 2 1"],
+        *["time_settings 0 2 1", "time_left w 2 1", "genmove w", "quit"],
     ]
 
 
@@ -80,7 +81,7 @@ def test_an_engine_that_may_not_resign_passes(log):
 
 
 def test_a_fallen_flag_loses(log):
-    results = play("random", scripted("slow", log), clock="0.4", games=1, size=9)
+    results = play("random", scripted("slow", log), clock="1", games=1, size=9)
     assert results.games[0].result == "B+T"
     assert results["slow"].seconds_per_move > 0.1
     assert "time_settings 1 0 0\ntime_left w 1 0\n" in log.read_text()

@@ -36,7 +36,7 @@ def test_winning_everything_is_finite():
     a, b = ratings.players.values()
     # Two virtual draws weigh as much as two wins and two losses.
     assert a.elo == pytest.approx(1000 + 400 * math.log10(102 / 2), abs=0.5)
-    assert 1000 < a.low < a.elo < a.high < 2000
+    assert 1000 < a.low < a.elo < a.high < 2200
     assert (b.low, b.elo, b.high) == (1000, 1000, 1000)
 
 

@@ -64,4 +64,4 @@ def test_a_preset_holds_only_what_differs():
     usual = keys_of(configs.load("quick"))
     assert len(usual) <= 120 and not keys_of(configs.load("quick"), given=True)
     improve = keys_of(configs.load("improve"), given=True)
-    assert [key for key, value in improve.items() if value == usual[key]] == ["zero.steps"]
+    assert [key for key, value in improve.items() if value == usual.get(key)] == ["zero.steps"]

@@ -31,13 +31,8 @@ def test_turned_subsets_play_the_same_games_as_single_environments():
                 outcomes.add(told[1:])
                 outcomes.add((mover, told[0]))
                 table.reset()
-    assert {
-        (True, False),
-        (False, True),
-        ("black_0", 1),
-        ("white_0", 1),
-        ("white_0", -1),
-    } <= outcomes
+    assert {(True, False), ("black_0", 1), ("white_0", 1), ("white_0", -1)} <= outcomes
+    assert (False, True) not in outcomes
 
 
 def test_agents_play_its_games_and_a_reset_hands_them_back():

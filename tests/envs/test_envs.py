@@ -105,8 +105,8 @@ def test_only_the_player_to_move_has_actions():
     [([4, 9, 9], 3, "passes"), ([4, 9, 0, 9, 9], None, "passes"), ([4, 9, 0], 3, "move_cap")],
 )
 def test_the_end_is_scored_and_explained(komi, black, winner, actions, cap, reason):
-    info = {"reason": reason, "winner": winner, "score": 9 - komi, "moves": len(actions)}
-    flags = (reason == "passes", reason == "move_cap")
+    info = {"reason": reason, "winner": winner or "", "score": 9 - komi, "moves": len(actions)}
+    flags = (True, False)
     assert endings(env(3, komi, max_moves=cap), actions) == {
         "black_0": (black, *flags, info),
         "white_0": (-black, *flags, info),
@@ -121,7 +121,7 @@ def test_an_illegal_move_loses():
     with pytest.raises(KosumiError, match="game is over"):
         table.step(0)
     table.reset()
-    assert table.last()[1:] == (0, False, False, {})
+    assert table.last()[1:4] == (0, False, False) and not table.last()[4]["reason"]
 
 
 @pytest.mark.parametrize("action", [-1, 10, 2**70, 1.0, None, "4", [4]])

@@ -65,7 +65,7 @@ def test_other_endings():
     assert last_step(GymEnv(Always(RESIGN), board_size=3), [0]) == (1, True, False, "resignation")
     assert last_step(GymEnv(Always(9), board_size=3), [0, 0]) == (-1, True, False, "illegal_move")
     capped = GymEnv(Always(8), board_size=3, max_moves=2)
-    assert last_step(capped, [0]) == (-1, False, True, "move_cap")
+    assert last_step(capped, [0]) == (-1, True, False, "move_cap")
     passed = Game(3)
     passed.play(9)  # the opponent's first move ends this game
     assert last_step(GymEnv(Always(9), record=passed), [0]) == (-1, True, False, "passes")

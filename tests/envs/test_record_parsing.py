@@ -9,11 +9,11 @@ from hypothesis import strategies as st
 from sgfmill import sgf
 
 from kosumi._native import Game
+from kosumi.configs.dates import read_date
 from kosumi.configs.filters import rank_level
 from kosumi.envs.coordinates import BLACK, WHITE, decode, handicap_points, to_vertex
 from kosumi.envs.records import parse_game
 from kosumi.envs.records.catalogue import Catalogue
-from kosumi.envs.records.metadata import read_date
 from kosumi.envs.records.reading import parse_games
 from kosumi.envs.sgf_writer import to_sgf
 from kosumi.support.errors import KosumiError

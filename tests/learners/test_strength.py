@@ -7,6 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from tensorboard.backend.event_processing import plugin_event_accumulator
 from tensorboard.backend.event_processing.event_accumulator import EventAccumulator
 from tensorboard.plugins.hparams import metadata
 from training import curves, same_arrays, tiny, tiny_arguments
@@ -21,7 +22,9 @@ from kosumi.configs.run import Resources
 from kosumi.learners import train
 from kosumi.learners.pipeline import free_folder
 from kosumi.learners.run.curves import Curves
-from kosumi.learners.strength.curve import SAMPLED, TOP
+from kosumi.learners.run.folder import RunFolder
+from kosumi.learners.strength.curve import SAMPLED, TOP, draw_strength
+from kosumi.learners.strength.record import Strength
 from kosumi.learners.strength.series import Series
 from kosumi.nets.backends.torch_net import completed
 from kosumi.nets.best import default_nets, save_best
@@ -193,8 +196,31 @@ def test_a_curve_is_drawn_whole_once_it_has_three_points_even_across_a_restart(t
     assert curves(tmp_path, "rl") == {"loss": [(1, 1), (2, 2), (3, 3)]}
 
 
-def test_the_closing_lines_leave_out_the_keys_in_a_stores_uri(records, caplog):
-    config = tiny(f"data={records}", "stages=patterns")
-    with caplog.at_level("INFO", "kosumi.results"):
-        train(config, "memory://name:hunter2@bucket/run")
-    assert "tensorboard --logdir" in caplog.text and "hunter2" not in caplog.text
+def test_tensorboards_own_loader_follows_the_strength_curve_as_it_is_redrawn(trained, tmp_path):
+    strength, folder = Strength(trained / "strength.json"), RunFolder(tmp_path)
+    points, config = strength.points, configs.load(trained / "config.yaml")
+    draw_strength(folder, strength, config)
+    reader = plugin_event_accumulator.EventAccumulator(
+        str(folder.curves("strength")), {"tensors": 0}
+    )
+    for count in (len(points), 3, 4):
+        strength.points = points[:count]
+        draw_strength(folder, strength, config)
+        shown = [event.tensor_proto.float_val[0] for event in reader.Reload().Tensors(TOP)]
+        assert shown == pytest.approx([rating.elo for _, rating in strength.ratings("top")])
+
+
+@pytest.mark.parametrize(("long_result", "best"), [(-1, "start"), (1, "zero")])
+def test_a_given_net_yields_only_to_one_that_wins_with_a_long_search_too(
+    trained, tmp_path, monkeypatch, long_result, best
+):
+    add, sims = Series.add, set()
+
+    def rigged(self, _, seconds):
+        sims.add(self._lot.how.sims)
+        add(self, np.full((60, 2), long_result if self._lot.how.sims > 2 else 1), seconds)
+
+    monkeypatch.setattr(Series, "add", rigged)
+    train(tiny(f"start_from={trained}", "stages=zero", "zero.steps=2", "rating.points=0"), tmp_path)
+    assert Strength(tmp_path / "strength.json").best == best and sims == {2, 25}
+    assert configs.load("improve").rating.long_sims == 200

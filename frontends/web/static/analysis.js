@@ -28,7 +28,8 @@
       element("span", "dot black"), black, element("span", "soft", " against "), element("span", "dot white"), white,
     );
     $("facts").textContent = [
-      game.event, game.date, game.result, `${size}×${size}`, `komi ${game.komi}`, game.rules && `${game.rules} rules`,
+      game.event, game.date, game.result, `${size}×${size}`, `komi ${game.komi}${game.komiAssumed ? " (assumed: the record gives none)" : ""}`,
+      game.rules && `${game.rules} rules`,
       `${moves.length} moves`, `analyzed by ${game.agent}`,
     ].filter(Boolean).join(" · ");
   }

@@ -8,14 +8,11 @@ from typing import Any
 
 from kosumi.support.errors import KosumiError
 from kosumi.support.files import cache_dir, write_atomically
+from kosumi.support.stores.credentials import without_secrets
 
 
 def is_uri(place: str | Path) -> bool:
     return "://" in str(place)
-
-
-def without_keys(uri: str) -> str:
-    return uri.partition("?")[0] if "@" not in uri else uri.rpartition("@")[2]
 
 
 def file_system(uri: str) -> tuple[Any, str]:
@@ -39,14 +36,15 @@ def local_copy(uri: str, folder: str) -> Path:
     the cache has already, with the same size and time, are not fetched again."""
     from pyarrow import ArrowException, fs
 
-    name = without_keys(uri)
-    copy = cache_dir("stores") / hashlib.sha256(f"{uri}/{folder}".encode()).hexdigest()[:24]
+    name = f"{without_secrets(uri)}/{folder}"
+    copy = cache_dir("stores") / hashlib.sha256(name.encode()).hexdigest()[:24]
     try:
         store, root = file_system(uri)
         inside = fs.FileSelector(posixpath.join(root, folder), allow_not_found=True)
         files = {info.base_name: info for info in store.get_file_info(inside) if info.is_file}
+        files = {name: info for name, info in files.items() if name[0] != "."}
         if not files:
-            raise ValueError(f"it holds no {folder}")
+            raise ValueError(f"it holds no {folder or 'files'}")
         for file, info in files.items():
             stamp, mark = f"{info.size} {info.mtime_ns}", copy / f".{file}.stamp"
             if not ((copy / file).exists() and mark.exists() and mark.read_text() == stamp):
@@ -54,7 +52,7 @@ def local_copy(uri: str, folder: str) -> Path:
                     write_atomically(copy / file, stream.read(), sync=False)
                 write_atomically(mark, stamp.encode(), sync=False)
     except (ArrowException, ImportError, OSError, ValueError) as error:
-        raise KosumiError(f"cannot read {name}: {str(error).replace(uri, name)}") from None
+        raise KosumiError(f"cannot read {uri}: {error}") from None
     for gone in copy.glob("[!.]*"):
         if gone.name not in files:
             gone.unlink(missing_ok=True)

@@ -1,21 +1,27 @@
-"""A run folder in an object store. The run works in a local copy, whose changes a thread sends."""
+"""A folder in an object store. The work is done in a local copy, whose changes a thread sends."""
 
 import logging
 import os
 import posixpath
+import shutil
 import struct
 import tempfile
 import threading
-from contextlib import suppress
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from pyarrow import ArrowException, fs
 
 from kosumi.support.errors import KosumiError
-from kosumi.support.stores import file_system, without_keys
+from kosumi.support.scratch import scratch_folder
+from kosumi.support.stores.access import file_system
+from kosumi.support.stores.credentials import without_secrets
+from kosumi.support.stores.lease import Lease
 
 CLOSING_SECONDS = 180.0
 _RETRY_SECONDS = 5.0
+_LEASE = ".lease"
 
 log = logging.getLogger("kosumi")
 
@@ -38,14 +44,14 @@ def _whole_records(data: bytes) -> bytes:
 
 
 class _Snapshot:
-    """The folder at one moment. The run replaces files whole, so links keep them as they were."""
+    """The folder at one moment. Files are replaced whole, so links keep them as they were."""
 
-    def __init__(self, local: Path, stamps: Stamps, sent: Stamps) -> None:
+    def __init__(self, local: Path, stamps: Stamps, sent: Stamps, marker: str) -> None:
         self.stamps = stamps
         self._folder = tempfile.TemporaryDirectory(dir=local.parent)
         changed = [name for name, stamp in stamps.items() if sent.get(name) != stamp]
         # Checkpoints go after the files that they need.
-        changed.sort(key=lambda name: (name != "run.json", name.startswith("checkpoints"), name))
+        changed.sort(key=lambda name: (name != marker, name.startswith("checkpoints"), name))
         self.links = {name: Path(self._folder.name, str(n)) for n, name in enumerate(changed)}
         for name, link in self.links.items():
             os.link(local / name, link)
@@ -55,17 +61,27 @@ class _Snapshot:
 
 
 class Mirror:
-    def __init__(self, uri: str, local: Path) -> None:
-        """Fetches whatever the store holds already. `local` has its parent folder to itself."""
-        self.name = without_keys(uri)
-        """The URI without any keys in it."""
-        self._uri, self._local = uri, local
+    def __init__(self, uri: str, local: Path, marker: str) -> None:
+        """Takes the lease, and fetches whatever the store holds already, which must include the
+        file `marker`. `local` has its parent folder to itself."""
+        self.name, self.local, self._marker = without_secrets(uri), local, marker
         try:
             self._store, self._root = file_system(uri)
             self._root = self._root.rstrip("/")
-            self._fetch()
+            if (names := self._listed()) and marker not in names:
+                raise KosumiError(f"{self.name} holds other files: choose an empty --out")
+            self._lease = Lease(self.name, self._read_lease, lambda data: self._put(_LEASE, data))
+            try:
+                for name in self._listed():
+                    (local / name).parent.mkdir(parents=True, exist_ok=True)
+                    (local / name).write_bytes(self._get(name))
+            except BaseException:
+                self._release()
+                raise
+        except KosumiError:
+            raise
         except (ArrowException, ImportError, OSError, ValueError) as error:
-            raise KosumiError(f"cannot read {self.name}: {self._reason(error)}") from None
+            raise KosumiError(f"cannot use {self.name}: {error}") from None
         self._sent = self._stamps()
         self._changed = threading.Condition()
         self._waiting: _Snapshot | None = None  # the newest, which makes any earlier one needless
@@ -74,41 +90,44 @@ class Mirror:
         self._thread: threading.Thread | None = None
         self.bytes_sent = 0
 
-    def _reason(self, error: Exception) -> str:
-        return str(error).replace(self._uri, self.name)
-
-    def _fetch(self) -> None:
+    def _listed(self) -> list[str]:
         everything = fs.FileSelector(self._root, recursive=True, allow_not_found=True)
-        names = [
-            posixpath.relpath(info.path, self._root)
-            for info in self._store.get_file_info(everything)
-            if info.is_file and not info.base_name.startswith(".")
-        ]
-        if names and "run.json" not in names:
-            raise ValueError("it holds other files; choose an empty --out")
-        for name in names:
-            if ".." not in name.split("/"):
-                (self._local / name).parent.mkdir(parents=True, exist_ok=True)
-                with self._store.open_input_stream(
-                    f"{self._root}/{name}", compression=None
-                ) as file:
-                    (self._local / name).write_bytes(file.read())
+        files = (info.path for info in self._store.get_file_info(everything) if info.is_file)
+        names = (posixpath.relpath(path, self._root) for path in files)
+        return [name for name in names if not any(part[0] == "." for part in name.split("/"))]
+
+    def _get(self, name: str) -> bytes:
+        with self._store.open_input_stream(f"{self._root}/{name}", compression=None) as file:
+            return file.read()
+
+    def _read_lease(self) -> bytes:
+        with suppress(FileNotFoundError):
+            return self._get(_LEASE)
+        return b""
+
+    def _release(self) -> None:
+        self._lease.end()
+        with suppress(Exception):  # or else it runs out
+            if self._lease.is_ours():
+                self._store.delete_file(f"{self._root}/{_LEASE}")
 
     def _stamps(self) -> Stamps:
         return {
-            path.relative_to(self._local).as_posix(): (path.stat().st_size, path.stat().st_mtime_ns)
-            for path in self._local.rglob("*")
+            path.relative_to(self.local).as_posix(): (path.stat().st_size, path.stat().st_mtime_ns)
+            for path in self.local.rglob("*")
             if path.is_file() and not path.name.startswith(".")
         }
 
     def send(self) -> None:
-        """The first call waits, so that a store which refuses the run does so before any work."""
-        snapshot = _Snapshot(self._local, self._stamps(), self._sent.copy())
+        """The first call waits, so that a store which refuses the files does so before any work."""
+        if self._lease.lost:
+            raise self._lease.refusal()
+        snapshot = _Snapshot(self.local, self._stamps(), self._sent.copy(), self._marker)
         if self._thread is None:
             try:
                 self._upload(snapshot)
             except (ArrowException, OSError) as error:
-                raise KosumiError(f"cannot write to {self.name}: {self._reason(error)}") from None
+                raise KosumiError(f"cannot write to {self.name}: {error}") from None
             finally:
                 snapshot.close()
             self._thread = threading.Thread(target=self._keep_sending, name="mirror", daemon=True)
@@ -142,8 +161,8 @@ class Mirror:
             self._upload(snapshot)
         except Exception as error:  # each of fsspec's stores has errors of its own
             if not self._trouble:
-                log.warning("cannot write to %s for now, and training goes on", self.name)
-            self._trouble = self._reason(error) or type(error).__name__
+                log.warning("cannot write to %s for now, and the work goes on", self.name)
+            self._trouble = str(error) or type(error).__name__
             return False
         if self._trouble:
             log.warning("%s has caught up", self.name)
@@ -151,7 +170,9 @@ class Mirror:
         return True
 
     def _upload(self, snapshot: _Snapshot) -> None:
-        """Deletions go last, so that the store holds a whole run at every moment."""
+        """Deletions go last, so that the store holds a whole folder at every moment."""
+        if not self._lease.is_ours():
+            raise self._lease.refusal()
         for name, link in snapshot.links.items():
             size, time = snapshot.stamps[name]
             if self._sent.get(name) == (size, time):
@@ -164,6 +185,7 @@ class Mirror:
             if data or not _is_events(name):
                 self._put(f"{name}.{start:012d}" if start else name, data)
             self._sent[name] = (start + len(data), time)
+            self.bytes_sent += len(data)
         for name in self._sent.keys() - snapshot.stamps.keys():
             with suppress(FileNotFoundError):
                 self._store.delete_file(f"{self._root}/{name}")
@@ -175,20 +197,42 @@ class Mirror:
             self._store.create_dir(posixpath.dirname(target))
         with self._store.open_output_stream(target, compression=None) as file:
             file.write(data)
-        self.bytes_sent += len(data)
 
     def close(self) -> None:
         """Waits a while for the store to catch up, and raises KosumiError if it does not."""
-        with self._changed:
-            try:
-                if not self._changed.wait_for(lambda: not self._behind, _RETRY_SECONDS):
-                    log.warning("waiting up to %.0f s for %s", CLOSING_SECONDS, self.name)
-                    self._changed.wait_for(lambda: not self._behind, CLOSING_SECONDS)
-            finally:
-                self._closed = True
-                self._changed.notify_all()
-        if self._behind:
+
+        def is_settled() -> bool:
+            return not self._behind or self._lease.lost
+
+        try:
+            with self._changed:
+                try:
+                    if not self._changed.wait_for(is_settled, _RETRY_SECONDS):
+                        log.warning("waiting up to %.0f s for %s", CLOSING_SECONDS, self.name)
+                        self._changed.wait_for(is_settled, CLOSING_SECONDS)
+                finally:
+                    self._closed = True
+                    self._changed.notify_all()
+        finally:
+            if unsent := self._behind or self._lease.lost:
+                self._lease.end()
+                kept = shutil.move(self.local, tempfile.mkdtemp(prefix="kosumi-unsent-"))
+            else:
+                self._release()
+        if unsent:
+            why = "another process has taken it over" if self._lease.lost else self._trouble
             raise KosumiError(
-                f"cannot write to {self.name}: {self._trouble or 'it is too slow'}. The whole run "
-                f"is kept in {self._local}: copy it there, or carry on with that as --out"
+                f"cannot write to {self.name}: {why or 'it is too slow'}. All the work is kept in "
+                f"{kept}: copy it there, or carry on with that as --out"
             )
+
+
+@contextmanager
+def mirrored(uri: str, marker: str) -> Iterator[Mirror]:
+    with scratch_folder() as scratch:
+        (local := scratch / "copy").mkdir()
+        mirror = Mirror(uri, local, marker)
+        try:
+            yield mirror
+        finally:
+            mirror.close()
