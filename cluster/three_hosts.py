@@ -30,7 +30,7 @@ from kosumi.learners.run.folder import RunFolder
 from kosumi.nets import tensor_file
 
 ADDRESSES = ("10.77.0.1", "10.77.0.2", "10.77.0.3")
-GAMES = 4000
+GAMES = 1500
 
 
 class Hosts:
@@ -128,7 +128,8 @@ def main() -> None:
         hosts.start(0)
         hosts.start(1)
         api = "--address=http://127.0.0.1:8265"
-        keys = f"stages=value start_from=shipped value.games={GAMES} value.steps=20"
+        keys = f"stages=value start_from=shipped value.games={GAMES} value.minutes=3"
+        keys += " value.positions_per_game=1 value.batch=32 rating.points=0 rating.test_games=0"
         command = f"kosumi train {keys} checkpoint_seconds=2 --out run".split()
         submit = ["job", "submit", api, "--submission-id=train", "--no-wait"]
         hosts.ray(0, *submit, "--runtime-env-json", environment, "--", *command)
