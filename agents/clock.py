@@ -129,7 +129,8 @@ class Clock:
         borrowed = free / 2 if self._stones > 2 else 0.0
         free += max(0.9 * min(self.control.increment, self._main / 2) - self._lag, 0.0)
         most = 0.9 * self.control.longest - self._lag
-        return Turn(*(max(min(t + free, most), _LEAST) for t in (share, longest + borrowed)))
+        aim, limit = (max(min(t + free, most), _LEAST) for t in (share, longest + borrowed))
+        return Turn(aim, limit)
 
     def _reserve(self, game: Game) -> float:
         """Main time kept for lag: games run far past their end while dead stones are captured."""

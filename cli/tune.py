@@ -41,7 +41,7 @@ def tune(
 
     rival = parse(against) if against else None
     game = {"size": 9, "komi": 7.5} | terms_for([parse(agent), *filter(None, [rival])], size, komi)
-    terms = Terms(game["size"], game["komi"], seed=seed)
+    terms = Terms(int(game["size"]), game["komi"], seed=seed)
     plan = Plan(parse(agent), keys, terms, games, confirm, elo, rival)
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     print(run(plan, out and lasting_path(out).absolute(), workers, address))

@@ -358,4 +358,5 @@ def test_fuzzed_records_replay_or_are_refused(data, edits):
     found = list(parse_games(data))
     assert found
     for record in found:
-        assert isinstance(record, KosumiError) or record.game().move_codes == record.moves
+        if not isinstance(record, KosumiError):
+            assert record.game().move_codes == [record, *record.later][-1].moves

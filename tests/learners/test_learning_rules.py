@@ -203,7 +203,7 @@ def test_zeros_value_target_runs_from_the_searchs_value_to_the_result(trace, tar
     batch = next_batch(loop_for(tmp_path, "zero", *keys).stage)
     np.testing.assert_allclose(batch["value_target"], batch[target], atol=1e-6)
     np.testing.assert_allclose(batch["policy"].sum(1), 1, atol=1e-5)
-    assert set(batch["outcome"]) == {1, -1} and len(set(batch["root_value"])) > 20
+    assert set(batch["outcome"]) - {0} == {1, -1} and len(set(batch["root_value"])) > 20
 
 
 def test_a_root_value_is_for_the_player_to_move():

@@ -163,8 +163,13 @@ def test_info_has_the_same_keys_and_types_at_every_step():
 
 def test_the_cache_changes_nothing_in_a_search():
     def visits(cache):
-        agent = agents.load(f"zero:sims=1500,seed=1,symmetries=8,batch=1,cache_mb={cache}", 5)
-        return [(move.action, move.visits) for move in agent.analyze(Game(5)).candidates]
+        agent = agents.load(f"zero:sims=200,seed=1,symmetries=8,batch=1,cache_mb={cache}", 5)
+        for order in ([12, 13, 7, 8, 17, 18], [7, 8, 12, 13, 17, 18]):  # to the same position
+            game = Game(5)
+            for action in order:
+                game.play(action)
+            found = agent.analyze(game).candidates
+        return [(move.action, move.visits, move.prior) for move in found]
 
     assert visits(8) == visits(0)
 
