@@ -1,6 +1,7 @@
 """Our files of arrays: safetensors, with a kind, a version and JSON in the metadata."""
 
 import json
+import logging
 import zlib
 from collections.abc import Mapping
 from pathlib import Path
@@ -60,3 +61,14 @@ def read(kind: str, path: Path) -> tuple[Arrays, dict[str, Any]]:
         raise
     except (safetensors.SafetensorError, KeyError, TypeError, ValueError, RecursionError) as error:
         raise KosumiError(f"{path} is cut off, damaged or not a {kind} file ({error})") from None
+
+
+def arrays_if_whole(kind: str, path: Path, otherwise: str) -> Arrays | None:
+    """None for a file that is damaged or gone, with a warning that ends in what happens instead."""
+    try:
+        return read(kind, path)[0]
+    except NewerFormatError:
+        raise
+    except KosumiError as error:
+        logging.getLogger("kosumi").warning("%s; %s", error, otherwise)
+        return None

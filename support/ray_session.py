@@ -108,8 +108,9 @@ def _reachable(address: str) -> str:
             f"{address} is a dashboard, which takes jobs: send this command with "
             "cluster/submit.py, or give --address ray://HOST:10001"
         )
-    has_node = any(each.info["name"] == "raylet" for each in psutil.process_iter(["name"]))
-    if has_node or address == "auto" or "://" in address:
+    if address == "auto" or "://" in address:
+        return address
+    if any(each.info["name"] == "raylet" for each in psutil.process_iter(["name"])):
         return address
     return f"ray://{re.sub(r':[0-9]+$', '', address)}:{_CLIENT_PORT}"
 

@@ -1,6 +1,5 @@
 """Replay windows: the latest games, in shards that are each written to disk once."""
 
-import logging
 import uuid
 from collections import Counter
 from collections.abc import Sequence
@@ -13,8 +12,6 @@ from kosumi.envs.training.samples import Samples, join_samples
 from kosumi.learners.context import Context
 from kosumi.nets import tensor_file
 from kosumi.nets.find import SUFFIX
-from kosumi.nets.tensor_file import NewerFormatError
-from kosumi.support.errors import KosumiError
 from kosumi.support.files import write_atomically
 
 _SHARD_BYTES = 4 << 20  # each addition copies the open shard
@@ -31,13 +28,9 @@ class Window:
         self._saved: list[str] = stored["shards"]  # what the last checkpoint needs
         self._shards: dict[str, Experience] = {}
         for shard in self._saved:
-            try:
-                arrays = tensor_file.read("window", self._folder / shard)[0]
-            except NewerFormatError:
-                raise
-            except KosumiError as error:
-                logging.getLogger("kosumi").warning("%s; going on without its games", error)
-            else:
+            path = self._folder / shard
+            arrays = tensor_file.arrays_if_whole("window", path, "going on without its games")
+            if arrays is not None:
                 self._shards[shard] = Experience.from_arrays(arrays)
         self._open: str | None = None
         self._settle(stored["skipped"] if list(self._shards)[:1] == self._saved[:1] else 0)

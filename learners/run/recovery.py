@@ -1,31 +1,23 @@
 """Making a run's weights again from its checkpoints, where they are gone or damaged."""
 
-import logging
 from collections.abc import Mapping
 from dataclasses import replace
 
 from kosumi.learners.context import Context
-from kosumi.learners.run.run import Run
+from kosumi.learners.run.run import Run, nets_in
 from kosumi.learners.strength.record import START
 from kosumi.nets import tensor_file
 from kosumi.nets.best import BEST, BEST_VALUE, save_best
 from kosumi.nets.find import SUFFIX
-from kosumi.nets.tensor_file import Arrays, NewerFormatError
+from kosumi.nets.tensor_file import Arrays
 from kosumi.nets.weights import Weights
-from kosumi.support.errors import KosumiError
 from kosumi.support.files import write_atomically
-
-log = logging.getLogger("kosumi")
 
 
 def set_aside_damaged(run: Run) -> None:
     for path in run.folder.path.glob(f"**/weights/*{SUFFIX}"):
-        try:
-            tensor_file.read("patterns" if path.stem == "patterns" else "weights", path)
-        except NewerFormatError:
-            raise
-        except KosumiError as error:
-            log.warning("%s; setting it aside", error)
+        kind = "patterns" if path.stem == "patterns" else "weights"
+        if tensor_file.arrays_if_whole(kind, path, "setting it aside") is None:
             path.replace(path.with_suffix(".damaged"))
 
 
@@ -48,8 +40,7 @@ def take_first_best(run: Run) -> None:
 
 
 def has_its_weights(run: Run, stage: str, checkpoint: Arrays) -> bool:
-    names = {key[4:].partition(".")[0] for key in checkpoint if key.startswith("net/")}
-    names |= {stage} & {"patterns"}
+    names = nets_in(checkpoint) | ({stage} & {"patterns"})
     return all(map(run.own, names)) and (run.strength.best != stage or _has_best(run))
 
 

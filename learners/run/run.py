@@ -29,6 +29,11 @@ class Stopped(KosumiError):
     """The run was asked to stop, and has written its checkpoint."""
 
 
+def nets_in(checkpoint: Arrays) -> set[str]:
+    """The names of those whose tensors it holds."""
+    return {key[4:].partition(".")[0] for key in checkpoint if key.startswith("net/")}
+
+
 @dataclass
 class Run:
     config: RunConfig
@@ -157,7 +162,7 @@ class Run:
         if shapes := stored.get("nets"):
             own = {"factory": self.config.net.factory}  # a folder alone never names code to import
             return {name: Weights(NetSpec(**keys | own), {}) for name, keys in shapes}
-        names = {key[4:].partition(".")[0] for key in arrays if key.startswith("net/")}
+        names = nets_in(arrays)
         if not all(map(self.own, names)):
             return {}
         nets = {name: self.load(self.folder.weights(name)) for name in names}
