@@ -3,6 +3,7 @@
 from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -10,14 +11,16 @@ from numpy.typing import NDArray
 
 from kosumi._native import Game
 from kosumi.actors.search import BatchedSearch, Playing
-from kosumi.actors.starts import vary
+from kosumi.actors.starts import open_at_random, vary
 from kosumi.actors.worker import Versions, Worker
 from kosumi.agents.search.options import SearchOptions
 from kosumi.envs.batched import BatchedEnv, BatchStep
+from kosumi.envs.games.position import kind_in
 from kosumi.envs.training.gameset import GameSet
 from kosumi.nets.backends.torch_network import TorchNetwork
 from kosumi.nets.network import BOTH, NO_PASS, POLICY, VALUE, Network, Towers
 from kosumi.nets.packing import is_packable
+from kosumi.nets.spec import NetSpec
 
 _MOVES_PER_POINT = 1.2
 
@@ -57,11 +60,16 @@ class Report:
 class Actor:
     """The nets and the games that one call of `Stage.play` has to work with."""
 
-    def __init__(self, worker: Worker, job: Job, first: Game, seed: int) -> None:
+    def __init__(self, worker: Worker, job: Job, first: Any, seed: int) -> None:
         """`first` is the run's first position."""
-        self.worker, self.job, self.report = worker, job, Report()
+        self.worker, self.job, self.report, self.first = worker, job, Report(), first
         self.size, self.komi = job.size or first.size, first.komi
         self.random = np.random.default_rng(seed)
+
+    @cached_property
+    def spec(self) -> NetSpec:
+        """Of the job's net."""
+        return self.job.net[0].weights().spec
 
     def network(self, versions: Versions, score_weight: float = 0, value: bool = True) -> Network:
         """A function from planes to `logits` and `values`, with the score's share blended in."""
@@ -73,7 +81,7 @@ class Actor:
         return Towers(policy, valuer) if valuer else policy
 
     def net(self, planes: NDArray[Any]) -> tuple[NDArray[np.float32], NDArray[np.float32]]:
-        """The latest net's logits (n, size * size + 1), and its values (n,) for the mover."""
+        """The latest net's logits (n, actions) with the pass, and values (n,) for the mover."""
         return self._ask(self.job.net, planes)
 
     def opponent(self, planes: NDArray[Any]) -> tuple[NDArray[np.float32], NDArray[np.float32]]:
@@ -82,7 +90,8 @@ class Actor:
 
     def _ask(self, versions: Versions, planes: NDArray[Any]) -> tuple[Any, Any]:
         network = self.network(versions)
-        if is_packable(planes := np.asarray(planes)):
+        planes = np.asarray(planes)
+        if planes.dtype == np.uint8 if network.spec.game else is_packable(planes):
             planes = np.ascontiguousarray(planes, np.uint8)
         else:  # the fast ways are for bits
             kept, key = self.worker.memory.setdefault("torch", {}), versions is self.job.net
@@ -90,7 +99,7 @@ class Actor:
                 kept[key] = versions[0].step, TorchNetwork(versions[0].weights(), BOTH, gpu=False)
             network = kept[key][1]
         logits, values, *_ = network(planes)
-        missing = self.size**2 + 1 - logits.shape[1]
+        missing = network.spec.actions + 1 - logits.shape[1]
         return np.pad(logits, ((0, 0), (0, missing)), constant_values=NO_PASS), values
 
     def env(self) -> BatchedEnv:
@@ -104,12 +113,17 @@ class Actor:
                 return step
 
         planes = self.network(self.job.net).spec.planes
-        return Counted(self.job.games, self.size, self.komi, planes=planes)
+        if kind := kind_in(self.first):
+            return Counted(self.job.games, game=kind.name)
+        return Counted(self.job.games, planes=planes, record=self.new_game())
 
-    def new_game(self, moves: int = 0, other_komi_share: float = 0, komi_spread: float = 0) -> Game:
+    def new_game(self, moves: int = 0, other_komi_share: float = 0, komi_spread: float = 0) -> Any:
         """After up to so many random moves. Only a net that is told the komi meets other komis."""
-        reads_komi = other_komi_share and self.job.net[0].weights().spec.reads_komi
+        if kind_in(self.first):
+            return open_at_random(self.first, self.random, moves)
+        reads_komi = other_komi_share and self.spec.reads_komi
         game = Game(self.size, self.komi)
+        game._rules = self.first._rules
         vary(game, self.random, moves, other_komi_share * reads_komi, komi_spread)
         return game
 
@@ -125,9 +139,8 @@ class Actor:
             memory[key] = BatchedSearch(self.worker, options, self.size, seed, self_play=True)
         memory[key].use(self.job.net)
         ended = memory[key].play(new_game, self.job.games, seconds, self.report.counts)
-        self.report.progress = self.report.counts.pop("searches", 0) / (
-            _MOVES_PER_POINT * self.size**2
-        )
+        length = kind.length if (kind := kind_in(self.first)) else _MOVES_PER_POINT * self.size**2
+        self.report.progress = self.report.counts.pop("searches", 0) / length
         return ended
 
     def plot(self, name: str, figure: float, weight: float = 1) -> None:

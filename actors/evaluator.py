@@ -115,6 +115,6 @@ class SharedNetwork(Network):
     def __call__(self, planes: Planes) -> Answers:
         import ray
 
-        sent = planes if self.spec.factory else pack(planes)
+        sent = pack(planes) if self.spec.reads_bits else planes
         answers = ray.get(self._evaluator.answer.remote(self._wanted, sent))
         return Answers(*(None if x is None else x.copy() for x in answers))  # Ray's are read-only

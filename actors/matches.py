@@ -7,16 +7,22 @@ from typing import Any, Literal
 import numpy as np
 from numpy.typing import NDArray
 
-from kosumi._native import Game, choose_moves, play_all
+from kosumi._native import Game
 from kosumi.actors.search import BatchedSearch
 from kosumi.actors.worker import Versions, Worker
 from kosumi.agents.loading import load
 from kosumi.agents.nets import evaluate
 from kosumi.agents.search.options import SearchOptions
+from kosumi.envs.games.position import kind_in
+from kosumi.envs.many import choose_moves, play_all
 from kosumi.nets.network import POLICY
 
 How = Literal["top", "sampled"] | SearchOptions
 """The bare policies' likeliest moves; moves drawn from them; or a search with these keys."""
+
+MCTS_ANCHOR_SIMS = 50
+MCTS_ANCHOR = f"mcts:sims={MCTS_ANCHOR_SIMS}"
+"""What is 0 on the curve of a game that is not Go."""
 
 _HOPELESS = 0.85
 _HOPELESS_MOVES = 4  # in a row, so that both searches have said so twice
@@ -33,7 +39,7 @@ class MatchGames:
     openings: tuple[tuple[int, ...], ...]
     """Each is played from the `first` position, in both colours."""
     sides: tuple[Versions, Versions]
-    """With no net, the tree policy plays."""
+    """With no net, the tree policy plays, or in another game `MCTS_ANCHOR`."""
     how: How
     seed: int
 
@@ -47,9 +53,10 @@ class MatchGames:
         verdicts = np.zeros(len(games), np.int64)  # how many in a row favour Black, or less White
         going = np.arange(len(games))
         while len(going):
-            mover = games[going[0]].to_move
-            for chooser, colour in zip(choosers, (mover, -mover), strict=True):
-                if len(places := going[colours[going] == colour]):
+            movers = np.array([games[place].to_move for place in going])
+            for chooser, side in zip(choosers, (1, -1), strict=True):
+                if (asked := colours[going] * side == movers).any():
+                    places, mover = going[asked], movers[asked]
                     actions, values = chooser(waiting := [games[place] for place in places])
                     play_all(waiting, actions)
                     said = (mover * np.sign(values) * (np.abs(values) > _HOPELESS)).astype(np.int64)
@@ -74,7 +81,8 @@ class MatchGames:
             search.use(nets)
             return search.moves
         if not nets:
-            tree = load(f"rollout:net=tree,temperature={temperature},seed={self.seed}", size)
+            spec = MCTS_ANCHOR if kind_in(self.first) else f"rollout:net=tree,{temperature=}"
+            tree = load(f"{spec},seed={self.seed}", min(size, 19))
             return lambda games: (np.array(tree.moves(games)), np.zeros(len(games)))
         network = worker.network(nets[0], POLICY)
 

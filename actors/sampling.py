@@ -5,8 +5,9 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import NDArray
 
-from kosumi._native import Game, choose_moves, observe, play_all
-from kosumi.envs.training.samples import symmetries
+from kosumi._native import Game
+from kosumi.envs.games.position import kind_in
+from kosumi.envs.many import choose_moves, observe, play_all, symmetries
 from kosumi.nets.network import Network
 
 
@@ -48,7 +49,7 @@ class Trajectories:
         at, area = (places, [game.move_count for game in games]), games[0].pass_action
         scores = np.where(mask[:, :area], logits[:, :area], -1e4)
         scores -= scores.max(1, keepdims=True)
-        turned = symmetries(games[0].size)[0][turns, actions]
+        turned = symmetries(games[0].size, kind_in(games[0]))[0][turns, actions]
         chosen = scores[np.arange(len(games)), turned % area] - np.log(np.exp(scores).sum(1))
         self.values[at] = values * [game.to_move for game in games]
         self.log_chances[at], self.turns[at] = np.where(actions < area, chosen, np.nan), turns

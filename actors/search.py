@@ -4,7 +4,7 @@ import time
 from collections import Counter
 from collections.abc import Callable, Generator
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,7 +13,6 @@ from kosumi._native import Batch, Cache, Game, Search
 from kosumi.actors.worker import Versions, Worker
 from kosumi.agents.search.options import SearchOptions
 from kosumi.agents.search.plan import SearchPlan
-from kosumi.agents.search.simulations import Nets
 from kosumi.nets.network import BOTH, POLICY, VALUE
 
 _CACHE_ENTRIES = 1 << 15
@@ -57,7 +56,7 @@ class BatchedSearch:
         self, worker: Worker, options: SearchOptions, size: int, seed: int, self_play: bool
     ) -> None:
         self._worker, self._options, self._size, self._self_play = worker, options, size, self_play
-        self._random, self._cache = np.random.default_rng(seed), Cache(size, _CACHE_ENTRIES)
+        self._random, self._cache = np.random.default_rng(seed), cast(Cache | None, None)
         self._trees: list[_Tree] = []
         self._kept: dict[int, _Tree] = {}
         self._step: int | None = None
@@ -72,10 +71,12 @@ class BatchedSearch:
             last, BOTH if plan.joint else VALUE, plan.score_weight, *asked
         )
         priors = valuer if plan.joint else self._worker.network(first, POLICY, 0, *asked)
-        self._nets, self._step = Nets(priors, None if plan.joint else valuer), first.step
+        self._nets, self._step = plan.serving(priors, None if plan.joint else valuer), first.step
         self._batch = Batch(*self._nets.plane_kinds(), seed=int(self._random.integers(1 << 63)))
         self._may_pass = self._self_play and priors.spec.passes
-        self._cache.clear()
+        if plan.is_go:
+            self._cache = self._cache or Cache(self._size, _CACHE_ENTRIES)
+            self._cache.clear()
 
     def _begin(self, playing: Playing | None, ask: Ask, before: _Tree | None) -> _Tree:
         # Self-play must learn when a game is over. But a young net that may pass from the start can
@@ -87,7 +88,7 @@ class BatchedSearch:
             settings = self._plan.settings()
             settings.pass_freely = self._may_pass and late
             search = Search(settings, None, self._cache)
-        search.set_position(ask.game, reuse=not self._options.gumbel)
+        self._plan.place(search, ask.game, reuse=not self._options.gumbel)
         if ask.explore:
             self._plan.begin(search, ask.game, ask.sims, self._random)
         else:
@@ -114,9 +115,7 @@ class BatchedSearch:
             while len(self._trees) < games:
                 self._trees.append(self._begin(playing := new_game(), next(playing), None))
             finished = self._batch.gather_each([tree.search for tree in self._trees])
-            planes = self._batch.planes()
-            self._batch.deliver(*self._nets.answer(*planes))
-            counts["evaluations"] += len(planes[0])
+            counts["evaluations"] += self._nets.serve(self._batch)
             for index in sorted(finished, reverse=True):
                 tree = self._trees[index]
                 counts["simulations"] += tree.search.simulations

@@ -5,9 +5,21 @@ import numpy as np
 
 from kosumi._native import Game
 from kosumi.envs.coordinates import BLACK, WHITE, encode
+from kosumi.envs.games.position import Position
 from kosumi.envs.head_start import FAIR_KOMI, head_start
 
 _HANDICAP_SHARE = 0.1  # games with a handicap, for each that has another komi
+
+
+def open_at_random(game: Position, random: np.random.Generator, moves: int) -> Position:
+    """After up to so many random moves, and at most a third of a game. It is never over."""
+    while True:
+        opened = game.copy()
+        for _ in range(random.integers(min(moves, int(game.kind.length / 3)) + 1)):
+            if legal := opened.legal_actions():
+                opened.play(legal[random.integers(len(legal))])
+        if not opened.is_over:
+            return opened
 
 
 def vary(

@@ -64,7 +64,7 @@ class Turn:
 
 
 class Agent:
-    """A Go player. A subclass needs only `move`.
+    """A player. A subclass needs only `move`.
 
     An agent is handed the whole game each time, so it keeps no game of its own, and it must
     leave the game as it found it.
@@ -104,6 +104,9 @@ class Agent:
 
     def close(self) -> None:
         """Release threads, processes and remote workers."""
+
+    def _require(self, game: Game) -> None:
+        """Raises KosumiError if it does not play that kind of game."""
 
     _made_by: tuple[Callable[..., "Agent"], tuple[Any, ...]] | None = None
 

@@ -8,6 +8,7 @@ import numpy as np
 
 from kosumi._native import Game
 from kosumi.agents.base import Turn
+from kosumi.envs.games.position import kind_in
 from kosumi.support.errors import KosumiError
 
 LAG = 0.05
@@ -144,6 +145,8 @@ class Clock:
 
 def _share(game: Game) -> float:
     """The part of the main time that this move deserves among those still expected."""
+    if kind := kind_in(game):  # good games last longer than random ones
+        return 2 / max(2 * kind.length - game.move_count, 16)
     area = game.pass_action
     now = max(game.move_count, int(np.count_nonzero(game.stones())))
     progress = np.arange(now, max(1.3 * area, now + 0.5 * area, now + 16), 2) / area

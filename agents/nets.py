@@ -6,8 +6,10 @@ from typing import Literal
 import numpy as np
 from pydantic import field_validator
 
-from kosumi._native import Game, observe
+from kosumi._native import Game
 from kosumi.agents.sampling import Seeded
+from kosumi.configs.games import refuse_go_keys
+from kosumi.envs.many import observe
 from kosumi.nets.best import BEST
 from kosumi.nets.find import find_weights, has_weights
 from kosumi.nets.network import Answers, Ensemble, Network
@@ -51,6 +53,8 @@ class NetOptions(Seeded):
         return weights
 
     def network(self, weights: Weights, outputs: Sequence[str], score_weight: float = 0) -> Network:
+        if weights.spec.game and self.symmetries == 8:
+            refuse_go_keys(["symmetries"], weights.spec.game.name)
         network = self._prepared(weights, outputs, score_weight)
         return Ensemble(network) if self.symmetries == 8 else network
 
@@ -66,6 +70,8 @@ def require_size(games: Sequence[Game], size: int) -> None:
 
 def evaluate(network: Network, games: Sequence[Game]) -> Answers:
     """The network's answers for one or more games, as they stand."""
+    for game in games:
+        network.spec.require(game)
     require_size(games, network.spec.board_size)
     planes, _ = observe(games, network.spec.planes, np.zeros(len(games), np.uint8))
     parts = [network(planes[at : at + _CHUNK]) for at in range(0, len(games), _CHUNK)]

@@ -35,6 +35,9 @@ class PolicyAgent(SamplingAgent):
         weights = options.chosen(board_size)
         self.network = options.network(weights, BOTH if weights.spec.value else POLICY)
 
+    def _require(self, game: Game) -> None:
+        self.network.spec.require(game)
+
     def logits(self, games: Sequence[Game]) -> NDArray[np.float32]:
         return evaluate(self.network, games)[0]
 

@@ -6,10 +6,11 @@ import numpy as np
 from numpy.typing import NDArray
 from pydantic import Field
 
-from kosumi._native import Game, choose_moves
+from kosumi._native import Game
 from kosumi.agents.base import Agent, Turn
 from kosumi.agents.spec import AgentSpec
 from kosumi.configs.model import Section
+from kosumi.envs.many import choose_moves
 
 
 class Seeded(Section):

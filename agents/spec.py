@@ -11,7 +11,7 @@ from kosumi.configs.model import validate
 from kosumi.support.errors import KosumiError, nearest
 from kosumi.support.stores.credentials import without_secrets
 
-KEYED_KINDS = ("random", "rollout", "policy", "alphago", "zero")
+KEYED_KINDS = ("random", "rollout", "policy", "alphago", "zero", "mcts")
 RAW_KINDS = ("gtp", "rllib", "python")
 MAX_LENGTH = 8192
 

@@ -12,6 +12,8 @@ from kosumi.agents.clock import TimeControl
 from kosumi.agents.spec import KEYED_KINDS, AgentSpec, parse
 from kosumi.arena.openings import default_length
 from kosumi.arena.ratings.sprt import SprtConfig
+from kosumi.arena.referee import Terms
+from kosumi.configs.games import GO, GameName, refuse_go_keys
 from kosumi.configs.model import Section
 from kosumi.envs.coordinates import handicap_points
 from kosumi.envs.rules import named
@@ -20,6 +22,7 @@ from kosumi.support.stores.access import is_uri
 
 MAX_PLAYERS = 64
 MAX_GAMES = 1_000_000
+GO_TERMS = {"size", "komi", "handicap", "rules", "openings"}
 
 Format = Literal["round-robin", "gauntlet", "sprt"]
 
@@ -33,9 +36,11 @@ class TournamentConfig(Section):
     """By default a round robin; a gauntlet if there is a handicap; `sprt` if that key is set."""
     games: int | None = Field(default=None, ge=1)
     """Per pair: 100 by default. For an SPRT it is the most to play, 2,000 by default."""
+    game: GameName = GO
+    """[Another game](guide/your-own-game.md) than Go. By default that of the players' nets."""
     size: int = Field(default=9, ge=2, le=19)
     komi: float = Field(default=7.5, ge=-361, le=361)
-    """If not given, this and `size` are those that the players' nets were trained for."""
+    """If not given, this, `size` and `rules` are those that the players' nets were trained for."""
     handicap: int = Field(default=0, ge=0, le=9)
     """Black's stones. Komi stays as it is."""
     rules: str | None = None
@@ -111,6 +116,8 @@ class TournamentConfig(Section):
             raise ValueError(f"name 2 to {MAX_PLAYERS} players, not {len(self.players)}")
         names = self.specs()
         handicap_points(self.size, self.handicap)
+        if self.game != GO:
+            refuse_go_keys(sorted(self.model_fields_set & GO_TERMS), self.game)
         if self.anchor is not None and self.anchor not in names:
             raise ValueError(
                 f"the anchor '{self.anchor}' is not a player. {nearest(self.anchor, names)}"
@@ -145,6 +152,9 @@ class TournamentConfig(Section):
             specs[name] = replace(spec, name=name)
         return specs
 
+    def first_position(self) -> Any:
+        return Terms(**self.model_dump(include={"game", *GO_TERMS} - {"openings"})).first_position()
+
     def pairs(self) -> list[tuple[str, str]]:
         first, *others = names = list(self.specs())
         if self.style == "round-robin":
@@ -169,4 +179,5 @@ class TournamentConfig(Section):
 
     @property
     def opening_length(self) -> int:
-        return default_length(self.size) if self.opening_moves is None else self.opening_moves
+        given = self.opening_moves
+        return default_length(self.first_position()) if given is None else given

@@ -4,19 +4,24 @@ import random
 from collections.abc import Iterator, Sequence
 from functools import cache
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from kosumi._native import Game, symmetry_table
+from kosumi._native import Game
 from kosumi.envs.coordinates import decode
+from kosumi.envs.games.position import kind_in
+from kosumi.envs.many import observe, symmetries
 from kosumi.support.errors import KosumiError
 
 _TRIES = 30  # at finding a level opening not yet used, on boards that have few
 
 
-def default_length(size: int) -> int:
-    return 4 if size >= 9 else 2 if size >= 5 else 0
+def default_length(first: Game) -> int:
+    if kind := kind_in(first):
+        return min(4, int(kind.length / 3))
+    return 4 if first.size >= 9 else 2 if first.size >= 5 else 0
 
 
 def openings(start: Game, length: int, seed: int) -> Iterator[tuple[int, ...]]:
@@ -25,13 +30,14 @@ def openings(start: Game, length: int, seed: int) -> Iterator[tuple[int, ...]]:
     Stones go on the third and fourth lines (nearer the edge on small boards) and touch no other
     stone. The second of each two is as far from the edge as the first, so neither side starts
     with the worse points. No position comes twice, even turned, while new ones can be found.
+    In another game than Go the moves are any that do not end it.
     """
     chance = random.Random(seed)  # only `random()` is promised to repeat across Python versions
     seen: set[bytes] = set()
     tries = _TRIES
     while True:
         for _ in range(tries):
-            game, level = _draw(start, length, chance)
+            game, level = (_draw_any if kind_in(start) else _draw)(start, length, chance)
             key = _position_key(game)
             if level and key not in seen:
                 break
@@ -66,7 +72,20 @@ def book(path: Path, start: Game, length: int, seed: int) -> list[tuple[int, ...
 
 
 def _position_key(game: Game) -> bytes:
+    if kind_in(game):
+        return min(map(bytes, observe([game] * 8, "", np.arange(8, dtype=np.uint8))[0]))
     return min(board.tobytes() for board in game.stones().ravel()[_turns(game.size)[:, :-1]])
+
+
+def _draw_any(start: Any, length: int, chance: random.Random) -> tuple[Game, bool]:
+    game = start.copy()
+    for _ in range(length):
+        legal, after = game.legal_actions(), game.copy()
+        after.play(legal[int(chance.random() * len(legal))])
+        if after.is_over:
+            return game, False
+        game = after
+    return game, True
 
 
 def _draw(start: Game, length: int, chance: random.Random) -> tuple[Game, bool]:
@@ -93,13 +112,13 @@ def _draw(start: Game, length: int, chance: random.Random) -> tuple[Game, bool]:
 
 
 @cache
-def _turns(size: int) -> NDArray[np.int16]:
-    return symmetry_table(size).astype(np.int16)
+def _turns(size: int, kind: Any = None) -> NDArray[np.int16]:
+    return symmetries(size, kind)[0].astype(np.int16)
 
 
-def fingerprint(size: int, setup: Sequence[int], moves: Sequence[int]) -> bytes:
+def fingerprint(size: int, setup: Sequence[int], moves: Sequence[int], kind: Any = None) -> bytes:
     """The same for two games, given as codes, exactly if one is the other turned or mirrored."""
     codes = np.array([*setup, *moves], np.int16)
-    turned = (_turns(size)[:, np.abs(codes) - 1] + 1) * np.sign(codes)
+    turned = (_turns(size, kind)[:, np.abs(codes) - 1] + 1) * np.sign(codes)
     turned[:, : len(setup)].sort(axis=1)
     return min(row.tobytes() for row in turned)

@@ -18,7 +18,9 @@ from kosumi.agents.loading import load
 from kosumi.agents.outside.gtp_engine import GtpEngine
 from kosumi.agents.outside.gtp_process import EngineError
 from kosumi.agents.spec import KEYED_KINDS, AgentSpec
+from kosumi.configs.games import GO
 from kosumi.envs.coordinates import BLACK, RESIGN, WHITE, to_vertex
+from kosumi.envs.games.position import kind_in, new_game
 from kosumi.envs.rules import named
 from kosumi.envs.start import first_position
 from kosumi.support.errors import KosumiError
@@ -33,8 +35,8 @@ LEAST_LOAD_SECONDS = 10.0
 class Terms:
     """What every game of a tournament shares."""
 
-    size: int
-    komi: float
+    size: int = 9
+    komi: float = 7.5
     handicap: int = 0
     sims: int | None = None
     seconds: float | None = None
@@ -43,6 +45,12 @@ class Terms:
     timeout: float = 60.0
     seed: int = 0
     rules: str | None = None
+    game: str = GO
+
+    def first_position(self) -> Any:
+        if self.game != GO:
+            return new_game(self.game)
+        return first_position(self.size, self.komi, self.handicap, rules=self.rules)
 
 
 @dataclass(frozen=True)
@@ -64,7 +72,7 @@ class Played:
     moves: tuple[int, ...]
     """Codes, the opening included."""
     result: str
-    """As SGF has it: `B+3.5`, `W+R`, `B+T` (time), `W+F` (forfeit) or `0`."""
+    """As SGF has it: `B+3.5`, `W+R`, `B+T` (time), `W+F` (forfeit), `B+` or `0`."""
     reason: str
     output: str = ""
     """The last output of an engine that lost by a fault."""
@@ -130,7 +138,7 @@ class _Table:
 
     def __init__(self, fixture: Fixture, terms: Terms) -> None:
         self.fixture = fixture
-        self.game = first_position(terms.size, terms.komi, terms.handicap, rules=terms.rules)
+        self.game = terms.first_position()
         for action in fixture.opening:
             self.game.play(action)
         self.names = {BLACK: fixture.black, WHITE: fixture.white}
@@ -164,7 +172,9 @@ class _Table:
             or (game.passes % 2 and game.move_count < game.max_moves)
         ):
             return
-        if counted := verdict(game):
+        if kind_in(game):
+            self.end(("0", "B+", "W+")[game.result], "the rules")
+        elif counted := verdict(game):
             reason = "two passes" if game.passes > 1 else "the move cap"
             self.end(counted.result, reason, dead=counted.dead)
         self.disputed = True
@@ -229,7 +239,7 @@ class Referee:
         if name not in self._agents:
             with _deadline(self._patience(name, max(self._terms.timeout, LEAST_LOAD_SECONDS))):
                 spec, size = self._players[name].text, self._terms.size
-                self._agents[name] = self._ready.get(name) or load(spec, size)
+                self._agents[name] = self._ready.get(name) or load(spec, size, self._terms.game)
         return self._agents[name]
 
     def _dismiss(self, name: str) -> None:
@@ -292,7 +302,7 @@ class Referee:
     def _move(self, name: str, game: Game, turn: Turn) -> Any:
         """Our agents get the manners that they have over GTP. Others answer for themselves."""
         agent = self._agents[name]
-        if name in self._ready or isinstance(agent, GtpEngine):
+        if name in self._ready or isinstance(agent, GtpEngine) or kind_in(game):
             return agent.move(game.copy(), turn)
         if self._is_ours(name):
             return choose_move(agent, game, turn, Ending.PASS_IF_WON)
@@ -304,7 +314,8 @@ class Referee:
         while going := [t for t in tables if not t.played]:
             colour = going[0].game.to_move
             waiting = [table for table in going if table.game.to_move == colour]
-            name, games = waiting[0].names[colour], [resumed(t.game) for t in waiting]
+            name = waiting[0].names[colour]
+            games = [t.game.copy() if kind_in(t.game) else resumed(t.game) for t in waiting]
             start = time.perf_counter()
             with _deadline(self._patience(name, self._terms.timeout)):
                 actions = self._agents[name].moves(games)
@@ -327,6 +338,6 @@ class Referee:
             try:
                 game.play(int(action))
             except ValueError as error:
-                vertex = to_vertex(int(action), game.size)
+                vertex = action if kind_in(game) else to_vertex(int(action), game.size)
                 table.lose(game.to_move, "F", f"played {vertex}, an {error}")
         table.count_if_over()

@@ -5,13 +5,13 @@ from collections.abc import Iterable, Mapping
 from dataclasses import asdict, dataclass
 from typing import Any
 
-from kosumi.arena.config import TournamentConfig
+from kosumi.arena.config import GO_TERMS, TournamentConfig
 from kosumi.arena.openings import fingerprint
 from kosumi.arena.ratings.elo import Rating, agresti_coull, fit_ratings
 from kosumi.arena.ratings.sprt import Sprt, SprtConfig
 from kosumi.arena.referee import Fixture, Played
 from kosumi.arena.schedule import rounds
-from kosumi.envs.start import first_position
+from kosumi.envs.games.position import kind_in
 from kosumi.support.stores.credentials import without_secrets
 
 FORMAT = 1
@@ -76,6 +76,7 @@ class Results:
         if test:
             state = {"decision": test.decision, "games": test.games, "llr": test.llr}
             sprt = state | {"bounds": list(test.bounds)} | test.config.model_dump()
+        keys = config.model_dump_json(exclude=None if config.game == "go" else GO_TERMS)
         worked_out = {
             "format": config.style,
             "games": config.games_per_pair,
@@ -90,7 +91,7 @@ class Results:
             "repeated": len(self.repeats),
             "forfeits": sum(game.forfeited for game in self.games),
             "sprt": sprt,
-            "config": json.loads(without_secrets(config.model_dump_json())) | worked_out,
+            "config": json.loads(without_secrets(keys)) | worked_out,
         }
 
 
@@ -98,11 +99,12 @@ class _Repeats:
     """Spots a game that its Black and White have played before, even turned or mirrored."""
 
     def __init__(self, config: TournamentConfig) -> None:
-        self._start = first_position(config.size, config.komi, config.handicap)
+        self._start = config.first_position()
         self._seen: set[tuple[str, str, int, bytes]] = set()
 
     def is_repeat(self, game: Played) -> bool:
-        moves = fingerprint(self._start.size, self._start.setup_codes, game.moves)
+        start = self._start
+        moves = fingerprint(start.size, start.setup_codes, game.moves, kind_in(start))
         key = (game.fixture.black, game.fixture.white, game.outcome, moves)
         known = key in self._seen
         self._seen.add(key)

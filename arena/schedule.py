@@ -8,7 +8,6 @@ from itertools import cycle, islice, zip_longest
 from kosumi.arena.config import TournamentConfig
 from kosumi.arena.openings import book, openings
 from kosumi.arena.referee import Fixture
-from kosumi.envs.start import first_position
 
 _BATCH = 64
 _SPRT_BATCH = 16  # small, since games beyond the decision are wasted
@@ -37,16 +36,14 @@ def missing(config: TournamentConfig, stored: Collection[Fixture]) -> list[Fixtu
 def recorded_openings(config: TournamentConfig) -> list[tuple[int, ...]] | None:
     if config.openings is None:
         return None
-    start = first_position(config.size, config.komi, config.handicap)
-    return book(config.openings, start, config.opening_length, config.seed)
+    return book(config.openings, config.first_position(), config.opening_length, config.seed)
 
 
 def opening_lines(config: TournamentConfig) -> Iterator[tuple[int, ...]]:
     """One for each round, without end."""
     if recorded := recorded_openings(config):
         return cycle(recorded)
-    start = first_position(config.size, config.komi, config.handicap)
-    return openings(start, config.opening_length, config.seed)
+    return openings(config.first_position(), config.opening_length, config.seed)
 
 
 def lots(

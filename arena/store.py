@@ -1,4 +1,6 @@
-"""A tournament's folder. The SGF files are the whole record: a game counts once it has one."""
+"""A tournament's folder. The games' files are the whole record: a game counts once it has one.
+
+They are SGF for Go, and JSON for any other game."""
 
 import hashlib
 import json
@@ -14,14 +16,14 @@ from filelock import FileLock, Timeout
 from pydantic import BaseModel, Field
 
 from kosumi.agents.loading import weights_digest
-from kosumi.arena.config import TournamentConfig
+from kosumi.arena.config import GO_TERMS, TournamentConfig
 from kosumi.arena.players_files import Digests, PlayersFiles
 from kosumi.arena.referee import Fixture, Played, naming
 from kosumi.arena.schedule import recorded_openings
+from kosumi.configs.games import GO
 from kosumi.envs.coordinates import decode
 from kosumi.envs.records import parse_game
 from kosumi.envs.sgf_writer import to_sgf
-from kosumi.envs.start import first_position
 from kosumi.support.errors import KosumiError
 from kosumi.support.files import write_atomically
 from kosumi.support.ray_session import lasting_path
@@ -37,7 +39,7 @@ MANIFEST = "tournament.json"
 _NOTE = "XK"  # the private SGF property that holds a _Note
 _MAX_BYTES = 1 << 20
 _SENDING_SECONDS = 5
-_RESULT = re.compile(r"0|[BW]\+([RTF]|\d[\d.e-]*)")
+_RESULT = re.compile(r"0|[BW]\+([RTF]|\d[\d.e-]*)?")
 
 
 class _Note(BaseModel):
@@ -55,6 +57,13 @@ class _Note(BaseModel):
     turns: tuple[int, int]
 
 
+class _Record(_Note):
+    """A whole game that is not Go."""
+
+    moves: tuple[int, ...]
+    result: str
+
+
 class _Manifest(BaseModel):
     format: int
     terms: dict[str, Any]
@@ -68,12 +77,12 @@ class OtherGames(KosumiError):
     """The folder's games were played under other terms, or by other agents."""
 
 
-def file_name(fixture: Fixture) -> str:
+def file_name(fixture: Fixture, game: str = GO) -> str:
     """Safe on any file system, and different for names that differ only in unsafe ways."""
     names = (fixture.black, fixture.white)
     black, white = ("_".join(re.findall("[A-Za-z0-9]+", name))[:32] or "player" for name in names)
     digest = hashlib.sha256(json.dumps(names).encode()).hexdigest()[:8]
-    return f"{black}-vs-{white}-{digest}-{fixture.round:04d}.sgf"
+    return f"{black}-vs-{white}-{digest}-{fixture.round:04d}.{'sgf' if game == GO else 'json'}"
 
 
 class Store:
@@ -89,16 +98,23 @@ class Store:
     def __str__(self) -> str:
         return self._mirror.name if self._mirror else str(self.folder)
 
+    def _paths(self) -> list[Path]:
+        return sorted([*self._games.glob("*.sgf"), *self._games.glob("*.json")])
+
     def terms(self) -> dict[str, Any]:
         """Those of the games that are here."""
-        manifest = self._read_manifest() if any(self._games.glob("*.sgf")) else None
+        manifest = self._read_manifest() if self._paths() else None
         return manifest.terms if manifest else {}
 
     def _take(self, config: TournamentConfig) -> None:
         self._config = config
         self._players = {name: str(spec) for name, spec in config.specs().items()}
         fixed = {"size", "komi", "handicap", "seed", "sims", "seconds", "clock", "resign", "rules"}
-        self._terms = config.model_dump(include=fixed) | {"opening_moves": config.opening_length}
+        self._terms: dict[str, Any] = {"game": None if config.game == GO else config.game}
+        self._terms |= config.model_dump(
+            include=fixed, exclude=None if config.game == GO else GO_TERMS
+        )
+        self._terms["opening_moves"] = config.opening_length
         recorded = recorded_openings(config)
         self._terms["openings"] = (
             recorded and hashlib.sha256(repr(recorded).encode()).hexdigest()[:12]
@@ -137,10 +153,10 @@ class Store:
     def load(self, config: TournamentConfig) -> dict[Fixture, Played]:
         """The stored games between this tournament's players. May raise OtherGames."""
         self._take(config)
-        for partial in self._games.glob(".*.sgf.*.partial"):
+        for partial in self._games.glob(".*.partial"):
             partial.unlink()
         manifest = self._read_manifest()
-        games = [game for path in sorted(self._games.glob("*.sgf")) if (game := self._read(path))]
+        games = [game for path in self._paths() if (game := self._read(path))]
         if not games:
             return {}
         if manifest is None:
@@ -199,9 +215,7 @@ class Store:
         self._send(0)
 
     def add(self, played: Played) -> None:
-        config, fixture = self._config, played.fixture
-        game = first_position(config.size, config.komi, config.handicap, rules=config.rules)
-        game.play_codes(played.moves)
+        fixture = played.fixture
         note = _Note(
             format=FORMAT,
             black=fixture.black,
@@ -214,6 +228,19 @@ class Store:
             seconds=played.seconds,
             turns=played.turns,
         )
+        if (game := self._config.game) == GO:
+            data = self._sgf(played, note)
+        else:
+            record = _Record(**dict(note), moves=played.moves, result=played.result)
+            data = record.model_dump_json().encode()
+        write_atomically(self._games / file_name(fixture, game), data)
+        if self._files and self._files.drop_outputs():
+            self.begin()
+        self._send(_SENDING_SECONDS)
+
+    def _sgf(self, played: Played, note: _Note) -> bytes:
+        fixture, game = played.fixture, self._config.first_position()
+        game.play_codes(played.moves)
         output = f"\nIts last output:\n{played.output}" if played.output else ""
         properties = {
             "PB": fixture.black,
@@ -225,10 +252,7 @@ class Store:
             _NOTE: json.dumps(note.model_dump(), separators=(",", ":")),
         }
         comments = {len(fixture.opening): "The given opening ends here."} if fixture.opening else {}
-        write_atomically(self._games / file_name(fixture), to_sgf(game, properties, comments))
-        if self._files and self._files.drop_outputs():
-            self.begin()
-        self._send(_SENDING_SECONDS)
+        return to_sgf(game, properties, comments)
 
     def _read_manifest(self) -> _Manifest | None:
         path = self.folder / MANIFEST
@@ -246,8 +270,13 @@ class Store:
     def _read(self, path: Path) -> Played | None:
         """None for a file that is damaged or not ours. A damaged game is played again."""
         try:
-            record = parse_game(_bytes_of(path))
-            note = _Note.model_validate(_versioned(record.properties.get(_NOTE, ""), path))
+            record: Any
+            note: _Note
+            if path.suffix == ".json":
+                record = note = _Record.model_validate(_versioned(_bytes_of(path), path))
+            else:
+                record = parse_game(_bytes_of(path))
+                note = _Note.model_validate(_versioned(record.properties.get(_NOTE, ""), path))
         except _NewerError:
             raise
         except (ValueError, RecursionError, IsADirectoryError):

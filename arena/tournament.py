@@ -20,9 +20,11 @@ from kosumi.arena.report.tables import as_text, csv_files
 from kosumi.arena.results import Results, SequentialTest, summarise
 from kosumi.arena.schedule import lots, missing
 from kosumi.arena.store import Store, opened
+from kosumi.configs.games import remembered
 from kosumi.configs.model import validate
 from kosumi.support.files import write_atomically
 from kosumi.support.ray_session import ray_session
+from kosumi.support.users_code import anchored
 
 
 class TournamentResults(Results):
@@ -67,10 +69,13 @@ def run_tournament(
 
 
 def _with_terms(config: TournamentConfig, stored: dict[str, Any]) -> TournamentConfig:
-    """A board or komi that is not given is that of the stored games, or of the players' nets."""
+    """Terms that are not given are those of the stored games, or of the players' nets."""
     given = config.model_dump(exclude_unset=True)
-    size, komi = (given.get(key, stored.get(key)) for key in ("size", "komi"))
-    terms = terms_for(config.specs().values(), size, komi)
+    terms = {key: given.get(key, stored.get(key)) for key in ("size", "komi", "rules")}
+    game = given.get("game") or (stored.get("game") and remembered(stored["game"]))
+    terms = terms_for(() if stored else config.specs().values(), **terms, game=game)
+    if terms.get("game", "").startswith("python:"):
+        terms["game"] = f"python:{anchored(terms['game'].removeprefix('python:'))}"
     return validate(TournamentConfig, given | terms, "tournament")
 
 
@@ -86,12 +91,12 @@ def _play(
     """Adds the `wanted` games to `games`, or as many of them as the test needs."""
     shared = {"size", "komi", "handicap", "sims", "seconds", "resign", "timeout", "seed", "rules"}
     clock = TimeControl.parse(config.clock) if config.clock else None
-    terms = Terms(clock=clock, **config.model_dump(include=shared))
+    terms = Terms(clock=clock, **config.model_dump(include={*shared, "game"}))
     planned = len(games) + len(wanted)
     with ExitStack() as held:
         if config.workers != 0:
             if config.address is None and "ray" not in sys.modules:
-                check_quickly(config.specs(), config.size)
+                check_quickly(config.specs(), config.size, config.game)
             held.enter_context(ray_session(config.address))
         pool = Matches(config.specs(), terms, config.workers, len(wanted))
         held.enter_context(closing(pool))

@@ -60,7 +60,7 @@ def analyze(
     if out.suffix.lower() == ".sgf" or (out.exists() and out.samefile(game)):
         raise KosumiError(f"--out {out} would write a page over a game record")
     out.parent.mkdir(parents=True, exist_ok=True)  # fails now, if it must, not after the search
-    with load(agent, record.size) as player, counted("analyze", "searches") as progress:
+    with load(agent, record.size, "go") as player, counted("analyze", "searches") as progress:
         html = analysis_page(record, player, move or [], graph_sims, progress)
     write_atomically(out, html)
     print(f"Wrote {out}")

@@ -41,7 +41,7 @@ def evaluate(
     games = load_games([Path(path) for path in data + (more_data or [])], size).games
     with (
         contextlib.redirect_stdout(sys.stderr),
-        load(agent, games.size) as player,
+        load(agent, games.size, "go") as player,
         progress("evaluate") as report,
     ):
         result = measure(player, games, komi, positions, search, lambda done: report(done, ""))

@@ -8,13 +8,14 @@ from typing import Annotated
 
 import typer
 
-from kosumi.cli.options import Rules
+from kosumi.cli.options import GameName, Rules
 
 
 def play(
     agent: Annotated[
         str, typer.Argument(help="Your opponent, such as alphago:seconds=5.")
     ] = "alphago",
+    game: GameName = None,
     size: Annotated[
         int | None, typer.Option(help="The board size.  [default: its run's, or 9]")
     ] = None,
@@ -23,15 +24,21 @@ def play(
     ] = None,
     handicap: Annotated[int, typer.Option(help="Stones given to Black.")] = 0,
     colour: Annotated[
-        str, typer.Option("--colour", "--color", help="Yours: black or white.")
+        str, typer.Option("--colour", "--color", help="Yours: black, who moves first, or white.")
     ] = "black",
     rules: Rules = None,
     port: Annotated[int, typer.Option(min=0, max=65535, help="0 takes any free port.")] = 0,
     browser: Annotated[bool, typer.Option(help="Open the board in your browser.")] = True,
 ) -> None:
-    """Play against an agent in your browser. The same command carries on an unfinished game."""
+    """Play against an agent: Go in your browser, where the same command carries on an unfinished
+    game, and any other game in the terminal."""
     from kosumi.agents.loading import terms_for
     from kosumi.agents.spec import parse
+
+    terms = terms_for([parse(agent)], size=size, komi=komi, rules=rules, game=game)
+    if "game" in terms:
+        return _in_terminal(agent, terms["game"], colour.lower(), handicap)
+
     from kosumi.configs.model import validate
     from kosumi.frontends.seat import Seat
     from kosumi.frontends.web.board_server import board_server
@@ -39,12 +46,7 @@ def play(
     from kosumi.frontends.web.saved_game import SavedGame
     from kosumi.support.stores.credentials import without_secrets
 
-    values = terms_for([parse(agent)], size, komi) | {
-        "handicap": handicap,
-        "colour": colour.lower(),
-        "rules": rules,
-    }
-    setup = validate(Setup, values, "play")
+    setup = validate(Setup, terms | {"handicap": handicap, "colour": colour.lower()}, "play")
     signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
     with contextlib.closing(Seat(agent)) as seat:
         (seat.load_any if size is None else seat.load)(setup.size)
@@ -60,6 +62,20 @@ def play(
             if browser:
                 threading.Thread(target=_open, args=(url,), daemon=True).start()
             live.run()
+
+
+def _in_terminal(spec: str, game: str, colour: str, handicap: int) -> None:
+    from kosumi.agents.loading import load
+    from kosumi.configs.games import refuse_go_keys
+    from kosumi.envs.games.position import new_game
+    from kosumi.frontends.terminal import play_in_terminal
+    from kosumi.support.errors import KosumiError
+
+    refuse_go_keys(["handicap"] * bool(handicap), game)
+    if colour not in (signs := {"black": 1, "white": -1}):
+        raise KosumiError(f"--colour is black or white, not '{colour}'")
+    with load(spec, game=game) as agent, contextlib.suppress(EOFError, KeyboardInterrupt):
+        play_in_terminal(new_game(game), agent, signs[colour])
 
 
 def _open(url: str) -> None:

@@ -11,7 +11,7 @@ from typing import Annotated, Any
 
 from typer import Argument, Exit, Option
 
-from kosumi.cli.options import Rules
+from kosumi.cli.options import GameName, Rules
 from kosumi.support.errors import KosumiError
 
 
@@ -28,6 +28,7 @@ def tournament(
             '"gnugo=gtp:gnugo --mode gtp". A YAML file may stand for any of them and the options.',
         ),
     ],
+    game: GameName = None,
     size: Annotated[
         int | None, _option("Board size.  [default: that of the runs, or 9]", "N")
     ] = None,

@@ -29,6 +29,7 @@ def train(
     """Train agents. The same --out again carries on where the run stopped."""
     from pathlib import Path
 
+    from kosumi.configs.games import remembered, stored_keys
     from kosumi.configs.loading import load, presets
     from kosumi.support.errors import KosumiError
     from kosumi.support.progress import show_logs
@@ -48,6 +49,10 @@ def train(
     source = sources[0] if sources else "quick"
     show_logs()
     config = load(source, overrides)
+    if out and "game" not in config.model_fields_set and not config.start_from:
+        config = load(
+            source, [*overrides, f"game={remembered(stored_keys(out).get('game'))}"], True
+        )
     if paths:
         config = config.model_copy(update={"data": paths})
 

@@ -6,6 +6,8 @@ from typing import Annotated
 
 from typer import Argument, Option
 
+from kosumi.cli.options import GameName
+
 
 def tune(
     agent: Annotated[str, Argument(help="An agent string, such as alphago:seconds=0.05.")],
@@ -18,6 +20,7 @@ def tune(
     against: Annotated[
         str | None, Option(metavar="AGENT", help="The test's opponent.  [default: AGENT]")
     ] = None,
+    game: GameName = None,
     size: Annotated[int | None, Option(min=2, max=19, help="[default: its run's, or 9]")] = None,
     komi: Annotated[
         float | None, Option(min=-361, max=361, help="[default: its run's, or 7.5]")
@@ -40,8 +43,8 @@ def tune(
     from kosumi.support.ray_session import lasting_path
 
     rival = parse(against) if against else None
-    game = {"size": 9, "komi": 7.5} | terms_for([parse(agent), *filter(None, [rival])], size, komi)
-    terms = Terms(int(game["size"]), game["komi"], seed=seed)
+    specs = [parse(agent), *filter(None, [rival])]
+    terms = Terms(**terms_for(specs, game=game, size=size, komi=komi), seed=seed)
     plan = Plan(parse(agent), keys, terms, games, confirm, elo, rival)
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     print(run(plan, out and lasting_path(out).absolute(), workers, address))

@@ -1,12 +1,22 @@
 """From a preset or a file, and `key=value` overrides, to a checked config."""
 
 import logging
+import re
 from collections.abc import Mapping, Sequence
 from functools import reduce
 from pathlib import Path
 from typing import Any
 
 from kosumi.configs.budgets import share_minutes
+from kosumi.configs.games import (
+    GO,
+    GO_STAGES,
+    game_name,
+    is_go_key,
+    refuse_go_keys,
+    remembered,
+    stored_keys,
+)
 from kosumi.configs.keys import flatten, keys_of, nest
 from kosumi.configs.migration import earlier_keys, migrated
 from kosumi.configs.model import Section, key_names, validate
@@ -16,8 +26,9 @@ from kosumi.support.files import parse_yaml, read_yaml
 from kosumi.support.providers import PROVIDERS
 
 _PRESETS = Path(__file__).parent / "presets"
+_OTHER_GAMES = Path(__file__).parent / "other_games.yaml"
 # YAML would misread these.
-_TEXT_KEYS = ("data", "start_from", "sizes", "net.factory", ".opponents")
+_TEXT_KEYS = ("data", "game", "start_from", "sizes", "net.factory", ".opponents")
 
 
 def presets() -> list[str]:
@@ -69,7 +80,7 @@ def _parse_override(text: str) -> tuple[str, Any]:
 
 def _with_own_keys(layers: list[dict[str, Any]]) -> list[dict[str, Any]]:
     """Those of a user's stage move under `own`. They are checked once its class is imported."""
-    stages: Any = next((layer["stages"] for layer in reversed(layers) if "stages" in layer), [])
+    stages: Any = _last("stages", layers) or []
     named = own_stages(
         str(stages).replace(",", " ").split()
         if not isinstance(stages, list)
@@ -77,6 +88,28 @@ def _with_own_keys(layers: list[dict[str, Any]]) -> list[dict[str, Any]]:
     )
     own = tuple(f"{name}." for name in named if name not in PROVIDERS["schema"]().model_fields)
     return [{"own." * k.startswith(own) + k: v for k, v in layer.items()} for layer in layers]
+
+
+def _last(key: str, layers: list[dict[str, Any]]) -> Any:
+    return next((layer[key] for layer in reversed(layers) if key in layer), None)
+
+
+def _for_the_game(layers: list[dict[str, Any]], of_presets: int) -> list[dict[str, Any]]:
+    """Another game has defaults of its own. Go's keys are dropped from the first layers, which are
+    `of_presets`, and refused in the user's."""
+    given, parent = _last("game", layers), _last("start_from", layers)
+    game = game_name(str(given)) if given else GO
+    if not given and isinstance(parent, str):
+        game = remembered(stored_keys(parent).get("game"))
+    if game == GO:
+        return layers
+    base, own = _read(str(_OTHER_GAMES), True), layers[of_presets:]
+    refuse_go_keys((key for layer in own for key in layer if is_go_key(key)), game)
+    base += [layer for layer in layers[:of_presets] if layer not in base]
+    layers = [{key: x for key, x in layer.items() if not is_go_key(key)} for layer in base]
+    stages = str(_last("stages", layers + own))
+    refuse_go_keys((s for s in GO_STAGES if s in re.split(r"[][,'\s]", stages)), game)
+    return [*layers, *own, {"game": game}]
 
 
 def load(
@@ -93,6 +126,7 @@ def load(
     layers = [*_read(str(source), quiet), flatten(pairs)]
     if gone := layers[-1].keys() & earlier_keys().keys() - set(key_names(PROVIDERS["schema"]())):
         raise KosumiError(f"the key '{min(gone)}' has gone: CHANGELOG.md says what to give instead")
+    layers = _for_the_game(layers, len(layers) - 1 - (str(source).lower() not in presets()))
     config = _resolve(layers, f"config '{source}'")
     usual, later = keys_of(config), dict[str, Any]()
 

@@ -7,6 +7,7 @@ from typing import Annotated, Any, Literal, Self, TypeVar
 from pydantic import Field, PositiveFloat, field_validator, model_validator
 
 from kosumi.configs.filters import Filters
+from kosumi.configs.games import GO, GameName
 from kosumi.configs.model import Section
 from kosumi.configs.net import NetConfig
 from kosumi.support.errors import nearest
@@ -83,6 +84,9 @@ class TableConfig(Section):
 class RunConfig(Section):
     """The learners add a section for each built-in stage."""
 
+    game: GameName = GO
+    """`go`, or [another](guide/your-own-game.md): `openspiel:NAME`, `pettingzoo:ID` or
+    `python:FILE.py:CLASS`. By default that of `start_from`."""
     board_size: int | None = Field(default=None, ge=2, le=19)
     """By default the commonest size in the records. Strength is measured on this board."""
     sizes: list[Annotated[int, Field(ge=2, le=19)]] = Field(default_factory=list, max_length=64)
@@ -90,6 +94,9 @@ class RunConfig(Section):
     to give it two turns. The first is the default `board_size`. It needs `net.heads=score`."""
     komi: float = Field(default=7.5, ge=-361, le=361)
     """Of self-play games."""
+    rules: str | None = None
+    """[Those of self-play](self-play.md#rules): chinese, japanese, aga, new-zealand, ing or
+    tromp-taylor. By default area scoring, positional superko and no suicide."""
     seed: int = Field(default=0, ge=0, lt=1 << 32)
     """Of the first weights and of all sampling."""
     stages: list[str] = Field(default=list(BUILT_IN), min_length=1)

@@ -6,4 +6,6 @@ from .coordinates import BLACK as BLACK
 from .coordinates import WHITE as WHITE
 from .datasets import Records as Records
 from .datasets import read_records as read_records
+from .games.board_game import BoardGame as BoardGame
+from .games.position import new_game as new_game
 from .start import Game as Game

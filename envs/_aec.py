@@ -11,7 +11,8 @@ from pettingzoo import AECEnv
 from kosumi._native import Game
 from kosumi.envs.coordinates import BLACK, WHITE
 from kosumi.envs.drawing import board_image, board_text
-from kosumi.envs.observations import Observation, history_of, observation_space
+from kosumi.envs.games.position import kind_in
+from kosumi.envs.observations import Observation, action_count, history_of, observation_space
 from kosumi.envs.start import RecordLike, final_score, first_position
 from kosumi.support.errors import KosumiError, nearest
 
@@ -31,8 +32,9 @@ def env(
     record: RecordLike | None = None,
     record_moves: int | None = None,
     rules: str | None = None,
+    game: str = "go",
 ) -> "GoEnv":
-    """A game of Go between `black_0` and `white_0`.
+    """A game of Go, or another `game` as `new_game` names it, between `black_0` and `white_0`.
 
     `planes` is alphago, zero, full, alphago4, alphago12 or alphago20, and `render_mode` is ansi or
     rgb_array. `history` adds the moves so far to the observation. `max_moves` ends a game,
@@ -40,23 +42,24 @@ def env(
     starts after its first `record_moves` moves (all by default), with its size and komi.
     `rules` is chinese, japanese, aga, new-zealand, ing or tromp-taylor.
     """
-    first = first_position(board_size, komi, handicap, max_moves, record, record_moves, rules)
+    first = first_position(board_size, komi, handicap, max_moves, record, record_moves, rules, game)
     return GoEnv(first, planes, render_mode, history)
 
 
 class GoEnv(AECEnv):
     """See `env`. It needs none of PettingZoo's wrappers: it checks its own calls."""
 
-    game: Game
+    game: Any
     """The game in play, to hand to an agent. Each reset makes a new one."""
 
     def __init__(self, first: Game, planes: str, render_mode: str | None, history: bool) -> None:
-        if render_mode is not None and render_mode not in RENDER_MODES:
-            hint = nearest(str(render_mode), RENDER_MODES)
+        modes = RENDER_MODES[:1] if kind_in(first) else RENDER_MODES
+        if render_mode is not None and render_mode not in modes:
+            hint = nearest(str(render_mode), modes)
             raise KosumiError(f"unknown render_mode '{render_mode}'. {hint}")
         self.metadata = {
             "name": "kosumi_go_v0",
-            "render_modes": RENDER_MODES,
+            "render_modes": modes,
             "render_fps": 2,
             "is_parallelizable": False,
         }
@@ -66,7 +69,7 @@ class GoEnv(AECEnv):
             agent: observation_space(first, planes, history) for agent in self.possible_agents
         }
         self.action_spaces: dict[str, spaces.Space[Any]] = {
-            agent: spaces.Discrete(first.pass_action + 1) for agent in self.possible_agents
+            agent: spaces.Discrete(action_count(first)) for agent in self.possible_agents
         }
         self._first, self._planes, self._history = first, planes, history
         self.reset()
@@ -100,9 +103,9 @@ class GoEnv(AECEnv):
         """
         game = self.game
         if agent == self.agent_selection and not self._ended:
-            mask = game.mask()
+            mask = game.mask()[: action_count(game)]
         else:
-            mask = np.zeros(game.pass_action + 1, np.int8)
+            mask = np.zeros(action_count(game), np.int8)
             mask[-1] = self._ended
         seen: Observation = {"observation": game.planes(self._planes), "action_mask": mask}
         return seen | history_of(game) if self._history else seen
@@ -122,8 +125,8 @@ class GoEnv(AECEnv):
         game.play(move)
         self.agent_selection = PLAYERS[game.to_move]
         if game.is_over:
-            score = final_score(game)
-            self.finish(int(np.sign(score)), "passes" if game.passes > 1 else "move_cap", score)
+            score, reason = final_score(game), "passes" if game.passes > 1 else "move_cap"
+            self.finish(int(np.sign(score)), "result" if kind_in(game) else reason, score)
         else:
             self._inform()
 
@@ -144,6 +147,8 @@ class GoEnv(AECEnv):
         if self.render_mode is None:
             logger.warn("render() draws nothing without a render_mode: use ansi or rgb_array")
             return None
+        if kind_in(self.game):
+            return str(self.game)
         return board_text(self.game) if self.render_mode == "ansi" else board_image(self.game)
 
     def close(self) -> None:
@@ -169,8 +174,6 @@ def action_in(game: Game, action: Any) -> int:
         move = operator.index(action)
     except TypeError:
         move = -1
-    if not 0 <= move <= game.pass_action:
-        raise KosumiError(
-            f"an action is a whole number from 0 to {game.pass_action}, not {action!r}"
-        )
+    if move not in range(count := action_count(game)):
+        raise KosumiError(f"an action is a whole number from 0 to {count - 1}, not {action!r}")
     return move

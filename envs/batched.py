@@ -6,7 +6,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from kosumi._native import Game, observe, plane_count, play_all, symmetry_table
+from kosumi._native import Game, plane_count
+from kosumi.envs.games.position import kind_in
+from kosumi.envs.many import observe, play_all, symmetries
 from kosumi.envs.start import RecordLike, final_score, first_position, native_errors, whole
 from kosumi.support.errors import KosumiError
 
@@ -49,14 +51,15 @@ class BatchedEnv:
         record: RecordLike | None = None,
         record_moves: int | None = None,
         rules: str | None = None,
+        game: str = "go",
     ) -> None:
         self._first = first_position(
-            board_size, komi, handicap, max_moves, record, record_moves, rules
+            board_size, komi, handicap, max_moves, record, record_moves, rules, game
         )
         with native_errors():
             plane_count(str(planes))
         self._planes = planes
-        self._upright = np.argsort(symmetry_table(self._first.size), axis=1)
+        self._upright = symmetries(self._first.size, kind_in(self._first))[1]
         self.games = [self._first.copy() for _ in range(whole("count", count, 1, _MAX_GAMES))]
 
     def __len__(self) -> int:
@@ -108,7 +111,7 @@ class BatchedEnv:
         for row in np.flatnonzero(over).tolist():
             game = step.finished[places[row]] = games[row]
             self.games[places[row]] = self._first.copy()
-            step.rewards[row] = np.sign(final_score(game)) * -game.to_move
+            step.rewards[row] = np.sign(final_score(game) * game.move_codes[-1])
         return step
 
     def reset(self, which: ArrayLike | None = None) -> list[Game]:

@@ -36,7 +36,7 @@ class Seat:
         if size == self.size:
             return
         try:
-            agent = load(self._spec, size)
+            agent = load(self._spec, size, "go")
         except Exception as error:
             raise KosumiError(describe(error)) from None
         self.close()

@@ -14,7 +14,6 @@ from ray.rllib.core.learner.torch.torch_learner import TorchLearner
 from ray.rllib.core.rl_module.torch import TorchRLModule
 from torch import Tensor, nn
 
-from kosumi._native import plane_count
 from kosumi.learners.muon import Muon
 from kosumi.nets.backends.devices import CPU, mixed_precision, unpack
 from kosumi.nets.backends.module import NetModule
@@ -58,7 +57,9 @@ class NetsModule(TorchRLModule):
         with mixed_precision(planes.device, self.model_config["bf16"]):
             for net in self.nets.values():
                 outputs |= net(planes)
-        if "logits" in outputs and outputs["logits"].shape[1] == planes.shape[1] ** 2:
+        if "logits" in outputs and not any(
+            cast(NetModule, n).spec.passes for n in self.nets.values()
+        ):
             outputs["logits"] = nn.functional.pad(outputs["logits"], (0, 1), value=NO_PASS)
         return outputs
 
@@ -147,7 +148,7 @@ class StageLearner(TorchLearner):
         """One step, with its gradient summed over pieces so that any batch fits in memory."""
         if rows["planes"].ndim == 2:
             spec = cast(NetModule, next(iter(self.nets.values()))).spec
-            rows["planes"] = unpack(rows["planes"], plane_count(spec.planes))
+            rows["planes"] = unpack(rows["planes"], spec.plane_count)
         module, count, self._probe = self.module[MODULE], len(rows["planes"]), rows["planes"][:2]
         pieces = math.ceil(count / self._piece_rows(rows["planes"].shape[1]))
         self._figures: Tensors = {}

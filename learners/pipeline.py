@@ -10,6 +10,9 @@ from pathlib import Path
 from typing import Any
 
 from kosumi.arena.checks import check_opponents
+from kosumi.configs.games import GO, stored_keys
+from kosumi.envs.games.position import new_game
+from kosumi.envs.rules import named
 from kosumi.learners.config import TrainConfig, stage_codes
 from kosumi.learners.run.budget import Timetable
 from kosumi.learners.run.folder import RunFolder, opened
@@ -69,6 +72,7 @@ def _absolute(config: TrainConfig) -> TrainConfig:
 
     factory = config.net.factory
     changes = {
+        "game": config.game.startswith("python:") and anchor(config.game),
         "data": list(map(resolve, config.data)),
         "start_from": config.start_from and resolve(config.start_from),
         "stages": list(map(anchor, config.stages)),
@@ -79,20 +83,30 @@ def _absolute(config: TrainConfig) -> TrainConfig:
 
 def free_folder(name: str, config: TrainConfig) -> str:
     """`name`, or `name-2` and so on while that holds a run which started from somewhere else."""
-    source = without_secrets(_absolute(config).start_from or "")
+    config = _absolute(config)
+    source = without_secrets(config.start_from or "")
     for folder in itertools.chain([name], (f"{name}-{number}" for number in itertools.count(2))):
-        stored = RunFolder(lasting_path(folder)).stored_config() if source else None
-        if stored is None or without_secrets(stored.start_from or "") == source:
+        stored = stored_keys(lasting_path(folder))
+        same_start = not source or without_secrets(stored.get("start_from") or "") == source
+        if not stored or (same_start and stored.get("game", GO) == config.game):
             break
     return folder
 
 
 def _terms(config: TrainConfig, size: int | None) -> dict[str, Any]:
-    """A board or komi that no records or keys give is that of the run that it starts from."""
+    """A board, komi or rules that no records or keys give are those of the run that it starts
+    from."""
+    if config.game != GO:
+        return {}
     size = size or config.board_size or next(iter(config.sizes), None)
     komi = config.komi if "komi" in config.model_fields_set else None
-    terms = inherited_terms([config.start_from], size, komi)
-    return {"board_size": terms.get("size", 9), "komi": terms.get("komi", config.komi)}
+    terms = inherited_terms([config.start_from], size, komi, config.rules)
+    rules = named(terms.get("rules")).name
+    return {
+        "board_size": terms.get("size", 9),
+        "komi": terms.get("komi", config.komi),
+        "rules": rules,
+    }
 
 
 def _require_memory(codes: dict[str, StageCode], size: int) -> None:
@@ -113,8 +127,11 @@ def prepare_run(
 
     codes = stage_codes(config)
     wanted = any(code.kind.needs_records(code.config, bool(config.data)) for code in codes.values())
+    if config.game != GO and (wanted or config.data):
+        raise KosumiError(f"learning from records is for Go alone, and the game is {config.game}")
     records = read_records(config) if wanted else None
-    size = (terms := _terms(config, records.train.size if records else None))["board_size"]
+    terms = _terms(config, records.train.size if records else None)
+    size = terms.get("board_size") or new_game(config.game).size
     _require_memory(codes, size)
     own = {name: code.config.model_dump(mode="json") for name, code in codes.items()}
     own = config.own | {name: keys for name, keys in own.items() if not hasattr(config, name)}
@@ -132,13 +149,17 @@ def prepare_run(
             log.info("the net keeps its shape: %s", keys)
             run.config = config.model_copy(update={"net": shape})
     playing = [name for name, code in codes.items() if code.plays]
-    if config.net.factory and not has_value(NetSpec.of(config.net, size)) and playing:
+    if (
+        config.net.factory
+        and not has_value(NetSpec.to_start(config.net, run.first_position))
+        and playing
+    ):
         raise KosumiError(
             f"the net {config.net.factory} returns no `value`, which '{playing[0]}' needs"
         )
     for code in codes.values():
         if issubclass(code.kind, Reinforce):
-            check_opponents(code.config.opponents, size)
+            check_opponents(code.config.opponents, size, config.game)
     return run, codes
 
 
@@ -166,13 +187,14 @@ def train(
     config, timetable = _absolute(config), Timetable(config.minutes, config.rating.time_share)
     if config.start_from and not (is_uri(out) or lasting_path(out).exists()):
         weights_folder(config.start_from, 9)  # a slip is told before the slow imports
+    new_game(config.game)  # and so is a game that cannot serve
     from kosumi.learners.machine import announce, fitted_to_ray, sized_for
 
     cores = announce(config.resources)
     with ExitStack() as stack:
         folder = stack.enter_context(opened(out))
         config = sized_for(config, cores, stored := folder.stored_config())
-        size = 0 if stored else _terms(config, None)["board_size"]
+        size = 0 if stored else _terms(config, None).get("board_size", 0)
         config = folder.reconciled(suited_to_start(config, size, stored))
         run, codes = prepare_run(config, folder, timetable)
         stack.enter_context(folder.locked())

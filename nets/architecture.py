@@ -1,14 +1,17 @@
 """The networks, stated once. Their tensors' shapes and every backend follow from this."""
 
+from dataclasses import replace
 from functools import lru_cache
 
 from kosumi.envs.planes import FIRST_FACT
-from kosumi.nets.graph import Node, Shapes, concat, constant, fact, needed, parameter, planes
+from kosumi.nets.graph import Node, Shapes, Start, concat, constant, fact, needed, parameter, planes
 from kosumi.nets.spec import NetSpec
 
 _POOLED_FILTERS = 32
 _POOLED_UNITS = 64
 _PAPER_UNITS = 256
+_ACTION_FILTERS = 8
+_DENSE_WEIGHTS = 1 << 20  # the most in a head for any actions, unless one filter takes more
 
 Outputs = dict[str, Node]
 
@@ -22,7 +25,8 @@ def describe(spec: NetSpec) -> Outputs:
     tanh(lead / size), and from a score head `lead` too, which is lead / size; and `later`,
     each point's logits for the moves after the next.
     """
-    x = planes(spec.inputs).conv("stem", spec.filters, spec.stem, spec.batch_norm)
+    start: Start = "first_half" if spec.game else "usual"  # so both players start out alike
+    x = planes(spec.inputs).conv("stem", spec.filters, spec.stem, spec.batch_norm, start=start)
     if spec.reads_komi:
         komi = fact(FIRST_FACT) + fact(FIRST_FACT + 1) * -1 + fact(FIRST_FACT + 2) * 0.5
         size, parity, passed = spec.board_size, fact(FIRST_FACT + 3) + -1, fact(FIRST_FACT + 4)
@@ -56,6 +60,8 @@ def _residual_block(spec: NetSpec, x: Node, index: int) -> Node:
 
 def _policy_head(spec: NetSpec, x: Node) -> Node:
     """A 1×1 convolution, with a bias for each point on a fixed board; or AlphaGo Zero's head."""
+    if spec.game:
+        return _any_actions_head(spec, x)
     if spec.heads == "zero":
         features = x.conv("policy.features", 2, 1, spec.batch_norm).relu()
         return features.flatten(spec.area).dense("policy.dense", spec.area + spec.passes)
@@ -63,6 +69,26 @@ def _policy_head(spec: NetSpec, x: Node) -> Node:
     if not spec.any_size:
         logits += parameter("policy.bias", spec.area)
     return concat(logits, x.mean().dense("policy.passing", 1)) if spec.passes else logits
+
+
+def _any_actions_head(spec: NetSpec, x: Node) -> Node:
+    """Each action reads the whole board. If the actions seem to go by columns or by cells, each
+    starts out reading just its own, so that what is learned in one place serves the others."""
+    assert spec.game
+    rows, columns, actions = spec.game.rows, spec.game.columns, spec.actions
+    (each, others), most = divmod(actions, rows * columns), _DENSE_WEIGHTS // (spec.area * actions)
+    each *= others <= 2 and each <= most
+    width = max(1, each, min(_ACTION_FILTERS, most // _ACTION_FILTERS))
+    links = [
+        ((row * columns + column) * each + n if each else column, place * width + n)
+        for row in range(rows)
+        for column in range(columns)
+        for place in [row * spec.board_size + column]
+        for n in range(each or actions == columns)
+    ]
+    features = x.conv("policy.features", width, 1, spec.batch_norm, gain=0.1 if links else 1)
+    logits = features.flatten(spec.area).dense("policy.dense", actions, start="zero")
+    return replace(logits, links=tuple(links))
 
 
 def _value_head(spec: NetSpec, x: Node) -> Outputs:

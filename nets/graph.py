@@ -12,7 +12,7 @@ Op = Literal[
     "planes", "fact", "constant", "parameter", "conv", "dense",
     "mean", "flatten", "concat", "add", "multiply", "relu", "tanh",
 ]  # fmt: skip
-Start = Literal["usual", "zero", "positive"]
+Start = Literal["usual", "zero", "positive", "first_half"]
 Shapes = dict[str, tuple[int, ...]]
 
 _NORM_PARTS = ("weight", "bias", "running_mean", "running_var")
@@ -35,6 +35,8 @@ class Node:
     start: Start = "usual"
     gain: float = 1
     """Multiplies a convolution's first weights."""
+    links: tuple[tuple[int, int], ...] = ()
+    """(output, input) of a dense layer's weights that start at 1."""
     serial: int = field(default_factory=lambda: next(_serials))
 
     def __add__(self, other: "Node | float") -> "Node":

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from kosumi.envs.training.samples import symmetries
+from kosumi.envs.many import symmetries
 from kosumi.nets.spec import NetSpec
 
 Planes = NDArray[np.uint8]

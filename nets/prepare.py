@@ -32,6 +32,8 @@ def prepare(
 def sample_planes(spec: NetSpec, seed: int = 0) -> Planes:
     """Positions from all phases of games by the tree policy."""
     random, wanted = np.random.default_rng(seed), max(96, 24_000 // spec.area)
+    if spec.game:  # whose rules weights cannot call up
+        return random.integers(2, size=(wanted, *[spec.board_size] * 2, spec.inputs), dtype="u1")
     patterns = load_patterns(find_patterns(None, spec.board_size))
     games = [Game(spec.board_size, komi) for komi in _SAMPLE_KOMIS]
     seen: list[Planes] = []

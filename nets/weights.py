@@ -61,6 +61,7 @@ class Weights:
         """The factory that a file names is never imported: it gives way to the caller's."""
         tensors, fields = tensor_file.read("weights", path)
         spec = validate(NetSpec, fields.get("net", {}), str(path))
+        board_size = None if spec.game else board_size  # its game has but one board
         if board_size not in (None, spec.board_size) and not spec.any_size:
             raise KosumiError(
                 f"{path} is for the {spec.board_size}×{spec.board_size} board, "

@@ -11,7 +11,7 @@ from pydantic import BaseModel
 
 from kosumi.agents.policy import PolicyOptions
 from kosumi.agents.rollout import RolloutOptions
-from kosumi.agents.search.options import AlphaGoOptions, SearchOptions, ZeroOptions
+from kosumi.agents.search.options import AlphaGoOptions, MctsOptions, SearchOptions, ZeroOptions
 from kosumi.learners.config import TrainConfig
 from kosumi.learners.stage import Stage, StageConfig
 
@@ -59,9 +59,10 @@ def page() -> str:
         "\n## Agents\n",
         _table("### `rollout`", RolloutOptions),
         _table("### `policy`", PolicyOptions),
-        _table("### Shared by `alphago` and `zero`", SearchOptions),
+        _table("### Shared by `alphago`, `zero` and `mcts`", SearchOptions),
         _table("### `alphago`", AlphaGoOptions, SearchOptions),
         _table("### `zero`", ZeroOptions, SearchOptions),
+        _table("### `mcts`", MctsOptions, SearchOptions),
     ]
     return "".join(parts)
 

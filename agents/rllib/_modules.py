@@ -14,9 +14,10 @@ from ray.rllib.env.wrappers.pettingzoo_env import PettingZooEnv
 from ray.rllib.utils.numpy import convert_to_numpy
 
 from kosumi.agents.base import Agent
-from kosumi.agents.loading import load
+from kosumi.agents.loading import load, terms_for
 from kosumi.agents.rllib.net import MaskedConvNet, Shape, Trunk
 from kosumi.agents.spec import parse
+from kosumi.configs.games import GO
 from kosumi.configs.model import validate
 from kosumi.envs._aec import env
 from kosumi.envs.observations import game_of
@@ -51,19 +52,24 @@ class AgentModule(RLModule):
         spec = config.get("agent") if isinstance(config, Mapping) else None
         if not isinstance(spec, str):
             raise KosumiError("an AgentModule needs model_config={'agent': AGENT_STRING}")
-        parse(spec)
-        self._spec = spec
+        self._spec, parsed, self._game = spec, parse(spec), GO
         self._board_size = _planes_shape(self, "moves")[0]
+        if "komi" not in self.observation_space.spaces:
+            self._game = terms_for([parsed], game=config.get("game")).get("game", GO)
+            if self._game == GO:
+                raise KosumiError(f"agent '{spec}' knows no game: add 'game' to its model_config")
 
     @cached_property
     def agent(self) -> Agent:
         """Loaded at the first move, since RLlib builds every module in its learners too."""
-        return load(self._spec, self._board_size)
+        return load(self._spec, self._board_size, self._game)
 
     def _forward(self, batch: Batch, **kwargs: Any) -> Batch:
         seen = convert_to_numpy(batch[Columns.OBS])
         rows = range(len(seen["moves"]))
-        games = [game_of({key: part[row] for key, part in seen.items()}) for row in rows]
+        games = [
+            game_of({key: part[row] for key, part in seen.items()}, self._game) for row in rows
+        ]
         actions = self.agent.moves(games)
         for game, action in zip(games, actions, strict=True):
             if not game.is_legal(action):  # a forfeit would reward the other side for nothing
@@ -83,6 +89,8 @@ class MaskedConvModule(TorchRLModule, ValueFunctionAPI):
 
     def setup(self) -> None:
         size, _, planes = _planes_shape(self)
+        if self.action_space.n != size * size + 1:
+            raise KosumiError("a MaskedConvModule needs an action for each point, and the pass")
         # RLlib adds keys of its own to the config.
         config = self.model_config if isinstance(self.model_config, Mapping) else {}
         ours = {key: config[key] for key in Trunk.model_fields if key in config}

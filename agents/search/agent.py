@@ -53,7 +53,7 @@ class SearchAgent(Agent):
         self.options, self.nets, self._plan = (options := plan.options), nets, plan
         self._size, self._patterns, self._runner = board_size, patterns, runner
         entries = int(options.cache_mb * 2**20) // (4 * board_size**2 + 24)
-        cached = entries and (nets.policy or nets.value)
+        cached = entries and (nets.policy or nets.value) and plan.is_go
         self._cache = Cache(board_size, entries) if cached else None
         self._valuer = nets.policy if plan.joint else nets.value
         self.reset(options.seed)
@@ -66,6 +66,9 @@ class SearchAgent(Agent):
         if self._cache:
             self._cache.clear()
         self.search = Search(self._plan.settings(), self._patterns, self._cache)
+
+    def _require(self, game: Game) -> None:
+        self._plan.require(game)
 
     def _choice(self) -> int:
         return self.search.gumbel_result()[0] if self._halving else self.search.best_move
@@ -84,13 +87,17 @@ class SearchAgent(Agent):
             if turn.watch:
                 turn.watch(self._analysis(turn))
 
-        require_size([game], self._size)
+        self._require(game)
+        require_size([game] * self._plan.is_go, self._size)
         search, valuer = self.search, self._valuer
-        paced = self.options.pace and not game._handicap  # which starts far from even, and is open
+        # A handicap game starts far from even, and is open.
+        paced = self.options.pace and not (self._plan.is_go and game._handicap)
         enough = Thinking(search, turn, show, seconds, longest, hurry, paced)
         self._ownership = Ownership(valuer, game) if valuer and valuer.spec.territory else None
         self._halving = self.options.gumbel and sims < _UNLIMITED  # pondering has no last round
-        search.set_position(game, self.options.reuse and not self._halving, _barred(game, turn))
+        self._plan.place(
+            search, game, self.options.reuse and not self._halving, _barred(game, turn)
+        )
         if self._halving or not self.options.gumbel:
             self._plan.begin(search, game, sims, self._random)
         else:
@@ -130,7 +137,8 @@ class SearchAgent(Agent):
         if game.passes and game._has_secured_win() and not turn.avoid:
             return game.pass_action
         self._think_for_move(game, turn, self.options.stop_early)
-        return RESIGN if turn.may_resign and self._is_lost(game) else self._choice()
+        resigns = turn.may_resign and self._plan.is_go and self._is_lost(game)
+        return RESIGN if resigns else self._choice()
 
     def _is_lost(self, game: Game) -> bool:
         """White in a handicap game expects to be behind, and to catch up."""
@@ -152,7 +160,8 @@ class SearchAgent(Agent):
         """The scores that the priors come from."""
         if self.nets.policy:
             return evaluate(self.nets.policy, games)[0]
-        assert self._patterns is not None
+        if self._patterns is None:
+            return np.zeros((len(games), games[0].pass_action), np.float32)
         return np.stack([self._patterns.logits(game, True) for game in games])
 
     def values(self, games: Sequence[Game]) -> list[float] | None:

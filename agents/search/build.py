@@ -1,4 +1,4 @@
-"""The `alphago` and `zero` agents: the one search, with different nets and settings."""
+"""The `alphago`, `zero` and `mcts` agents: the one search, with different nets and settings."""
 
 from pathlib import Path
 
@@ -8,11 +8,14 @@ from kosumi.agents.search.options import (
     ROLLOUT_KEYS,
     UNCOUNTED_ROLLOUTS,
     AlphaGoOptions,
+    MctsOptions,
+    SearchOptions,
     ZeroOptions,
 )
 from kosumi.agents.search.plan import SearchPlan
 from kosumi.agents.search.simulations import Simulator
 from kosumi.agents.spec import AgentSpec
+from kosumi.configs.games import refuse_go_keys
 from kosumi.nets.best import BEST, BEST_VALUE, value_twin
 from kosumi.nets.find import has_weights
 from kosumi.nets.network import POLICY, VALUE
@@ -27,6 +30,9 @@ def _alphago(spec: AgentSpec, size: int) -> SearchPlan:
     options = spec.options(AlphaGoOptions)
     priors, values = _net_names(options, size)
     value = options.weights(values, size, VALUE) if "v" in options.variant else None
+    if value and value.spec.game:
+        given = options.model_fields_set - {*SearchOptions.model_fields, "policy", "value"}
+        refuse_go_keys(given, value.spec.game.name)
     if value and value.outgrew_rollouts and not options.model_fields_set & ROLLOUT_KEYS:
         options = options.model_copy(update=UNCOUNTED_ROLLOUTS)
     if "p" not in options.variant:
@@ -58,6 +64,8 @@ def _zero(spec: AgentSpec, size: int) -> SearchPlan:
 
 def _ingredients(spec: AgentSpec, size: int) -> tuple[SearchPlan, Path | None]:
     """With the file of the patterns, if the search uses any."""
+    if spec.kind == "mcts":
+        return SearchPlan(spec.options(MctsOptions), None, None, joint=False), None
     plan = (_alphago if spec.kind == "alphago" else _zero)(spec, size)
     settings = plan.settings()
     patterned = settings.rollouts or settings.placeholders or not settings.policy_net
@@ -74,11 +82,13 @@ def build(spec: AgentSpec, board_size: int) -> Agent:
     plan, path = _ingredients(spec, board_size)
     options, nets = plan.options, plan.nets()
     runner: Runner
+    if options.workers and not plan.is_go:
+        raise KosumiError("'workers' is for Go alone")
     if options.workers:
         from kosumi.agents.search.leaf_workers import RemoteSimulator
 
         runner = RemoteSimulator(plan, nets, path)
     else:
-        batch = options.batch if nets.policy or nets.value else _ROLLOUT_BATCH
+        batch = options.batch if nets.policy or nets.value or not plan.is_go else _ROLLOUT_BATCH
         runner = Simulator(nets, options.threads, batch)
     return SearchAgent(plan, board_size, nets, load_patterns(path) if path else None, runner)

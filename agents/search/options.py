@@ -118,6 +118,19 @@ class ZeroOptions(SearchOptions):
     no `zero` gives its `best`."""
 
 
+class MctsOptions(SearchOptions):
+    """With no net and no knowledge of the game: even priors, and a random rollout for each leaf."""
+
+    c_puct: float = Field(default=4, gt=0)
+    """The weight of the prior against Q."""
+    first_play_reduction: float | None = Field(default=None, ge=0)
+    """By default an unvisited move starts at 0."""
+    caution: float = Field(default=0, ge=0, le=100)
+    """By default it plays the most visited move."""
+    reuse: bool = False
+    """Keep the subtree of the moves played."""
+
+
 class AlphaGoOptions(SearchOptions):
     variant: Literal["rvp", "vp", "rp", "rv", "r", "v"] = "rvp"
     """Which of rollouts, the value net and the policy net the search uses."""

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from kosumi._native import Game, Search, observe
-from kosumi.envs.training.samples import symmetries
+from kosumi.envs.many import symmetries
 from kosumi.nets.network import Network
 
 _LEAST_SHARE = 1 / 12  # of the root's visits, for a node to be asked

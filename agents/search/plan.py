@@ -6,10 +6,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from kosumi._native import Game, Search, Settings
-from kosumi.agents.search.options import AlphaGoOptions, SearchOptions
+from kosumi.agents.search.options import AlphaGoOptions, MctsOptions, SearchOptions
+from kosumi.agents.search.other_games import OtherNets
 from kosumi.agents.search.simulations import Nets
-from kosumi.nets.network import BOTH, POLICY, VALUE
+from kosumi.envs.games.position import kind_in
+from kosumi.nets.network import BOTH, POLICY, VALUE, Network
 from kosumi.nets.weights import Weights
+from kosumi.support.errors import KosumiError
 
 
 @dataclass(frozen=True)
@@ -31,6 +34,29 @@ class SearchPlan:
         valuer = self.policy if self.joint else self.value
         return self.options.score_weight if valuer and valuer.spec.territory else 0
 
+    @property
+    def is_go(self) -> bool:
+        nets = filter(None, (self.policy, self.value))
+        return not (isinstance(self.options, MctsOptions) or any(net.spec.game for net in nets))
+
+    def require(self, game: Game) -> None:
+        """Raises KosumiError unless it can search that kind of game."""
+        for net in filter(None, (self.policy, self.value)):
+            net.spec.require(game)
+        if self.is_go and (kind := kind_in(game)):
+            raise KosumiError(f"this agent plays Go, and this is {kind.name}: try mcts")
+        if not (self.is_go or kind_in(game)):
+            raise KosumiError("mcts is for other games, named by --game. Go has alphago:variant=r")
+
+    def place(self, search: Search, game: Game, reuse: bool, barred: Sequence[int] = ()) -> None:
+        """Move the search's root there."""
+        if isinstance(game, Game):
+            return search.set_position(game, reuse, barred)
+        if barred or game.is_over:
+            raise KosumiError("only in Go can moves be avoided" if barred else "the game is over")
+        search.set_line(game.pass_action, [abs(code) - 1 for code in game.move_codes], reuse)
+        search.position = game
+
     def nets(self) -> Nets:
         network, policy, value = self.options.network, None, None
         if self.policy:
@@ -39,12 +65,15 @@ class SearchPlan:
             )
         if self.value:
             value = network(self.value, VALUE, self.score_weight)
-        return Nets(policy, value)
+        return self.serving(policy, value)
+
+    def serving(self, policy: Network | None, value: Network | None) -> Nets:
+        return (Nets if self.is_go else OtherNets)(policy, value)
 
     def settings(self) -> Settings:
         settings, options = Settings(), self.options
         settings.policy_net = self.policy is not None
-        settings.value_net = self.joint or self.value is not None
+        settings.value_net = self.joint or self.value is not None or not self.is_go
         settings.joint = self.joint
         settings.net_passes = self.policy is not None and self.policy.spec.passes
         settings.c_puct = options.c_puct
@@ -58,7 +87,7 @@ class SearchPlan:
         settings.caution = options.caution
         settings.max_bytes = int(options.tree_mb * 2**20)
         settings.expand_after = 0
-        if isinstance(options, AlphaGoOptions):
+        if isinstance(options, AlphaGoOptions) and self.is_go:
             settings.rollouts = "r" in options.variant
             settings.rollout_weight = options.mixing
             if settings.rollouts and settings.value_net:

@@ -29,11 +29,16 @@ class Nets:
         valued = self.value(value_planes) if self.value and len(value_planes) else answers
         return answers.logits, valued.values, valued.margins
 
+    def serve(self, batch: Batch) -> int:
+        """Answer what it has gathered. Returns how many positions the policy net was asked."""
+        batch.deliver(*self.answer(*(planes := batch.planes())))
+        return len(planes[0])
+
     def finish_all(self, searches: Sequence[Search], batch: Batch) -> None:
         """Run many searches to their ends, with a leaf of each in every batch."""
         while not all(search.finished for search in searches):
             batch.gather_each(searches)
-            batch.deliver(*self.answer(*batch.planes()))
+            self.serve(batch)
 
 
 class Simulator:
@@ -70,9 +75,7 @@ class Simulator:
             while not search.finished and not search.full:
                 # A young tree has few lines worth a look, and a wide batch would force more.
                 started = batch.gather(search, min(self._batch, 1 + search.simulations // 8))
-                logits, values, margins = self._nets.answer(*batch.planes())
-                batch.deliver(logits, values, margins)
-                if not started and logits is None and self._pool:
+                if not (self._nets.serve(batch) or started) and self._pool:
                     time.sleep(_IDLE_SECONDS)
                 if enough():
                     return

@@ -15,6 +15,7 @@ from rich.text import Text
 
 from kosumi.arena.results import Pairing, Results, Standing
 from kosumi.arena.store import file_name
+from kosumi.configs.games import GO
 
 _REASONS_SHOWN = 5
 _NAME_WIDTH = 36
@@ -26,8 +27,7 @@ def headline(results: Results) -> str:
     parts = [
         f"{len(results.games):,} game{'s' * (len(results.games) != 1)}",
         {"sprt": "SPRT", "round-robin": "round robin"}.get(config.style, config.style),
-        f"{config.size}×{config.size}",
-        f"komi {config.komi:g}",
+        f"{config.size}×{config.size}, komi {config.komi:g}" if config.game == GO else config.game,
         config.rules and f"{config.rules} rules",
         config.handicap > 1 and f"{config.handicap} handicap stones",
         config.opening_length and f"{config.opening_length}-move openings",
@@ -58,8 +58,9 @@ def notes(results: Results) -> list[str]:
         f"Bayesian Elo with {origin} at {config.anchor_elo:g}; intervals are of the gap to it."
     ]
     if edge := results.first_move:
+        seat = "Playing Black" if config.game == GO else "Moving first"
         elo, low, high = (round(value) for value in astuple(edge))
-        lines.append(f"Playing Black is worth {elo:+} Elo ({low:+} to {high:+}).")
+        lines.append(f"{seat} is worth {elo:+} Elo ({low:+} to {high:+}).")
     else:
         lines.append(
             f"'{first}' had White in every game, so the others' ratings include their "
@@ -143,7 +144,7 @@ def csv_files(results: Results) -> dict[str, bytes]:
     columns += ["black_seconds", "white_seconds"]
     games = (
         (
-            file_name(game.fixture),
+            file_name(game.fixture, results.config.game),
             *(game.fixture.black, game.fixture.white, game.fixture.round),
             *(game.result, game.reason, len(game.moves), int(game.fixture in results.repeats)),
             *game.seconds,

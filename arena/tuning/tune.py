@@ -9,7 +9,6 @@ from typing import Any
 
 import numpy as np
 
-from kosumi._native import Game
 from kosumi.agents.loading import load
 from kosumi.agents.spec import KEYED_KINDS, AgentSpec
 from kosumi.arena.matches import Bout, Matches
@@ -49,7 +48,7 @@ def _check(plan: Plan, keys: Sequence[Key]) -> None:
             spec = changed(plan.agent, "", values_at(keys, [0] * len(keys)) | {key.key: value})
             if spec.kind in KEYED_KINDS:
                 try:
-                    load(spec.text, plan.terms.size).close()
+                    load(spec.text, plan.terms.size, plan.terms.game).close()
                 except KosumiError as error:
                     whole = "integer" in str(error)
                     hint = ". List whole numbers as choices, such as KEY=1,2,4" * whole
@@ -76,7 +75,7 @@ class _Tuning:
         self._plan, self._keys, self._journal, self._pool = plan, keys, journal, pool
         self.model, terms = Model(keys), plan.terms
         first = max((entry["round"] + 1 for entry in journal.entries), default=0)
-        lines = openings(Game(terms.size, terms.komi), default_length(terms.size), terms.seed)
+        lines = openings(start := terms.first_position(), default_length(start), terms.seed)
         self._rounds = itertools.islice(enumerate(lines), first, None)
         self._random = np.random.default_rng([terms.seed, first])
 
@@ -160,7 +159,7 @@ def tune(plan: Plan, out: Path | None, workers: int | None, address: str | None)
     """Plays what `out` lacks, and returns the report."""
     keys, terms = parse_keys(plan.keys), plan.terms
     subject = {"agents": str(plan.agent), "keys": list(map(repr, keys))}
-    limits = [terms.size, terms.komi, terms.seed]
+    limits = [terms.size, terms.komi, terms.seed, *filter(None, [terms.rules])]
     players = {"agent": plan.agent} | ({"against": plan.against} if plan.against else {})
     _check(plan, keys)
     journal = Journal(out, subject | {"terms": limits}, players, terms.size)

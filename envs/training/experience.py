@@ -53,9 +53,9 @@ class Experience:
         )
 
     @classmethod
-    def from_arrays(cls, arrays: Mapping[str, NDArray[Any]]) -> "Experience":
+    def from_arrays(cls, arrays: Mapping[str, NDArray[Any]], kind: Any = None) -> "Experience":
         return cls(
-            GameSet.from_arrays(arrays), **{n: arrays[n] for n in _OWN_ARRAYS if n in arrays}
+            GameSet.from_arrays(arrays, kind), **{n: arrays[n] for n in _OWN_ARRAYS if n in arrays}
         )
 
     def arrays(self) -> dict[str, NDArray[Any]]:
@@ -84,7 +84,10 @@ class Experience:
         index = self.index[rows]
         batch = samples(self.games, index, self.moves[rows], net.planes, random)
         if self.policies.shape[1]:
-            policy = turn_maps(self.policies[rows], self.games.size, batch["turn"]).astype("f")
+            policy = turn_maps(self.policies[rows], self.games.symmetries, batch["turn"]).astype(
+                "f"
+            )
+            batch["mask"] |= policy > 0  # other ko rules allow what ours do not
         else:
             policy = (batch["action"][:, None] == np.arange(batch["mask"].shape[1])).astype("f")
         if not net.passes:  # it cannot learn to pass, so the other moves share all

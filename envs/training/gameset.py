@@ -9,6 +9,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from kosumi._native import Game, Stored
+from kosumi.envs.games.kind import GameKind
+from kosumi.envs.games.position import Position, kind_in
+from kosumi.envs.many import Tables, symmetries
 
 
 @dataclass(frozen=True)
@@ -26,10 +29,12 @@ class GameSet:
     anything else, wins on time and by forfeit included: those say nothing of the position."""
     lead: NDArray[np.float32]
     """The points that Black won by, with komi. NaN where the game was not counted."""
+    kind: GameKind | None = None
+    """Their game, if it is not Go."""
 
     @classmethod
     def of(
-        cls, size: int, games: Sequence[Game], results: Sequence[float] | None = None
+        cls, size: int, games: Sequence[Any], results: Sequence[float] | None = None
     ) -> "GameSet":
         """Without `results`, each game is scored on the board."""
         setups = [game.setup_codes for game in games]
@@ -45,6 +50,7 @@ class GameSet:
             np.array([game.komi for game in games], np.float32),
             np.sign(leads) if results is None else np.array(results, np.float32),
             leads,
+            kind_in(games[0]) if games else None,
         )
 
     @classmethod
@@ -58,21 +64,28 @@ class GameSet:
             np.concatenate([s.komi for s in sets]),
             np.concatenate([s.result for s in sets]),
             np.concatenate([s.lead for s in sets]),
+            sets[0].kind,
         )
 
     @classmethod
-    def from_arrays(cls, arrays: Mapping[str, NDArray[Any]]) -> "GameSet":
+    def from_arrays(cls, arrays: Mapping[str, NDArray[Any]], kind: Any = None) -> "GameSet":
         arrays = {"lead": np.full_like(arrays["result"], np.nan), **arrays}  # older files lack it
-        return cls(int(arrays["size"][0]), *(arrays[f.name] for f in fields(cls)[1:]))
+        return cls(
+            int(arrays["size"][0]), **{f.name: arrays[f.name] for f in fields(cls)[1:-1]}, kind=kind
+        )
 
     def arrays(self) -> dict[str, NDArray[Any]]:
-        return {f.name: np.atleast_1d(getattr(self, f.name)) for f in fields(self)}
+        return {f.name: np.atleast_1d(getattr(self, f.name)) for f in fields(self)[:-1]}
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return GameSet.from_arrays, (self.arrays(),)  # leaves out the cached native view
+        return GameSet.from_arrays, (self.arrays(), self.kind)  # leaves out the cached native view
 
     def __len__(self) -> int:
         return len(self.setups)
+
+    @property
+    def symmetries(self) -> Tables:
+        return symmetries(self.size, self.kind)
 
     @cached_property
     def stored(self) -> Stored:
@@ -100,6 +113,9 @@ class GameSet:
         komi: NDArray[np.float32] | None = None,
     ) -> tuple[NDArray[np.uint8], NDArray[np.uint8]]:
         """Planes and masks before move `moves[i]` of game `games[i]`, perhaps at `komi[i]`."""
+        if self.kind:
+            codes = [self.codes[self.starts[game] : self.starts[game + 1]] for game in games]
+            return self.kind.observe_stored(codes, moves.tolist(), turns)
         komi = np.nan_to_num(self.komi[games]) if komi is None else komi
         return self.stored.observe(games, moves, komi, planes, turns, sensible)
 
@@ -116,6 +132,7 @@ class GameSet:
             self.komi[which],
             self.result[which],
             self.lead[which],
+            self.kind,
         )
 
     def positions(self) -> tuple[NDArray[np.int64], NDArray[np.int64]]:
@@ -130,10 +147,13 @@ class GameSet:
         codes = self.codes[self.starts[games] + self.setups[games] + moves].astype(np.int64)
         return np.sign(codes), np.abs(codes) - 1
 
-    def game(self, index: int, moves: int | None = None) -> Game:
+    def game(self, index: int, moves: int | None = None) -> Any:
         """One game, whole or after its first `moves` moves."""
         codes = self.codes[self.starts[index] : self.starts[index + 1]].tolist()
         setup, played = codes[: self.setups[index]], codes[self.setups[index] :]
+        if self.kind:
+            (position := Position(self.kind)).play_codes(played[:moves])
+            return position
         game = Game(self.size, float(np.nan_to_num(self.komi[index])))
         game.set_up(setup)
         game.play_codes(played[:moves])

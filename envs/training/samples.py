@@ -1,12 +1,11 @@
 """Training samples from stored games: planes under a symmetry, with targets to match."""
 
-from functools import cache
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from kosumi._native import symmetry_table
+from kosumi.envs.many import Tables, symmetries
 from kosumi.envs.training.gameset import GameSet
 
 Samples = dict[str, NDArray[Any]]
@@ -14,17 +13,10 @@ Samples = dict[str, NDArray[Any]]
 KOMI_TOLERANCE = 1.0
 
 
-@cache
-def symmetries(size: int) -> tuple[NDArray[np.int64], NDArray[np.int64]]:
-    """(8, area + 1) tables: where each symmetry sends each action, and where each came from."""
-    forward = symmetry_table(size)
-    return forward, np.argsort(forward, axis=1)
-
-
-def turn_maps(maps: NDArray[Any], size: int, turns: NDArray[np.uint8]) -> NDArray[Any]:
+def turn_maps(maps: NDArray[Any], tables: Tables, turns: NDArray[np.uint8]) -> NDArray[Any]:
     """Rows with an entry per action (the pass may be left off), each turned by its symmetry."""
     turned = np.empty_like(maps)
-    for turn, order in enumerate(symmetries(size)[1][:, : maps.shape[1]]):
+    for turn, order in enumerate(tables[1][:, : maps.shape[1]]):
         rows = turns == turn
         turned[rows] = maps[rows].take(order, axis=1)
     return turned
@@ -77,7 +69,7 @@ def samples(
         turns = random
     observed, mask = games.observe(index, moves, planes, turns, sensible, komi)
     colour, action = games.played(index, moves)
-    action = symmetries(games.size)[0][turns, action]
+    action = games.symmetries[0][turns, action]
     mask[np.arange(len(index)), action] = 1  # other ko rules allow what ours do not
     return {
         "planes": observed,
@@ -95,7 +87,8 @@ def owner_targets(
     """From Black's final owners and leads: `owners`, `lead` and `score` as nets predict them."""
     lead = (leads * batch["colour"] / size).astype(np.float32)
     return {
-        "owners": turn_maps(owners, size, batch["turn"]) * batch["colour"][:, None].astype("f"),
+        "owners": turn_maps(owners, symmetries(size), batch["turn"])
+        * batch["colour"][:, None].astype("f"),
         "lead": lead,
         "score": np.tanh(lead),
     }

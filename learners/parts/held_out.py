@@ -49,7 +49,7 @@ def plot_errors(
 
 def draw_policy(context: Context, games: GameSet | None) -> None:
     """The opening and the middle of the first game, each with the policy's heat map."""
-    if not games:
+    if not games or games.kind:
         return
     shown = [games.game(0, int(games.lengths[0] * share)) for share in (0.1, 0.4)]
     outputs = context.learners.predict(

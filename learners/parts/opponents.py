@@ -6,10 +6,11 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from kosumi._native import Game, play_all
+from kosumi._native import Game
 from kosumi.actors.actor import Actor, Job, Report
 from kosumi.actors.sampling import play_sampled
 from kosumi.actors.worker import Versions
+from kosumi.envs.many import play_all
 from kosumi.envs.training.gameset import GameSet
 from kosumi.learners.context import Context
 

@@ -2,7 +2,7 @@
 
 import faulthandler
 import sys
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import NDArray
@@ -38,6 +38,7 @@ class _Learner(Agent):
 class OutsideOpponent:
     name: str
     cast: Cast
+    terms: Terms
     seconds: float
     """A game is dropped when it takes this long over a move."""
     expendable = True
@@ -49,9 +50,7 @@ class OutsideOpponent:
         memory, random, played = actor.worker.memory, actor.random, list[Played]()
         learner = memory.setdefault((self.cast.key, _LEARNER), _Learner(self.seconds))
         if self.cast.key not in memory:
-            terms = Terms(
-                actor.size, actor.komi, timeout=self.seconds, seed=int(random.integers(1 << 62))
-            )
+            terms = replace(self.terms, timeout=self.seconds, seed=int(random.integers(1 << 62)))
             memory[self.cast.key] = LoadedCast(self.cast, terms, {_LEARNER: learner})
         colours, learner.choose = learners_colours(len(games), random), choose
         try:
@@ -71,5 +70,5 @@ class OutsideOpponent:
         ended = GameSet.of(actor.size, games[: len(played)], [game.outcome for game in played])
         if played:
             actor.count(ended, colours[: len(played)])
-        margins = [np.inf if g.result.endswith("R") else float(g.result[2:] or 0) for g in played]
+        margins = [np.inf if g.result[-1] in "R+" else float(g.result[2:] or 0) for g in played]
         return ended, ended.result * np.array(margins)

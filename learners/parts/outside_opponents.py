@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from kosumi.actors.actor import Job, Report
 from kosumi.agents.spec import parse
 from kosumi.arena.matches import Cast
+from kosumi.arena.referee import Terms
 from kosumi.learners.context import Context
 from kosumi.learners.parts.outside_games import OPPONENT, OutsideOpponent
 
@@ -47,7 +48,9 @@ class OutsideOpponents:
         self._standings: dict[str, _Standing] = {}
         for spec in map(parse, agents):
             cast = Cast.of({OPPONENT: spec}, context.run.size, on_ray=True)
-            self._standings[spec.name] = _Standing(OutsideOpponent(spec.name, cast, MOVE_SECONDS))
+            self._standings[spec.name] = _Standing(
+                OutsideOpponent(spec.name, cast, Terms(**context.run.terms), MOVE_SECONDS)
+            )
         context.curves.show(f"win_rate_against_pool/{name}" for name in self._standings)
         context.after_job.append(self._note)
         context.before_end.append(lambda: context.wait_while(self._unheard, jobs=True))

@@ -19,7 +19,6 @@ from kosumi.envs.training.samples import (
     samples,
     sound_results,
     stone_moves,
-    symmetries,
 )
 from kosumi.learners.context import Context
 from kosumi.learners.parts.prefetch import made_ahead
@@ -42,7 +41,7 @@ def later_moves(
     later = moves[:, None] + np.arange(1, count + 1)
     played = later < games.lengths[index, None]
     _, actions = games.played(index[:, None], np.where(played, later, 0))
-    turned = symmetries(games.size)[0][batch["turn"][:, None], actions]
+    turned = games.symmetries[0][batch["turn"][:, None], actions]
     return np.where(played, turned, games.size**2)
 
 

@@ -31,7 +31,7 @@ class Window:
             path = self._folder / shard
             arrays = tensor_file.arrays_if_whole("window", path, "going on without its games")
             if arrays is not None:
-                self._shards[shard] = Experience.from_arrays(arrays)
+                self._shards[shard] = Experience.from_arrays(arrays, context.run.kind)
         self._open: str | None = None
         self._settle(stored["skipped"] if list(self._shards)[:1] == self._saved[:1] else 0)
 

@@ -10,7 +10,8 @@ from typing import Any
 import yaml
 from filelock import FileLock, Timeout
 
-from kosumi.configs.keys import keys_of, with_keys
+from kosumi.configs.games import GO, is_go_key
+from kosumi.configs.keys import flatten, keys_of, nest, with_keys
 from kosumi.configs.loading import load
 from kosumi.configs.run import CONFIG_VERSION, TIMED_STAGES, Config, RunConfig
 from kosumi.nets import tensor_file
@@ -89,7 +90,11 @@ class RunFolder:
         run's value, and one that it gives must agree. A folder alone never names code to import."""
         if not ((stored := self.stored_config()) and (begun := self.begun())):
             return config
-        now, given, kept = keys_of(config), {*keys_of(config, given=True), "net.factory"}, {}
+        now, given, kept = (
+            keys_of(config),
+            {*keys_of(config, given=True), "net.factory", "game"},
+            {},
+        )
         for key, old in keys_of(stored).items():
             section, leaf = key.removeprefix("own.").partition(".")[0], key.rpartition(".")[2]
             unbegun = section in (*TIMED_STAGES, *stored.own) and section not in begun
@@ -171,4 +176,6 @@ def opened(out: str | Path) -> Iterator[RunFolder]:
 
 def config_text(config: RunConfig) -> str:
     keys = {"version": CONFIG_VERSION} | config.model_dump(mode="json")
+    if config.game != GO:
+        keys = nest({key: x for key, x in flatten(keys).items() if not is_go_key(key)})
     return without_secrets(yaml.safe_dump(keys, sort_keys=False, allow_unicode=True))

@@ -8,14 +8,17 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any
 
-from kosumi._native import Game
+from kosumi.configs.games import GO
 from kosumi.configs.run import TIMED_STAGES, RunConfig
+from kosumi.envs.games.kind import GameKind, kind_of
+from kosumi.envs.games.position import Position
+from kosumi.envs.start import self_play_position
 from kosumi.learners.run.budget import Timetable
 from kosumi.learners.run.folder import RunFolder
 from kosumi.learners.run.records import RunRecords
 from kosumi.learners.strength.record import Strength
 from kosumi.nets.best import default_nets, value_twin
-from kosumi.nets.find import SUFFIX, find_weights, has_weights, weights_folder
+from kosumi.nets.find import ANCHOR, SUFFIX, find_weights, has_weights, weights_folder
 from kosumi.nets.spec import NetSpec
 from kosumi.nets.tensor_file import Arrays
 from kosumi.nets.weights import Weights
@@ -50,8 +53,27 @@ class Run:
         return Strength(self.folder.path / "strength.json")
 
     @property
-    def first_position(self) -> Game:
-        return Game(self.size, self.config.komi)
+    def kind(self) -> GameKind | None:
+        """Of its game, unless that is Go."""
+        return None if self.config.game == GO else kind_of(self.config.game)
+
+    @property
+    def first_position(self) -> Any:
+        """Of self-play."""
+        if self.kind:
+            return Position(self.kind)
+        return self_play_position(self.size, self.config.komi, self.config.rules)
+
+    @property
+    def terms(self) -> dict[str, Any]:
+        """Those of a tournament in its game."""
+        if self.kind:
+            return {"game": self.config.game}
+        return {"size": self.size, "komi": self.config.komi, "rules": self.config.rules}
+
+    @property
+    def has_anchor_net(self) -> bool:
+        return not self.kind and has_weights(ANCHOR, None, self.size)
 
     def sizes(self, spec: NetSpec) -> list[int]:
         """The boards that a net trains on in turn."""
@@ -153,8 +175,9 @@ class Run:
         if say:
             source = f"the {path.stem if path else 'best'} net" if nets else "random weights"
             log.info("%s: starts from %s", stage, source)
-        net = self.config.net
-        return nets or (Weights(NetSpec.of(net, self.size, passes=net.heads == "zero"), {}),)
+        for net in nets:
+            net.spec.require(self.first_position)
+        return nets or (Weights(NetSpec.to_start(self.config.net, self.first_position), {}),)
 
     def checkpointed_nets(self, arrays: Arrays, stored: Mapping[str, Any]) -> dict[str, Weights]:
         """Those whose tensors a checkpoint holds, in their shapes. Before format 3 only their files

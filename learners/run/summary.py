@@ -5,10 +5,11 @@ import textwrap
 from pathlib import Path
 from urllib.parse import parse_qsl
 
+from kosumi.actors.matches import MCTS_ANCHOR
 from kosumi.learners.run.run import Run
 from kosumi.learners.strength.record import START, Gain
 from kosumi.learners.strength.series import Score
-from kosumi.nets.find import ANCHOR, has_weights
+from kosumi.nets.find import ANCHOR
 from kosumi.support.stores.access import is_uri
 
 _WIDTH = 96
@@ -77,6 +78,11 @@ def _next_steps(run: Run, out: str | Path) -> list[str]:
         longer = " minutes=60" if run.strength.best == START else ""
         if factory := run.config.net.factory:
             longer += f" {shlex.quote(f'net.factory={factory}')}"
+        if (game := run.config.game).startswith("python:"):
+            agent, longer = (
+                f"{agent} --game {shlex.quote(game)}",
+                f"{longer} game={shlex.quote(game)}",
+            )
         steps += [
             (f"kosumi play {agent}", "play it"),
             (
@@ -102,8 +108,9 @@ def summary(run: Run, out: str | Path) -> str:
     if lines:
         lines.insert(0, "What each stage gained, from varied openings, with 95% intervals:")
     if rated := strength.ratings("top"):
-        (point, last), pinned = rated[-1], has_weights(ANCHOR, None, run.size)
-        anchor = f"policy:net={ANCHOR}" if pinned else "rollout:net=tree"
+        (point, last), anchor = rated[-1], f"policy:net={ANCHOR},temperature=0"
+        if not run.has_anchor_net:
+            anchor = MCTS_ANCHOR if run.kind else "rollout:net=tree,temperature=0"
         lines.append(
             f"The strength curve ends at {last.elo:+.0f} Elo ({last.low:+.0f} to {last.high:+.0f}) "
             f"after {point.cpu_seconds / 60:.1f} CPU-minutes, where {anchor} is 0."

@@ -148,7 +148,7 @@ class Reinforce(Stage):
         if config.kl_weight and len(picked):
             first = actor.network(job.more["first"], value=False)
             planes, _ = games.observe(index, moves, first.spec.planes, rows["turn"])
-            rows["reference"] = first(planes).logits[:, : games.size**2]
+            rows["reference"] = first(planes).logits[:, : first.spec.actions]
         return Episodes(games, rows, None if job.opponent.expendable else job.net[0].step)
 
     def receive(self, played: Episodes | None) -> None:
@@ -176,7 +176,8 @@ class Reinforce(Stage):
             parts.append(part := samples(games, index, moves, planes, rows["turn"], sensible=True))
             part |= rows
             part["mask"][:, -1] = 0
-            if self.config.territory_weight:  # an outside game may end with dead stones standing
+            # An outside game may end with dead stones standing.
+            if self.config.territory_weight and not games.kind:
                 part |= territory_targets(
                     games, index, part, np.full(len(index), version is not None)
                 )

@@ -91,7 +91,7 @@ def experience_of(episodes: list[Episode], config: Any, score_weight: float) -> 
     index = np.repeat(np.arange(len(ends)), [len(episode.policies) for episode in episodes])
     at = index, np.array([move for each in episodes for move in each.policies], np.int64)
     policies = np.array([p for each in episodes for p in each.policies.values()], np.float16)
-    rows = (*at, policies.reshape(-1, size**2 + 1), returns[at], values[at])
+    rows = (*at, policies.reshape(-1, ends[0].pass_action + 1), returns[at], values[at])
     return Experience(games, np.isfinite(leads), *rows)
 
 

@@ -17,7 +17,7 @@ from kosumi.learners.strength.curve import draw_strength
 from kosumi.learners.strength.record import Gain, Point
 from kosumi.learners.strength.series import Score, Series
 from kosumi.nets.best import BEST, save_best
-from kosumi.nets.find import ANCHOR, find_weights, has_weights
+from kosumi.nets.find import ANCHOR, find_weights
 from kosumi.nets.weights import Weights
 
 _ONE_SIDED = 0.45  # so far from a half, a win rate says little about the size of the gap
@@ -40,7 +40,7 @@ class Judge:
         self._passed = math.floor(self._clock.done * self._points)
         self._closing = False
         self._anchor: Versions = ()
-        if has_weights(ANCHOR, None, self._run.size):
+        if self._run.has_anchor_net:
             weights = Weights.load(find_weights(ANCHOR, None, self._run.size))
             self._anchor = context.versions.publish({ANCHOR: weights})
         context.after_step.append(self._follow)

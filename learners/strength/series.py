@@ -7,10 +7,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import NDArray
 
-from kosumi.actors.matches import MatchGames
+from kosumi.actors.matches import MCTS_ANCHOR_SIMS, MatchGames
 from kosumi.arena.openings import default_length, openings
 from kosumi.arena.ratings.elo import ELO_PER_LOGIT, agresti_coull
 from kosumi.arena.ratings.sprt import Sprt
+from kosumi.envs.games.position import kind_in
 
 _LOT_OPENINGS = 24  # on 9×9, where a lot then takes about a second; a third as many for a search
 _Z_ONE_SIDED_95 = 1.645
@@ -56,7 +57,7 @@ class Series:
         self.underway = 0
         self._pairs_left, self._seconds_left = math.ceil(games / 2), seconds
         self._random = np.random.default_rng(lot.seed)
-        self._openings = openings(lot.first, default_length(lot.first.size), lot.seed)
+        self._openings = openings(lot.first, default_length(lot.first), lot.seed)
 
     @property
     def wants_more(self) -> bool:
@@ -78,7 +79,12 @@ class Series:
     def next_lot(self) -> MatchGames:
         how = self._lot.how
         usual = _LOT_OPENINGS / (1 if isinstance(how, str) else 3 * max(1, (how.sims or 0) / 64))
-        pairs = min(max(1, round(usual * min(1, 9 / self._lot.first.size) ** 4)), self._pairs_left)
+        usual *= min(1, 9 / self._lot.first.size) ** 4
+        if kind := kind_in(self._lot.first):  # whose own moves may be what takes the time
+            steps: float = 1 if isinstance(how, str) else 4 * (how.sims or 1)
+            steps = steps if all(self._lot.sides) else MCTS_ANCHOR_SIMS * kind.length / 4
+            usual = min(usual, 1 / (2 * kind.length * steps * max(kind.seconds, 1e-7)))
+        pairs = min(max(1, round(usual)), self._pairs_left)
         self._pairs_left -= pairs
         self.underway += 1
         lot = tuple(itertools.islice(self._openings, pairs))

@@ -24,10 +24,11 @@ def _is_strong(config: RunConfig, size: int) -> bool:
     if size > _SIZE:
         return True
     nets = default_nets(config.start_from, size, config.net.factory)
-    if not (nets and (size == _SIZE or nets[0].spec.any_size)):
+    if not (nets and (nets[0].spec.board_size == _SIZE or nets[0].spec.any_size)):
         return False
-    first, anchor = Game(_SIZE, 7.5), Weights.load(find_weights(ANCHOR, None, _SIZE))
-    starts = tuple(itertools.islice(openings(first, default_length(_SIZE), 0), _OPENINGS))
+    nets[0].spec.require(first := Game(_SIZE, 7.5))
+    anchor = Weights.load(find_weights(ANCHOR, None, _SIZE))
+    starts = tuple(itertools.islice(openings(first, default_length(first), 0), _OPENINGS))
     sides = (Version("start", 0, nets[0].on(_SIZE)),), (Version(ANCHOR, 0, anchor),)
     results = MatchGames(first, starts, sides, "top", 0).play(Worker(config.resources))
     return bool((results > 0).mean() > _STRONG_WINS)

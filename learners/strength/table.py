@@ -2,6 +2,7 @@
 
 import hashlib
 
+from kosumi.actors.matches import MCTS_ANCHOR
 from kosumi.arena.config import TournamentConfig
 from kosumi.arena.tournament import TournamentResults, run_tournament
 from kosumi.learners.run.run import Run, Stopped
@@ -14,6 +15,8 @@ def _players(run: Run) -> dict[str, str]:
     found = {name: run.find(name) for name in ("sl", "rl", "zero", *run.config.own)}
     sims, own = run.config.rating.sims, run.agent_keys(run.folder.path)
     players = {"random": "random"}
+    if run.kind:
+        players["mcts"] = MCTS_ANCHOR
     if run.folder.weights("patterns").exists():
         players["rollout"] = f"rollout:run={run.folder.path}"
     top = f"policy:temperature=0,{own}"
@@ -36,8 +39,7 @@ def play_table(run: Run) -> TournamentResults:
     config = TournamentConfig(
         players=tuple(f"{name}={spec}" for name, spec in players.items()),
         games=run.config.table.games,
-        size=run.size,
-        komi=run.config.komi,
+        **run.terms,
         seed=run.config.seed,
         anchor="sl" if "sl" in players else "random",
         out=run.folder.path / "tables" / digest.hexdigest()[:8],

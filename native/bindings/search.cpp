@@ -16,7 +16,7 @@ std::vector<int> variation(const Search& search, const Edge* edge) {
   while (edge && actions.size() < kMaxVariation) {
     const Node* child = edge->child.load();
     if (!actions.empty() && !(child && child->visits.load())) break;
-    actions.push_back(search.game().board().action(edge->point));
+    actions.push_back(search.action(*edge));
     edge = child ? most_visited(*child, search.settings().rollout_weight) : nullptr;
   }
   return actions;
@@ -36,7 +36,7 @@ nb::list root_moves(const Search& search, bool variations) {
     const Node* made = edge.child.load();
     const Node& child = made ? *made : unvisited;
     moves.append(nb::make_tuple(
-        search.game().board().action(edge.point), child.visits.load(), edge.prior.load(),
+        search.action(edge), child.visits.load(), edge.prior.load(),
         optional(child.has_q(), search.q_of(search.root(), child)),
         optional(child.values.known(), child.values.mean()),
         optional(child.rollouts.known(), search.rollouts_of(search.root(), child)),
@@ -49,11 +49,10 @@ nb::list root_moves(const Search& search, bool variations) {
 // An array with f(index of the edge) at each of the root's actions, and 0 elsewhere.
 template <class F>
 Out<float> by_action(const Search& search, F f) {
-  const Board& board = search.game().board();
-  auto out = new_array<float>({static_cast<size_t>(board.area() + 1)});
+  auto out = new_array<float>({search.action_count()});
   std::fill_n(out.data(), out.size(), 0.0f);
   for (int i = 0; search.root().has_edges() && i < search.root().edge_count; ++i)
-    out.data()[board.action(search.root().edges[i].point)] = static_cast<float>(f(i));
+    out.data()[search.action(search.root().edges[i])] = static_cast<float>(f(i));
   return out;
 }
 
@@ -68,15 +67,14 @@ nb::tuple gumbel_result(const Search& search, std::optional<double> scale) {
   const std::vector<double> logits = search.improved_root_logits(scale);
   std::vector<float> policy(logits.begin(), logits.end());
   softmax(policy.data(), static_cast<int>(policy.size()), 1);
-  return nb::make_tuple(search.game().board().action(search.gumbel_winner().point),
-                        by_action(search, [&](int i) { return policy[i]; }));
+  return nb::make_tuple(search.action(search.gumbel_winner()), by_action(search, [&](int i) { return policy[i]; }));
 }
 
 double best_value(const Search& search) {
   const double lambda = search.settings().rollout_weight;
   const Edge* best = search.choice();
   const Node* child = best ? best->child.load() : nullptr;
-  return child && child->has_q() ? search.q_of(search.root(), *child) : -search.root().q(lambda);
+  return child && child->has_q() ? search.q_of(search.root(), *child) : search.root().turned(search.root().q(lambda));
 }
 
 nb::object best_lead(const Search& search) {
@@ -86,14 +84,14 @@ nb::object best_lead(const Search& search) {
 }
 
 // The nodes with at least `least` visits, each with those of its visits that went to no other.
-void add_lines(const Board& board, const Node& node, int least, std::vector<int>& line, nb::list& lines) {
+void add_lines(const Search& search, const Node& node, int least, std::vector<int>& line, nb::list& lines) {
   int own = std::max(node.visits.load(), 1);
   if (node.has_edges() && line.size() < kMaxVariation)
     for (const Edge& edge : node)
       if (const Node* child = edge.child.load(); child && child->visits.load() >= least) {
         own -= child->visits.load();
-        line.push_back(board.action(edge.point));
-        add_lines(board, *child, least, line, lines);
+        line.push_back(search.action(edge));
+        add_lines(search, *child, least, line, lines);
         line.pop_back();
       }
   if (own > 0) lines.append(nb::make_tuple(nb::tuple(nb::cast(line)), own));
@@ -102,14 +100,14 @@ void add_lines(const Board& board, const Node& node, int least, std::vector<int>
 nb::list main_lines(const Search& search, int least) {
   nb::list lines;
   std::vector<int> line;
-  add_lines(search.game().board(), search.root(), std::max(least, 1), line, lines);
+  add_lines(search, search.root(), std::max(least, 1), line, lines);
   return lines;
 }
 
 int best_move(const Search& search) {
   const Edge* best = search.choice();
   require(best != nullptr, "the search has not begun");
-  return search.game().board().action(best->point);
+  return search.action(*best);
 }
 
 void begin(Search& search, int64_t simulations, std::optional<In<float>> gammas, double noise_weight,
@@ -141,10 +139,11 @@ void bind_search(nb::module_& m) {
            },
            "size"_a, "entries"_a)
       .def("clear", &Cache::clear);
-  nb::class_<Search>(m, "Search")
+  nb::class_<Search>(m, "Search", nb::dynamic_attr())
       .def(nb::init<const Settings&, std::shared_ptr<Patterns>, std::shared_ptr<Cache>>(), "settings"_a,
            "patterns"_a = nb::none(), "cache"_a = nb::none())
       .def("set_position", &Search::set_position, "game"_a, "reuse"_a = true, "barred"_a = std::vector<int>())
+      .def("set_line", &Search::set_line, "actions"_a, "line"_a, "reuse"_a = true)
       .def("begin", &begin, "simulations"_a, "gammas"_a = nb::none(), "noise_weight"_a = 0.0,
            "gumbels"_a = nb::none(), "gumbel_moves"_a = 0, "gumbel_scale"_a = 0.0)
       .def("prune", &Search::prune)

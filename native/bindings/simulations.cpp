@@ -70,7 +70,7 @@ nb::tuple lines(GuardedBatch& batch) {
 void deliver(GuardedBatch& batch, std::optional<In<float, 2>> logits, std::optional<In<float>> values,
              std::optional<In<float>> margins, std::optional<In<float>> rollouts) {
   const Exclusive exclusive(batch);
-  require((logits ? logits->shape(0) : 0) == static_cast<size_t>(batch.policy_queue().rows) &&
+  require(batch.leaves().empty() && (logits ? logits->shape(0) : 0) == static_cast<size_t>(batch.policy_queue().rows) &&
               (!logits || logits->shape(1) >= batch.logits_wanted()) &&
               (values ? values->size() : 0) == batch.values_wanted() &&
               (!margins || margins->size() == batch.values_wanted()) &&
@@ -79,6 +79,22 @@ void deliver(GuardedBatch& batch, std::optional<In<float, 2>> logits, std::optio
   batch.deliver({logits ? logits->data() : nullptr, logits ? logits->shape(1) : 0,
                  values ? values->data() : nullptr, rollouts ? rollouts->data() : nullptr,
                  margins ? margins->data() : nullptr});
+}
+
+nb::list leaves(GuardedBatch& batch) {
+  const Exclusive exclusive(batch);
+  nb::list found;
+  for (const Leaf& leaf : batch.leaves()) found.append(nb::make_tuple(nb::find(*leaf.search), leaf.line, leaf.luck));
+  return found;
+}
+
+void deliver_leaves(GuardedBatch& batch, In<uint8_t, 2> legal, In<float, 2> logits, In<int8_t> movers, In<float> values) {
+  const Exclusive exclusive(batch);
+  const size_t rows = batch.leaves().size(), count = rows ? rows * (batch.leaves()[0].search->action_count() - 1) : 0;
+  require(!batch.policy_queue().rows && !batch.value_queue().rows && legal.size() == count && logits.size() == count &&
+              movers.size() == rows && values.size() == rows,
+          "the answers do not fit the queues");
+  batch.deliver_leaves(legal.data(), logits.data(), movers.data(), values.data());
 }
 
 // Calls f(position, symmetry) for each line of a Queue.
@@ -131,6 +147,8 @@ void bind_simulations(nb::module_& m) {
       .def("lines", &lines)
       .def("deliver", &deliver, "logits"_a = nb::none(), "values"_a = nb::none(), "margins"_a = nb::none(),
            "rollouts"_a = nb::none())
+      .def("leaves", &leaves)
+      .def("deliver_leaves", &deliver_leaves, "legal"_a, "logits"_a, "movers"_a, "values"_a)
       .def("cancel", [](GuardedBatch& batch) {
         const Exclusive exclusive(batch);
         batch.cancel();

@@ -11,7 +11,9 @@ from kosumi.support.providers import PROVIDERS
 
 # An environment may need an opponent or a count, although both are built on the environments.
 PROVIDERS["score"] = lambda game: import_module("kosumi.agents.counting.count").count(game).score
-PROVIDERS["agent"] = lambda spec, board_size: import_module("kosumi.agents").load(spec, board_size)
+PROVIDERS["agent"] = lambda spec, board_size: import_module("kosumi.agents").load(
+    spec, board_size, "go"
+)
 # A stage's keys stand beside its code, above the configs that load them.
 PROVIDERS["schema"] = lambda: import_module("kosumi.learners.config").TrainConfig
 

@@ -205,6 +205,10 @@ class Search:
     def set_position(self, game: Game, reuse: bool = True, barred: Sequence[int] = ()) -> None:
         """`barred` gives, for Black's actions and then White's, the depth until which each is
         left out."""
+    def set_line(self, actions: int, line: Sequence[int], reuse: bool = True) -> None:
+        """For a game that is not Go, after this `line` of its actions."""
+    position: Any
+    """Where the caller may keep that game, for when `Batch.leaves` asks about it."""
     def begin(
         self,
         simulations: int,
@@ -260,6 +264,16 @@ class Batch:
         remote: bool = False,
         seed: int = 0,
     ) -> None: ...
+    def leaves(self) -> list[tuple[Search, list[int], int]]:
+        """Of games that are not Go, each with the actions from its root, and a random number."""
+    def deliver_leaves(
+        self,
+        legal: NDArray[np.uint8],
+        logits: NDArray[np.float32],
+        movers: NDArray[np.int8],
+        values: NDArray[np.float32],
+    ) -> None:
+        """In place of `deliver`. The values are for the movers. An ended game has no legal move."""
     def gather(self, search: Search, count: int) -> int:
         """Start up to `count` simulations, and return how many started."""
     def gather_each(self, searches: Sequence[Search]) -> list[int]:

@@ -17,8 +17,8 @@ Batch::Batch(Planes policy_planes, Planes value_planes, bool remote, uint64_t se
 void Batch::hold(std::shared_ptr<Search> search) {
   const int size = search->game().board().size();
   const Settings& settings = search->settings();
-  if (!held_.empty() && (size != size_ || settings.joint != joint_ || settings.net_passes != net_passes_))
-    throw std::invalid_argument("the searches of a batch must share their board size and nets");
+  if (!held_.empty() && (search->actions_ != held_[0]->actions_ || size != size_ || settings.joint != joint_ || settings.net_passes != net_passes_))
+    throw std::invalid_argument("the searches of a batch must share their game, board size and nets");
   size_ = size, joint_ = settings.joint, net_passes_ = settings.net_passes;
   ++search->holders_;
   held_.push_back(std::move(search));
@@ -48,11 +48,52 @@ Batch::Step Batch::simulate(Search& search) {
   Waiting path{&search, paths_.size(), 0, -1, -1, true, true, true, 0};
   // The root's own evaluation comes first, and is not one of the simulations asked for.
   path.is_simulation = node->priors.load() == Node::kReady && (!settings.value_net || node->value_asked.load());
+  if (node->priors.load() == Node::kEnded) throw std::invalid_argument("the game is over");
   if (path.is_simulation && search.started_.fetch_add(1, kRelaxed) >= search.budget_) {
     search.started_.fetch_sub(1, kRelaxed);
     return Step::kNoneLeft;
   }
+  return search.is_go() ? follow_go(search, path) : follow_line(search, path);
+}
 
+// Another simulation's answer has to come first.
+Batch::Step Batch::block(Waiting& path) {
+  if (path.is_simulation) path.search->started_.fetch_sub(1, kRelaxed);
+  path.is_visit = path.is_simulation = false;
+  waiting_.push_back(path);
+  return Step::kBlocked;
+}
+
+Batch::Step Batch::follow_line(Search& search, Waiting& path) {
+  std::vector<int16_t> line;
+  for (Node* node = search.root_.get();;) {
+    paths_.push_back(node);
+    path.end = paths_.size();
+    node->underway.fetch_add(1, kRelaxed);
+    Node::Priors state = node->priors.load(std::memory_order_acquire);
+    if (const int proof = node->proof.load(kRelaxed); proof != Node::kUnproven && !line.empty()) {
+      back_up(path, &Node::values, node->turned(proof));
+      release(path, true);
+      paths_.resize(path.begin);
+      return Step::kStarted;
+    }
+    if (state == Node::kLeaf && node->priors.compare_exchange_strong(state, Node::kExpanding)) {
+      node->value_asked = true;
+      path.value_row = static_cast<int>(leaves_.size());
+      leaves_.push_back({&search, std::move(line), static_cast<uint32_t>(random_.below(1 << 30))});
+      waiting_.push_back(path);
+      return Step::kStarted;
+    }
+    if (state != Node::kReady || !path.is_simulation) return block(path);
+    Edge& edge = search.select(*node, line.empty());
+    line.push_back(edge.point);
+    node = &search.child(edge);
+  }
+}
+
+Batch::Step Batch::follow_go(Search& search, Waiting& path) {
+  const Settings& settings = search.settings_;
+  Node* node = search.root_.get();
   game_ = search.game_;
   bool wants_value = false;
   for (bool is_root = true;; is_root = false) {
@@ -85,12 +126,7 @@ Batch::Step Batch::simulate(Search& search) {
   }
 
   const bool rolls = settings.rollouts && path.is_simulation && is_rollout_due(path, wants_value);
-  if (!wants_value && !rolls) {  // another simulation's answer has to come first
-    if (path.is_simulation) search.started_.fetch_sub(1, kRelaxed);
-    path.is_visit = path.is_simulation = false;
-    waiting_.push_back(path);
-    return Step::kBlocked;
-  }
+  if (!wants_value && !rolls) return block(path);
   if (wants_value) evaluate_leaf(search, path);
   if (rolls && remote_) {
     path.rollout_row = enqueue(rollout_, search, policy_planes_, 0);
@@ -166,15 +202,16 @@ int Batch::enqueue(Queue& queue, const Search& search, Planes kind, int symmetry
   return queue.rows++;
 }
 
-// `value` is for the player to move at the leaf, whose node keeps it for the other player.
+// `value` is for the player to move at the leaf, whose node keeps it for the one who has moved.
 void Batch::back_up(const Waiting& path, Average Node::*average, double value) {
-  for (size_t i = path.end; i-- > path.begin;) (paths_[i]->*average).add(value = -value);
+  for (size_t i = path.end; i-- > path.begin;) (paths_[i]->*average).add(value = paths_[i]->turned(value));
   if (average == &Node::values && path.search->settings_.caution)
     for (size_t i = path.begin; i < path.end; ++i) paths_[i]->squares.add(value * value);
 }
 
 void Batch::back_up_value(const Waiting& path, float value, float margin) {
-  paths_[path.end - 1]->own_value.store(-value, kRelaxed);
+  Node& leaf = *paths_[path.end - 1];
+  leaf.own_value.store(static_cast<float>(leaf.turned(value)), kRelaxed);
   back_up(path, &Node::values, value);
   if (!std::isnan(margin)) back_up(path, &Node::margins, std::clamp(margin / kMarginUnit, -1.0, 1.0));
 }
@@ -211,10 +248,30 @@ void Batch::deliver(const Answers& answers) {
   clear();
 }
 
+void Batch::deliver_leaves(const uint8_t* legal, const float* logits, const int8_t* movers, const float* values) {
+  for (const Waiting& path : waiting_) {
+    if (const int row = path.value_row; row >= 0) {
+      Node& leaf = *paths_[path.end - 1];
+      leaf.mover = movers[row];
+      if (path.end - path.begin > 1) leaf.again = paths_[path.end - 2]->mover == movers[row] ? 1 : -1;
+      back_up_value(path, bounded(values[row]), NAN);
+      const size_t at = size_t(row) * path.search->actions_;
+      path.search->expand(leaf, legal + at, logits + at);
+      if (!leaf.edge_count) {
+        leaf.proof = static_cast<int8_t>(leaf.own_value.load(kRelaxed));
+        for (size_t i = path.end - 1; i > path.begin && paths_[i - 1]->prove();) --i;
+      }
+    }
+    release(path, true);
+  }
+  clear();
+}
+
 void Batch::cancel() {
   for (const PriorRequest& request : requests_) request.node->priors.store(Node::kUnasked);
   for (const Waiting& path : waiting_) {
     if (path.value_row >= 0) paths_[path.end - 1]->value_asked.store(false);
+    if (path.value_row >= 0 && !path.search->is_go()) paths_[path.end - 1]->priors.store(Node::kLeaf);
     if (path.holds_loss) release(path, false);
   }
   clear();
@@ -226,6 +283,7 @@ void Batch::clear() {
     queue->planes.clear();
     queue->lines.clear();
   }
+  leaves_.clear();
   paths_.clear();
   requests_.clear();
   waiting_.clear();

@@ -24,6 +24,13 @@ struct Answers {
   const float* margins = nullptr;  // beside the values, if the net predicts the count: points before komi
 };
 
+// A position of another game than Go, which waits for the game's and the net's answers.
+struct Leaf {
+  Search* search;
+  std::vector<int16_t> line;  // the actions from the root
+  uint32_t luck;              // for whatever the caller draws
+};
+
 class Batch {
  public:
   Batch(Planes policy_planes, Planes value_planes, bool remote, uint64_t seed);
@@ -37,8 +44,12 @@ class Batch {
   // Runs simulations until one has to wait for the net, or none is left.
   void gather_one(Search& search);
   void deliver(const Answers& answers);
+  // For each leaf, rows with an entry for each action; and the sign of its player, with their value.
+  // A game that is over has no legal action.
+  void deliver_leaves(const uint8_t* legal, const float* logits, const int8_t* movers, const float* values);
   void cancel();  // as if the waiting simulations had never started
 
+  const std::vector<Leaf>& leaves() const { return leaves_; }
   const Queue& policy_queue() const { return policy_; }
   const Queue& value_queue() const { return value_; }
   const Queue& rollout_queue() const { return rollout_; }
@@ -66,6 +77,9 @@ class Batch {
   };
 
   Step simulate(Search& search);
+  Step follow_go(Search& search, Waiting& path);
+  Step follow_line(Search& search, Waiting& path);
+  Step block(Waiting& path);
   Node::Priors prepare_priors(Search& search, Node& node, bool is_root);
   bool is_rollout_due(const Waiting& path, bool wants_value) const;
   void evaluate_leaf(Search& search, Waiting& waiting);
@@ -84,6 +98,7 @@ class Batch {
   Game game_;  // where the current simulation has got to
   Queue policy_, value_, rollout_;
   std::vector<std::shared_ptr<Search>> held_;
+  std::vector<Leaf> leaves_;
   std::vector<Node*> paths_;
   std::vector<PriorRequest> requests_;
   std::vector<Waiting> waiting_;

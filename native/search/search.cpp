@@ -49,7 +49,7 @@ void Search::set_position(const Game& given, bool reuse, std::vector<int> barred
     throw std::invalid_argument("a depth is needed for each colour and action");
   if (cache_ && cache_->size != game.board().size())
     throw std::invalid_argument("the cache is for another board size");
-  reuse = reuse && barred.empty() && barred_.empty() && game.continues(game_) && root_->visits.load() < kMaxVisits / 2;
+  reuse = reuse && is_go() && barred.empty() && barred_.empty() && game.continues(game_) && root_->visits.load() < kMaxVisits / 2;
   Colour to_move = game_.to_move();
   for (int i = game_.move_count(); reuse && i < game.move_count(); ++i, to_move = other(to_move)) {
     const Move& move = game.moves()[i];
@@ -62,9 +62,24 @@ void Search::set_position(const Game& given, bool reuse, std::vector<int> barred
     root_ = std::make_unique<Node>();
     if (tree_moves_) tree_moves_->clear();
   }
-  game_ = game;
+  game_ = game, actions_ = 0;
   follow_progress();
   barred_ = std::move(barred);
+  bytes_ = root_->bytes();
+  begin(0, {});
+}
+
+void Search::set_line(int actions, std::vector<int16_t> line, bool reuse) {
+  require_rest();
+  if (actions < 1 || actions >= INT16_MAX) throw std::invalid_argument("no such number of actions");
+  reuse = reuse && actions == actions_ && root_->visits.load() < kMaxVisits / 2 && line.size() >= line_.size() &&
+          std::equal(line_.begin(), line_.end(), line.begin());
+  for (size_t i = line_.size(); reuse && i < line.size(); ++i) {
+    Edge* edge = std::find_if(root_->begin(), root_->end(), [&](const Edge& e) { return e.point == line[i]; });
+    if ((reuse = edge != root_->end() && child_of(*edge))) root_.reset(edge->child.exchange(nullptr));
+  }
+  if (!reuse) root_ = std::make_unique<Node>();
+  actions_ = actions, line_ = std::move(line);
   bytes_ = root_->bytes();
   begin(0, {});
 }
@@ -83,9 +98,8 @@ void Search::follow_progress() {
 
 void Search::begin(int64_t simulations, RootNoise noise) {
   require_rest();
-  const size_t actions = game_.board().area() + 1;
   for (const auto* list : {&noise.gammas, &noise.gumbels})
-    if (!list->empty() && list->size() != actions) throw std::invalid_argument("one noise value is needed for each action");
+    if (!list->empty() && list->size() != action_count()) throw std::invalid_argument("one noise value is needed for each action");
   budget_ = std::clamp<int64_t>(simulations, 0, kMaxVisits - root_->visits.load());
   started_ = finished_ = 0;
   noise_ = std::move(noise);
@@ -125,6 +139,20 @@ void Search::expand(Node& node, const Game& game) {
     set_priors(node, logits, false, 1);
   }
   node.priors.store(settings_.policy_net ? Node::kUnasked : Node::kReady, std::memory_order_release);
+}
+
+void Search::expand(Node& node, const uint8_t* legal, const float* logits) {
+  const int n = static_cast<int>(actions_ - std::count(legal, legal + actions_, 0));
+  if (!n) return node.priors.store(Node::kEnded, std::memory_order_release);
+  std::vector<float> priors(n);
+  node.edges = std::make_unique<Edge[]>(n);
+  node.edge_count = static_cast<uint16_t>(n);
+  for (int16_t action = 0, i = 0; action < actions_; ++action)
+    if (legal[action]) priors[i] = logits[action], node.edges[i++].point = action;
+  softmax(priors.data(), n, static_cast<float>(1 / settings_.prior_temperature));
+  for (int i = 0; i < n; ++i) node.edges[i].prior.store(priors[i], kRelaxed);
+  bytes_.fetch_add(edge_bytes(n), kRelaxed);
+  node.priors.store(Node::kReady, std::memory_order_release);
 }
 
 void Search::set_priors(Node& node, const float* logits, bool has_pass, double temperature) const {
@@ -177,10 +205,9 @@ Edge& Search::select(const Node& node, bool is_root) const {
     const int moves = std::min<int>(noise_.moves, node.edge_count);
     return select_by_halving(halving_visits(moves, static_cast<int>(budget_), index));
   }
-  const Board& board = game_.board();
   double noise_scale = 0;
   if (is_root && !noise_.gammas.empty()) {
-    for (const Edge& edge : node) noise_scale += noise_.gammas[board.action(edge.point)];
+    for (const Edge& edge : node) noise_scale += noise_.gammas[action(edge)];
     if (noise_scale > 0) noise_scale = noise_.weight / noise_scale;
   }
   const double loss = settings_.virtual_loss, lambda = settings_.rollout_weight;
@@ -192,7 +219,7 @@ Edge& Search::select(const Node& node, bool is_root) const {
   double best_score = 0, fresh_prior = 0, visited_mass = 0;
   for (Edge& edge : node) {
     double prior = edge.prior.load(kRelaxed);
-    if (noise_scale > 0) prior = (1 - noise_.weight) * prior + noise_scale * noise_.gammas[board.action(edge.point)];
+    if (noise_scale > 0) prior = (1 - noise_.weight) * prior + noise_scale * noise_.gammas[action(edge)];
     const Node* child = child_of(edge);
     const double visits = child ? child->visits.load(kRelaxed) : 0;
     const double lost = child ? loss * child->underway.load(kRelaxed) : 0;
@@ -202,12 +229,13 @@ Edge& Search::select(const Node& node, bool is_root) const {
     }
     visited_mass += prior;
     const double q = q_of(node, *child) + for_points(node, *child, worth);
-    const double score = (q * visits - lost) / (visits + lost) + exploration * prior / (1 + visits + lost);
+    double score = (q * visits - lost) / (visits + lost) + exploration * prior / (1 + visits + lost);
+    if (child->proof.load(kRelaxed) == -1 && node.proof.load(kRelaxed) != -node.turned(1)) score = -HUGE_VAL;
     if (!best || score > best_score) best = &edge, best_score = score;
   }
   if (!fresh || !best) return fresh ? *fresh : *best;
   const double first_play =
-      settings_.first_play_zero ? 0 : -node.q(lambda) - settings_.first_play_reduction * std::sqrt(visited_mass);
+      settings_.first_play_zero ? 0 : node.turned(node.q(lambda)) - settings_.first_play_reduction * std::sqrt(visited_mass);
   return first_play + exploration * fresh_prior > best_score ? *fresh : *best;
 }
 
@@ -220,7 +248,7 @@ std::vector<double> Search::improved_root_logits(std::optional<double> scale) co
     const int visits = visits_of(edge);
     moves.push_back({edge.prior.load(kRelaxed), visits ? child_of(edge)->q(settings_.rollout_weight) : 0, visits});
   }
-  return improved_logits(moves, -root_->own_value.load(kRelaxed), scale.value_or(noise_.scale));
+  return improved_logits(moves, root_->turned(root_->own_value.load(kRelaxed)), scale.value_or(noise_.scale));
 }
 
 // The best edge of those with this many visits; of those nearest to it, if threads have raced.
@@ -228,7 +256,7 @@ Edge& Search::select_by_halving(int visits) const {
   const std::vector<double> logits = improved_root_logits();
   const auto rank = [&](const Edge& edge) {
     return std::make_pair(-std::abs(started_at(edge) - visits),
-                          noise_.gumbels[game_.board().action(edge.point)] + logits[&edge - root_->begin()]);
+                          noise_.gumbels[action(edge)] + logits[&edge - root_->begin()]);
   };
   Edge* best = root_->begin();
   auto best_rank = rank(*best);
@@ -237,7 +265,17 @@ Edge& Search::select_by_halving(int visits) const {
   return *best;
 }
 
-const Edge& Search::gumbel_winner() const { return select_by_halving(kMaxVisits); }
+const Edge& Search::gumbel_winner() const { return *heeding_proofs(&select_by_halving(kMaxVisits)); }
+
+// A proven win is played, and a proven loss gives way to the most visited move that is not one.
+const Edge* Search::heeding_proofs(const Edge* chosen) const {
+  const auto rank = [&](const Edge& edge) {
+    const int proof = child_of(edge) ? child_of(edge)->proof.load(kRelaxed) : 0;
+    return std::make_tuple(proof == Node::kUnproven ? 0 : proof, &edge == chosen, visits_of(edge), edge.prior.load(kRelaxed));
+  };
+  if (is_go() || !chosen) return chosen;
+  return std::max_element(root_->begin(), root_->end(), [&](const Edge& a, const Edge& b) { return rank(a) < rank(b); });
+}
 
 // Visits lag behind Q, so a move that was found late may be the better one. Of the moves that are
 // well visited, it takes the one with the best lower confidence bound.
@@ -245,7 +283,7 @@ const Edge* Search::choice() const {
   constexpr double kLeastShare = 0.15, kLeastVisits = 3, kPriorVariance = 0.25;
   const double lambda = settings_.rollout_weight;
   const Edge* best = most_visited(*root_, lambda);
-  if (!best || !settings_.caution || !visits_of(*best)) return best;
+  if (!best || !settings_.caution || !visits_of(*best)) return heeding_proofs(best);
   const double least = std::max(kLeastShare * visits_of(*best), kLeastVisits), worth = worth_of_margin();
   const auto bound = [&](const Edge& edge) {
     const Node& child = *child_of(edge);
@@ -255,7 +293,7 @@ const Edge* Search::choice() const {
   };
   for (const Edge& edge : *root_)
     if (visits_of(edge) >= least && bound(edge) > bound(*best)) best = &edge;
-  return best;
+  return heeding_proofs(best);
 }
 
 Node& Search::child(Edge& edge) {

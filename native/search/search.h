@@ -54,15 +54,21 @@ class Search {
  public:
   Search(const Settings& settings, std::shared_ptr<const Patterns> patterns, std::shared_ptr<Cache> cache);
 
-  // These three throw while any Batch holds the search.
+  // These four throw while any Batch holds the search.
   // Moves the root, keeping the subtree if `reuse` and `game` continues the old position.
   // `barred` may give, for Black's actions and then White's, the depth until which each is left out.
   void set_position(const Game& game, bool reuse, std::vector<int> barred = {});
+  // The same for a game that is not Go, which the search knows only by the `line` of actions so far.
+  // They are below `actions`. A Batch asks its caller about each new position.
+  void set_line(int actions, std::vector<int16_t> line, bool reuse);
   void begin(int64_t simulations, RootNoise noise);
   // Drops the least visited subtrees, until the tree takes half of its cap.
   void prune();
 
   const Game& game() const { return game_; }
+  bool is_go() const { return !actions_; }
+  int action(const Edge& edge) const { return is_go() ? game_.board().action(edge.point) : edge.point; }
+  size_t action_count() const { return 1 + (is_go() ? game_.board().area() : actions_); }  // with the pass
   const Node& root() const { return *root_; }
   const Settings& settings() const { return settings_; }
   int64_t simulations() const { return finished_.load(kRelaxed); }  // since begin
@@ -88,12 +94,14 @@ class Search {
   void require_rest() const;
   void follow_progress();
   void expand(Node& node, const Game& game);
+  void expand(Node& node, const uint8_t* legal, const float* logits);
   // `logits` has an entry for each action, though the pass's may be unused.
   void set_priors(Node& node, const float* logits, bool has_pass, double temperature) const;
   Edge& select(const Node& node, bool is_root) const;
   double worth_of_margin() const;  // what kMarginUnit adds to a Q
   double for_points(const Node& node, const Node& child, double worth) const;
   Edge& select_by_halving(int visits) const;
+  const Edge* heeding_proofs(const Edge* chosen) const;
   Node& child(Edge& edge);
   double final_value(const Game& game) const;  // for the player to move
   void follow_queue(bool crowded, bool idle);
@@ -104,6 +112,8 @@ class Search {
   const std::shared_ptr<Cache> cache_;
   std::unique_ptr<TreeMoves> tree_moves_;
   Game game_;
+  int actions_ = 0;
+  std::vector<int16_t> line_;
   std::unique_ptr<Node> root_ = std::make_unique<Node>();
   std::vector<int> barred_;
   RootNoise noise_;

@@ -2,6 +2,19 @@
 
 namespace kosumi {
 
+bool Node::prove() {
+  int best = -1;
+  for (const Edge& edge : *this) {
+    const Node* child = edge.child.load(std::memory_order_acquire);
+    const int known = child ? child->proof.load(kRelaxed) : kUnproven;
+    best = known == 1 || best == 1 ? 1 : std::max(best, known);
+  }
+  if (best == kUnproven) return false;
+  values.settle(turned(best));
+  proof = static_cast<int8_t>(turned(best));
+  return true;
+}
+
 void Node::collapse() {
   for (Edge& edge : *this) delete edge.child.load(kRelaxed);
   edges.reset();

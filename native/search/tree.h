@@ -16,6 +16,8 @@ class Average {
     total_.fetch_add(static_cast<int64_t>(value * kUnit), kRelaxed);
     count_.fetch_add(1, kRelaxed);
   }
+  // As if each value so far had been this one.
+  void settle(double value) { total_.store(count() * static_cast<int64_t>(value * kUnit), kRelaxed); }
   int64_t count() const { return count_.load(kRelaxed); }
   bool known() const { return count() > 0; }
   double mean() const {
@@ -41,7 +43,7 @@ struct Edge {
 // for the player who has just moved.
 struct Node {
   // The edges exist from kUnasked on, with placeholder priors until kReady.
-  enum Priors : uint8_t { kLeaf, kExpanding, kUnasked, kAsked, kReady };
+  enum Priors : uint8_t { kLeaf, kExpanding, kEnded, kUnasked, kAsked, kReady };
 
   Average values, rollouts;          // Wv / Nv and Wr / Nr
   Average squares;                   // of the values
@@ -51,6 +53,10 @@ struct Node {
   std::atomic<float> own_value{0};   // the value net's opinion of this very position
   std::atomic<Priors> priors{kLeaf};
   std::atomic<bool> value_asked{false};
+  // In games other than Go, once they have answered for the position: the sign of the player to
+  // move, 1 if that is who has just moved, and the result once it is certain. Only they have kEnded.
+  static constexpr int8_t kUnproven = 2;
+  std::atomic<int8_t> mover{0}, again{-1}, proof{kUnproven};
   uint16_t edge_count = 0;
   std::unique_ptr<Edge[]> edges;
 
@@ -61,6 +67,8 @@ struct Node {
   bool has_edges() const { return priors.load(std::memory_order_acquire) >= kUnasked; }
   Edge* begin() const { return edges.get(); }
   Edge* end() const { return edges.get() + edge_count; }
+  // From a value for the player who has just moved to one for the player to move, or back.
+  double turned(double value) const { return again.load(kRelaxed) * value; }
   bool has_q() const { return values.known() || rollouts.known(); }
   // Q: the two estimates mixed, or whichever exists.
   double q(double rollout_weight) const {
@@ -79,6 +87,9 @@ struct Node {
     const double of_rollouts = count ? (1 - square(rollouts.mean())) * count / square(count + doubt) : 0;
     return std::max(square(1 - lambda) * of_values / visits.load(kRelaxed) + square(lambda) * of_rollouts, 0.0);
   }
+
+  // Whether its moves' proofs settle it: one wins, or all are known. Its values then are the result.
+  bool prove();
 
   // These three need the tree to be at rest.
   void collapse();  // frees everything below, and keeps this node's statistics

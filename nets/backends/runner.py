@@ -15,7 +15,6 @@ import torch
 from numpy.typing import NDArray
 from torch import Tensor
 
-from kosumi._native import plane_count
 from kosumi.nets.backends.devices import CPU, half_precision, unpack
 from kosumi.nets.backends.torch_net import net_of
 from kosumi.nets.network import Answers
@@ -73,7 +72,7 @@ class Runner:
         return [torch.empty_like(t).copy_(torch.tensor(weights.tensors[k])) for k, t in own.items()]
 
     def _forward(self, rows: Tensor) -> Results:
-        planes = unpack(rows, plane_count(self._net.spec.planes)) if rows.ndim == 2 else rows
+        planes = unpack(rows, self._net.spec.plane_count) if rows.ndim == 2 else rows
         with half_precision(self._device, self._reduced):
             results = self._net(planes)
         if self._score_weight:

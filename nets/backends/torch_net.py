@@ -30,6 +30,8 @@ class Conv(nn.Module):
         nn.init.normal_(self.conv.weight, std=node.gain * (2 / (inputs * kernel**2)) ** 0.5)
         if node.start == "positive":
             self.conv.weight.data.abs_().div_(inputs**0.5)
+        if node.start == "first_half":
+            self.conv.weight.data.mul_(2**0.5)[:, inputs // 2 :] = 0
         if self.conv.bias is not None:
             nn.init.zeros_(self.conv.bias)
 
@@ -44,6 +46,8 @@ def _trainable(node: Node) -> nn.Module | nn.Parameter:
     layer = nn.Linear(node.inputs[0].width, node.width, node.bias)
     for parameter in layer.parameters() if node.start == "zero" else ():
         nn.init.zeros_(parameter)
+    for link in node.links:
+        layer.weight.data[link] = 1
     return layer
 
 

@@ -6,7 +6,6 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from kosumi._native import plane_count
 from kosumi.nets.network import Answers, Network, Planes
 from kosumi.nets.packing import pack
 from kosumi.nets.weights import Weights
@@ -31,7 +30,7 @@ class TorchNetwork(Network):
             self.backend, self.on_gpu = f"torch {device}", device != CPU
             if self.on_gpu:
                 size = self.spec.board_size
-                answers = self(np.zeros((2, size, size, plane_count(self.spec.planes)), np.uint8))
+                answers = self(np.zeros((2, size, size, self.spec.plane_count), np.uint8))
                 if not all(x is None or np.isfinite(x).all() for x in answers):
                     raise ArithmeticError("its answers are not numbers")
 
@@ -39,7 +38,7 @@ class TorchNetwork(Network):
         on_trial(best_device() if gpu else CPU, start)
 
     def __call__(self, planes: Planes) -> Answers:
-        return self.answer(pack(planes) if self.on_gpu and not self.spec.factory else planes)
+        return self.answer(pack(planes) if self.on_gpu and self.spec.reads_bits else planes)
 
     def answer(self, rows: NDArray[np.uint8]) -> Answers:
         """For planes, packed or not."""

@@ -5,7 +5,6 @@ from functools import cache
 import torch
 from torch import Tensor, nn
 
-from kosumi._native import plane_count
 from kosumi.envs.planes import KOMI_PLANES
 from kosumi.nets.backends.module import NetModule
 from kosumi.nets.spec import NetSpec
@@ -22,7 +21,7 @@ class OwnNet(NetModule):
         super().__init__(spec)
         self._culprit = f"the net {spec.factory}"
         with blaming(self._culprit):
-            module = find(str(spec.factory))(plane_count(spec.planes), spec.board_size)
+            module = find(str(spec.factory))(spec.plane_count, spec.board_size)
             if not isinstance(module, nn.Module):
                 raise KosumiError(f"it made a {type(module).__name__}, not a torch.nn.Module")
         self.own = module
@@ -36,7 +35,7 @@ class OwnNet(NetModule):
             outputs = self.own(x)
             if not isinstance(outputs, dict) or "logits" not in outputs:
                 raise KosumiError("it should return a dict with `logits`, and as a rule `value`")
-            for name, wanted in (("logits", (len(x), self.spec.area + 1)), ("value", (len(x),))):
+            for name, wanted in (("logits", (len(x), self.spec.actions + 1)), ("value", (len(x),))):
                 if name in outputs and (shape := tuple(outputs[name].shape)) != wanted:
                     given = f"for planes of the shape {tuple(x.shape)}"
                     raise KosumiError(f"{given}, its `{name}` should be {wanted}, not {shape}")
@@ -44,7 +43,7 @@ class OwnNet(NetModule):
 
     def forward(self, planes: Tensor) -> dict[str, Tensor]:
         spec, outputs = self.spec, self.answer(planes)
-        kept = {"logits": outputs["logits"][:, : spec.area + spec.passes]} if spec.policy else {}
+        kept = {"logits": outputs["logits"][:, : spec.actions + spec.passes]} if spec.policy else {}
         kept |= {"value": outputs["value"]} if spec.value else {}
         if not self.training:
             return kept
@@ -70,7 +69,7 @@ def has_value(spec: NetSpec) -> bool:
     size, net = spec.board_size, OwnNet(spec).eval()
     if not any(parameter.requires_grad for parameter in net.parameters()):
         raise KosumiError(f"the net {spec.factory} has no parameters to train")
-    planes = torch.rand(_TRIAL_BATCH, size, size, plane_count(spec.planes)).round().byte()
+    planes = torch.rand(_TRIAL_BATCH, size, size, spec.plane_count).round().byte()
     with torch.no_grad():
         outputs = net.answer(planes)
     if "value" in outputs and outputs["value"].abs().max() > 1:

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from kosumi._native import Op, Program, instructions, plane_count
+from kosumi._native import Op, Program, instructions
 from kosumi.nets.architecture import describe, for_play, tensor_shapes
 from kosumi.nets.backends.layers import row_of, trunk_layers, weights_of
 from kosumi.nets.graph import Node, needed
@@ -16,14 +16,14 @@ from kosumi.nets.tensor_file import Arrays
 from kosumi.nets.weights import Weights, padded
 
 LANES = 16
-_MOST_FILTERS = 256
+_MOST_FILTERS, _LARGEST_SIZE = 256, 19
 _NOTHING: Any = np.zeros(0, np.float32)
 
 
 @lru_cache(maxsize=256)
 def suits(spec: NetSpec) -> bool:
     """Whether the trunk's layers hold all the wide convolutions, and we have kernels for them."""
-    if spec.factory:
+    if spec.factory or spec.board_size > _LARGEST_SIZE or spec.inputs > _MOST_FILTERS:
         return False
     outputs = describe(spec).values()
     wide = [node for node in needed(outputs) if node.op == "conv" and node.kernel > 1]
@@ -91,7 +91,7 @@ class WinogradNetwork(Network):
         nodes = for_play(spec, tuple(outputs), score_weight)
         steps, self._names = Steps(list(nodes.values())), list(nodes)
         self._program = Program(
-            spec.board_size, plane_count(spec.planes), steps.filled(tensors), steps.outputs
+            spec.board_size, spec.plane_count, steps.filled(tensors), steps.outputs
         )
 
     def __call__(self, planes: Planes) -> Answers:

@@ -109,15 +109,15 @@ def test_a_changed_engine_is_noticed_and_its_log_is_not(tmp_path):
         play("random", engine, games=3, out=tmp_path / "cup")
 
 
-@pytest.mark.parametrize("changed", ["my_agent.py", "its_helper.py", "table.txt"])
-@pytest.mark.parametrize("target", ["my_agent.py", "my_agent"])
+@pytest.mark.parametrize("changed", ["changing.py", "its_helper.py", "table.txt"])
+@pytest.mark.parametrize("target", ["changing.py", "changing"])
 def test_a_changed_class_is_noticed(tmp_path, monkeypatch, target, changed):
     monkeypatch.chdir(tmp_path)
-    for name in ("my_agent", "its_helper"):
+    for name in ("changing", "its_helper"):
         monkeypatch.delitem(sys.modules, name, raising=False)
     monkeypatch.setattr(sys, "path", sys.path.copy())
     code = "import its_helper\nfrom matches import First\nmake = lambda table: First()\n"
-    for name, text in (("my_agent.py", code), ("its_helper.py", ""), ("table.txt", "")):
+    for name, text in (("changing.py", code), ("its_helper.py", ""), ("table.txt", "")):
         (tmp_path / name).write_text(text)
     player = f"python:{target}:make,table=table.txt"
     play("random", player, games=1, out="cup")

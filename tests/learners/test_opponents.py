@@ -10,6 +10,7 @@ from training import curves, tiny
 from kosumi import configs
 from kosumi.agents.spec import parse
 from kosumi.arena.matches import Cast
+from kosumi.arena.referee import Terms
 from kosumi.experiments.in_process import InProcess
 from kosumi.learners import Job, Reinforce, train
 from kosumi.learners.parts import outside_opponents
@@ -94,7 +95,9 @@ def test_the_moves_that_are_learned_are_the_learners_own_when_its_opponent_passe
     (file := tmp_path / "mine.py").write_text(AGENTS)
     cast = Cast.of({OPPONENT: parse(f"python:{file}:Passes")}, 5, on_ray=False)
     here = InProcess(Weights.load(trained / "weights" / "rl.safetensors"), komi=0.5)
-    job = Job(here.net, 4, OutsideOpponent("passes", cast, 20), more={"first": here.net})
+    job = Job(
+        here.net, 4, OutsideOpponent("passes", cast, Terms(5, 0.5), 20), more={"first": here.net}
+    )
     (games, rows, version), report = here.play(Reinforce, Reinforce.Config(opening_moves=0), job)
     colours, actions = games.played(rows["index"], rows["moves"])
     assert len(actions) > 8 and actions.max() < 25 and version is None

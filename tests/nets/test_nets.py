@@ -5,7 +5,7 @@ import torch
 
 from kosumi import agents, configs
 from kosumi._native import Game, instructions
-from kosumi.envs.training.samples import symmetries
+from kosumi.envs.many import symmetries
 from kosumi.nets import architecture, load_module, tensor_file
 from kosumi.nets.architecture import tensor_shapes
 from kosumi.nets.backends.torch_net import Net

@@ -81,18 +81,26 @@
     }
   }
 
+  const sides = data.games[0]?.pictures ? ["First", "Second"] : ["Black", "White"];
+  const resultOf = ({ result }) => ({ 0: "Draw", "B+": "1–0", "W+": "0–1" })[result] ?? result;
   let game = null, at = 0;
 
   function step(move) {
     const last = game.moves.length;
     at = Math.max(0, Math.min(move, last));
     const code = game.moves[at - 1], action = at ? Math.abs(code) - 1 : undefined;
-    const stones = KosumiBoard.replay(size, [...setup, ...game.moves.slice(0, at)]);
-    KosumiBoard.draw($("board"), { size, stones, last: action, dead: at === last ? game.dead : [] });
+    const [picture, name] = game.pictures?.[at] ?? [];
+    if (game.pictures) {
+      $("board").replaceChildren();
+      add($("board"), "pre", picture, "picture");
+    } else {
+      const stones = KosumiBoard.replay(size, [...setup, ...game.moves.slice(0, at)]);
+      KosumiBoard.draw($("board"), { size, stones, last: action, dead: at === last ? game.dead : [] });
+    }
     Object.assign($("slider"), { max: last, value: at });
     $("first").disabled = $("back").disabled = at === 0;
     $("end").disabled = $("forward").disabled = at === last;
-    const played = at ? `: ${code > 0 ? "Black" : "White"} ${KosumiBoard.vertex(action, size)}` : "";
+    const played = at ? `: ${sides[code > 0 ? 0 : 1]} ${name ?? KosumiBoard.vertex(action, size)}` : "";
     $("move").textContent = `Move ${at} of ${last}${played}${at && at <= game.opening ? " (given opening)" : ""}`;
   }
 
@@ -101,21 +109,21 @@
     $("list").querySelector("[aria-current]")?.removeAttribute("aria-current");
     row.setAttribute("aria-current", "true");
     const dead = game.dead.length ? ` Dead stones, drawn faint at the end: ${game.dead.length}.` : "";
-    $("ending").textContent = `${game.result === "0" ? "Draw" : game.result}. Ended by: ${game.reason}.${dead}`;
+    $("ending").textContent = `${resultOf(game)}. Ended by: ${game.reason}.${dead}`;
     Object.assign($("file"), { textContent: game.file, href: `games/${game.file}` });
     Object.assign($("output"), { textContent: game.output, hidden: !game.output });
     step(game.moves.length);
   }
 
   function listGames(wanted) {
-    const [head, body] = heading($("list"), ["Round", "Black", "White", "Result", "Moves", ""]);
+    const [head, body] = heading($("list"), ["Round", ...sides, "Result", "Moves", ""]);
     head[1].className = head[2].className = "name";
     for (const each of data.games.filter(wanted)) {
       const row = add(body, "tr");
       add(row, "td", each.round);
       add(row, "td", players[each.black].name, each.result[0] === "B" ? "name won" : "name");
       add(row, "td", players[each.white].name, each.result[0] === "W" ? "name won" : "name");
-      add(row, "td", each.result === "0" ? "Draw" : each.result);
+      add(row, "td", resultOf(each));
       add(row, "td", each.moves.length);
       add(row, "td", each.forfeited ? "forfeit" : each.repeated ? "repeated" : "", "soft warn");
       row.tabIndex = 0;
