@@ -11,6 +11,7 @@ from kosumi.arena.ratings.elo import Rating, agresti_coull, fit_ratings
 from kosumi.arena.ratings.sprt import Sprt, SprtConfig
 from kosumi.arena.referee import Fixture, Played
 from kosumi.arena.schedule import rounds
+from kosumi.configs.games import GO
 from kosumi.envs.games.position import kind_in
 from kosumi.support.stores.credentials import without_secrets
 
@@ -76,7 +77,7 @@ class Results:
         if test:
             state = {"decision": test.decision, "games": test.games, "llr": test.llr}
             sprt = state | {"bounds": list(test.bounds)} | test.config.model_dump()
-        keys = config.model_dump_json(exclude=None if config.game == "go" else GO_TERMS)
+        keys = config.model_dump_json(exclude=None if config.game == GO else GO_TERMS)
         worked_out = {
             "format": config.style,
             "games": config.games_per_pair,

@@ -91,7 +91,7 @@ def _play(
     """Adds the `wanted` games to `games`, or as many of them as the test needs."""
     shared = {"size", "komi", "handicap", "sims", "seconds", "resign", "timeout", "seed", "rules"}
     clock = TimeControl.parse(config.clock) if config.clock else None
-    terms = Terms(clock=clock, **config.model_dump(include={*shared, "game"}))
+    terms = Terms(clock=clock, game=config.game, **config.model_dump(include=shared))
     planned = len(games) + len(wanted)
     with ExitStack() as held:
         if config.workers != 0:

@@ -9,9 +9,7 @@ from typing import Any
 
 from kosumi._native import MAX_MOVES
 from kosumi._native import Game as Game
-from kosumi.configs.games import GO, refuse_go_keys
 from kosumi.envs.coordinates import BLACK, WHITE, decode, encode, handicap_points
-from kosumi.envs.games.position import Position, new_game
 from kosumi.envs.rules import Rules, named
 from kosumi.support.errors import KosumiError
 from kosumi.support.providers import PROVIDERS
@@ -47,7 +45,7 @@ def first_position(
     record: RecordLike | None = None,
     record_moves: int | None = None,
     rules: str | None = None,
-    game_name: str = GO,
+    game_name: str = "go",
 ) -> Any:
     """A new game, or that of `record` after `record_moves` moves. It is never over.
 
@@ -55,11 +53,15 @@ def first_position(
     unless they are the defaults. It brings its rules too, unless `rules` names some. Another
     game than Go takes none of the rest.
     """
-    if isinstance(other := new_game(game_name), Position):
-        given = {"handicap": handicap, "max_moves": max_moves, "record": record, "rules": rules}
-        given |= {"board_size": board_size != _DEFAULT_SIZE, "komi": komi != _DEFAULT_KOMI}
-        refuse_go_keys(filter(given.get, given), game_name)
-        return other
+    if game_name != "go":  # these take ten times as long to import as Go's rules do
+        from kosumi.configs.games import refuse_go_keys
+        from kosumi.envs.games.position import new_game
+
+        if not isinstance(other := new_game(game_name), Game):
+            given = {"handicap": handicap, "max_moves": max_moves, "record": record, "rules": rules}
+            given |= {"board_size": board_size != _DEFAULT_SIZE, "komi": komi != _DEFAULT_KOMI}
+            refuse_go_keys(filter(given.get, given), game_name)
+            return other
     size = whole("board_size", board_size, 2, 19)
     cap = 0 if max_moves is None else whole("max_moves", max_moves, 1, MAX_MOVES)
     stones = handicap_points(size, whole("handicap", handicap, 0, 9))
@@ -95,7 +97,7 @@ def self_play_position(size: int, komi: float, rules: str | None) -> Game:
 def final_score(game: Any) -> float:
     """Black's lead. By default and under Tromp-Taylor rules every stone is alive. Under other
     rules the dead are settled first, which takes milliseconds."""
-    if isinstance(game, Position):
+    if not isinstance(game, Game):
         return game.result or 0
     rules = Rules.of(game)
     return game.score() if rules == Rules() or rules.captures_dead else PROVIDERS["score"](game)
