@@ -60,8 +60,11 @@ class Report:
 class Actor:
     """The nets and the games that one call of `Stage.play` has to work with."""
 
-    def __init__(self, worker: Worker, job: Job, first: Any, seed: int) -> None:
+    def __init__(
+        self, worker: Worker, job: Job, first: Any, seed: int, repeatable: bool = False
+    ) -> None:
         """`first` is the run's first position."""
+        self._repeatable = repeatable
         self.worker, self.job, self.report, self.first = worker, job, Report(), first
         self.size, self.komi = job.size or first.size, first.komi
         self.random = np.random.default_rng(seed)
@@ -133,12 +136,15 @@ class Actor:
         """Play on with the search for so long, and return what the games that end return.
 
         A game is a generator that yields an `Ask` for each move, and is sent what was `Found`.
-        Unfinished ones go on in this actor's next call, with that call's weights."""
-        if (key := ("search", self.size)) not in (memory := self.worker.memory):
+        Unfinished ones go on in this actor's next call, with that call's weights. But a
+        repeatable run leaves nothing in an actor, and plays the job's games to their ends."""
+        memory = {} if self._repeatable else self.worker.memory
+        if (key := ("search", self.size)) not in memory:
             seed = int(self.random.integers(1 << 63))
             memory[key] = BatchedSearch(self.worker, options, self.size, seed, self_play=True)
         memory[key].use(self.job.net)
-        ended = memory[key].play(new_game, self.job.games, seconds, self.report.counts)
+        limit = None if self._repeatable else seconds
+        ended = memory[key].play(new_game, self.job.games, limit, self.report.counts)
         length = kind.length if (kind := kind_in(self.first)) else _MOVES_PER_POINT * self.size**2
         self.report.progress = self.report.counts.pop("searches", 0) / length
         return ended

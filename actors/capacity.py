@@ -9,6 +9,7 @@ from typing import Any
 
 import ray
 from ray.autoscaler.sdk import request_resources
+from ray.util.scheduling_strategies import PlacementGroupSchedulingStrategy
 
 from kosumi.configs.run import Resources
 from kosumi.support.cores import own_cores
@@ -65,6 +66,12 @@ def _room_for_actors(resources: Resources) -> int:
 
 def actor_count(resources: Resources) -> int:
     return resources.actors or max(1, _room_for_actors(resources))
+
+
+def actors_placement() -> Any:
+    """Over the nodes; or in a Ray Tune trial that has reserved room for workers, in that."""
+    group = None if ray.util.client.ray.is_connected() else ray.util.get_current_placement_group()
+    return PlacementGroupSchedulingStrategy(group) if group and group.bundle_count > 1 else "SPREAD"
 
 
 def driver_threads() -> int:

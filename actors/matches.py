@@ -15,7 +15,9 @@ from kosumi.agents.nets import evaluate
 from kosumi.agents.search.options import SearchOptions
 from kosumi.envs.games.position import kind_in
 from kosumi.envs.many import choose_moves, play_all
+from kosumi.nets.find import ANCHOR, find_weights, has_weights
 from kosumi.nets.network import POLICY
+from kosumi.nets.weights import Weights
 
 How = Literal["top", "sampled"] | SearchOptions
 """The bare policies' likeliest moves; moves drawn from them; or a search with these keys."""
@@ -31,6 +33,21 @@ Chooser = Callable[[list[Game]], tuple[NDArray[np.int64], NDArray[np.float64]]]
 """A move in each game, and its value for the player to move: 0 where there is no search."""
 
 
+def anchor_agent(first: Game) -> str:
+    """The agent string of the player who is 0 on every curve of this game."""
+    if kind_in(first):
+        return MCTS_ANCHOR
+    kind = f"policy:net={ANCHOR}" if has_weights(ANCHOR, None, first.size) else "rollout:net=tree"
+    return f"{kind},temperature=0"
+
+
+def anchor_nets(first: Game) -> dict[str, Weights]:
+    """Its net, if it has one."""
+    if kind_in(first) or not has_weights(ANCHOR, None, first.size):
+        return {}
+    return {ANCHOR: Weights.load(find_weights(ANCHOR, None, first.size))}
+
+
 @dataclass(frozen=True)
 class MatchGames:
     """Some games of a match."""
@@ -39,7 +56,8 @@ class MatchGames:
     openings: tuple[tuple[int, ...], ...]
     """Each is played from the `first` position, in both colours."""
     sides: tuple[Versions, Versions]
-    """With no net, the tree policy plays, or in another game `MCTS_ANCHOR`."""
+    """With no net, the tree policy plays, or in another game `MCTS_ANCHOR`. No anchor takes the
+    keys of a search."""
     how: How
     seed: int
 
@@ -76,7 +94,7 @@ class MatchGames:
 
     def _chooser(self, worker: Worker, nets: Versions, random: np.random.Generator) -> Chooser:
         size, temperature = self.first.size, float(self.how == "sampled")
-        if isinstance(self.how, SearchOptions):
+        if isinstance(self.how, SearchOptions) and nets and nets[0].name != ANCHOR:
             search = BatchedSearch(worker, self.how, size, int(random.integers(1 << 63)), False)
             search.use(nets)
             return search.moves

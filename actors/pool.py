@@ -14,7 +14,7 @@ from typing import Any
 
 import ray
 
-from kosumi.actors.capacity import actor_count, gpus_per_evaluator
+from kosumi.actors.capacity import actor_count, actors_placement, gpus_per_evaluator
 from kosumi.actors.evaluator import Evaluator
 from kosumi.actors.worker import Done, Task, Worker
 from kosumi.configs.run import Resources
@@ -23,6 +23,7 @@ from kosumi.support.ray_session import ONE_THREAD
 
 HANG_SECONDS = 45.0
 """An actor is replaced when a task takes this long, and five times as long as any before."""
+_PATIENT_SECONDS = 1800.0
 _QUEUE_DEPTH = 2  # one task in play and one waiting, so that an actor never waits for the driver
 _CHECK_SECONDS = 1.0
 _CLOSING_SECONDS = 5.0
@@ -58,13 +59,14 @@ class ActorPool:
         worker: type[Worker] = Worker,
         cpus: float = 1,
         evaluator: type[Evaluator] = Evaluator,
+        patient: bool = False,
     ) -> None:
-        """Each actor reserves `cpus`."""
+        """Each actor reserves `cpus`. A `patient` pool is for tasks that may each take minutes."""
         self._resources = resources
         self._class = ray.remote(worker).options(
             num_cpus=cpus,
             runtime_env={"env_vars": ONE_THREAD},
-            scheduling_strategy="SPREAD",
+            scheduling_strategy=actors_placement(),
         )
         self._gpus = gpus_per_evaluator(resources)
         self._evaluator = ray.remote(evaluator).options(
@@ -76,7 +78,7 @@ class ActorPool:
         self._calls: dict[Any, tuple[_Member, Task | None]] = {}
         self._first: deque[Task] = deque()
         self._lost: list[Done] = []
-        self._patience = HANG_SECONDS
+        self._patience = _PATIENT_SECONDS if patient else HANG_SECONDS
         self._checked = -float("inf")
         self._heard = time.monotonic()
         self._deaths_in_a_row = 0
@@ -86,6 +88,10 @@ class ActorPool:
     @property
     def working(self) -> int:
         return sum(member.started for member in self._members)
+
+    @property
+    def wanted(self) -> int:
+        return actor_count(self._resources)
 
     def gauges(self) -> dict[str, float]:
         """The evaluators' figure is since this was last asked."""
@@ -199,7 +205,7 @@ class ActorPool:
                 self._patience *= 1.5  # in case the tasks are just that slow
                 for member in hung:
                     self._give_up(member, "hung")
-        for _ in range(actor_count(self._resources) - len(self._members)):
+        for _ in range(self.wanted - len(self._members)):
             member = _Member(self._class.remote(self._resources, self._next_evaluator()))
             self._members.append(member)
             self._calls[member.actor.ready.remote()] = (member, None)

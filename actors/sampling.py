@@ -12,7 +12,10 @@ from kosumi.nets.network import Network
 
 
 def play_sampled(
-    network: Network | None, games: Sequence[Game], random: np.random.Generator
+    network: Network | None,
+    games: Sequence[Game],
+    random: np.random.Generator,
+    temperature: float = 1,
 ) -> None:
     """Play a move in each game. With no network, every move that fills no own eye is as likely."""
     turns = random.integers(8, size=len(games), dtype=np.uint8)
@@ -23,7 +26,7 @@ def play_sampled(
         open_ = sensible[:, :-1].sum(1) + passes > 1  # a forced move needs no network
         if open_.any():
             logits[open_] = network(planes if open_.all() else planes[open_]).logits
-    play_all(games, choose_moves(games, logits, turns, 1.0, int(random.integers(1 << 63))))
+    play_all(games, choose_moves(games, logits, turns, temperature, int(random.integers(1 << 63))))
 
 
 class Trajectories:

@@ -106,13 +106,18 @@ class BatchedSearch:
         return Found(move, policy, search.value)
 
     def play(
-        self, new_game: Callable[[], Playing], games: int, seconds: float, counts: Counter[str]
+        self,
+        new_game: Callable[[], Playing],
+        games: int,
+        seconds: float | None,
+        counts: Counter[str],
     ) -> list[Any]:
         """Keep so many games going for a while, and return what those that end return. The others
-        wait for the next call."""
-        ended, end = [], time.monotonic() + seconds
-        while time.monotonic() < end:
-            while len(self._trees) < games:
+        wait for the next call. With no `seconds`, play just so many to their ends."""
+        ended: list[Any] = []
+        start = time.monotonic()
+        while len(ended) < games if seconds is None else time.monotonic() - start < seconds:
+            while len(self._trees) < games - len(ended) * (seconds is None):
                 self._trees.append(self._begin(playing := new_game(), next(playing), None))
             finished = self._batch.gather_each([tree.search for tree in self._trees])
             counts["evaluations"] += self._nets.serve(self._batch)

@@ -51,7 +51,7 @@ class Done:
     idle: float
     """Seconds that the worker waited before this task."""
     cpu: float = 0.0
-    """The worker's CPU-seconds since its last task ended."""
+    """The worker's CPU-seconds since its last task ended, or since its first began."""
     warning: str | None = None
     """Why it did not use a GPU that it was meant to. Nobody sees a worker's own log."""
 
@@ -88,7 +88,7 @@ class Worker:
         """The fields of `Done` after the first."""
         import ray  # late, as a worker in this process needs none
 
-        start = time.monotonic()
+        start, self._cpu = time.monotonic(), self._cpu or time.process_time()
         idle = start - (self._free_since or start)
         result = task.play(self)
         self._free_since = time.monotonic()

@@ -49,7 +49,7 @@ class TournamentConfig(Section):
     openings: Path | None = None
     """Game records, whose first `opening_moves` moves are the openings. By default random ones."""
     opening_moves: int | None = Field(default=None, ge=0, le=40)
-    """Moves of the shared openings: by default 4 from 9×9 up, 2 from 5×5, and 0 below."""
+    """Moves of the shared openings: by default 4, or 0 below 5×5, and more once those run out."""
     seed: int = Field(default=0, ge=0)
     """Decides the openings, and the seed that each player is given for each game."""
     sims: int | None = Field(default=None, ge=1, le=10**9)
@@ -180,4 +180,6 @@ class TournamentConfig(Section):
     @property
     def opening_length(self) -> int:
         given = self.opening_moves
+        if given is None and self.openings and 5 <= self.size < 9:
+            return 2
         return default_length(self.first_position()) if given is None else given

@@ -21,7 +21,20 @@ _TRIES = 30  # at finding a level opening not yet used, on boards that have few
 def default_length(first: Game) -> int:
     if kind := kind_in(first):
         return min(4, int(kind.length / 3))
-    return 4 if first.size >= 9 else 2 if first.size >= 5 else 0
+    return 4 if first.size >= 5 else 0
+
+
+def fresh_openings(start: Game, seed: int) -> Iterator[tuple[int, ...]]:
+    """Those of `openings` that are all different: of the default length, and then longer ones,
+    until they would take most of a game."""
+    kind, first = kind_in(start), default_length(start)
+    longest = int(kind.length * 2 / 3) if kind else start.size**2 // 2
+    for length in range(first, max(first, longest) + 1, 2):
+        for number, (opening, is_new) in enumerate(_drawn(start, length, seed)):
+            if is_new or (number, length) == (0, first):
+                yield opening
+            if not is_new:
+                break
 
 
 def openings(start: Game, length: int, seed: int) -> Iterator[tuple[int, ...]]:
@@ -32,6 +45,11 @@ def openings(start: Game, length: int, seed: int) -> Iterator[tuple[int, ...]]:
     with the worse points. No position comes twice, even turned, while new ones can be found.
     In another game than Go the moves are any that do not end it.
     """
+    return (opening for opening, _ in _drawn(start, length, seed))
+
+
+def _drawn(start: Game, length: int, seed: int) -> Iterator[tuple[tuple[int, ...], bool]]:
+    """Each with whether it is level and new."""
     chance = random.Random(seed)  # only `random()` is promised to repeat across Python versions
     seen: set[bytes] = set()
     tries = _TRIES
@@ -39,12 +57,12 @@ def openings(start: Game, length: int, seed: int) -> Iterator[tuple[int, ...]]:
         for _ in range(tries):
             game, level = (_draw_any if kind_in(start) else _draw)(start, length, chance)
             key = _position_key(game)
-            if level and key not in seen:
+            if is_new := level and key not in seen:
                 break
         else:
             tries = max(tries // 2, 1)
         seen.add(key)
-        yield tuple(abs(code) - 1 for code in game.move_codes)
+        yield tuple(abs(code) - 1 for code in game.move_codes), is_new
 
 
 def book(path: Path, start: Game, length: int, seed: int) -> list[tuple[int, ...]]:
@@ -93,7 +111,8 @@ def _draw(start: Game, length: int, chance: random.Random) -> tuple[Game, bool]:
     game, size = start.copy(), start.size
     inward = np.minimum(np.arange(size), np.arange(size)[::-1]) + 1
     lines = np.minimum.outer(inward, inward).ravel()
-    sound = np.isin(lines, (3, 4) if size >= 9 else (2, 3))
+    roomy = size >= 7 or (size >= 5 and length <= 2)
+    sound = np.isin(lines, (3, 4) if size >= 9 else (2, 3) if roomy else (1, 2, 3))
     wanted, level = sound, True
     for move in range(length):
         stones = np.pad(game.stones() != 0, 1)

@@ -6,7 +6,7 @@ from dataclasses import replace
 from itertools import cycle, islice, zip_longest
 
 from kosumi.arena.config import TournamentConfig
-from kosumi.arena.openings import book, openings
+from kosumi.arena.openings import book, fresh_openings, openings
 from kosumi.arena.referee import Fixture
 
 _BATCH = 64
@@ -43,6 +43,8 @@ def opening_lines(config: TournamentConfig) -> Iterator[tuple[int, ...]]:
     """One for each round, without end."""
     if recorded := recorded_openings(config):
         return cycle(recorded)
+    if config.opening_moves is None:
+        return cycle(fresh_openings(config.first_position(), config.seed))
     return openings(config.first_position(), config.opening_length, config.seed)
 
 

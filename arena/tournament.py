@@ -76,7 +76,11 @@ def _with_terms(config: TournamentConfig, stored: dict[str, Any]) -> TournamentC
     terms = terms_for(() if stored else config.specs().values(), **terms, game=game)
     if terms.get("game", "").startswith("python:"):
         terms["game"] = f"python:{anchored(terms['game'].removeprefix('python:'))}"
-    return validate(TournamentConfig, given | terms, "tournament")
+    config = validate(TournamentConfig, given | terms, "tournament")
+    length = stored.get("opening_moves", config.opening_length)
+    if config.opening_moves is None and length != config.opening_length:
+        return validate(TournamentConfig, given | terms | {"opening_moves": length}, "tournament")
+    return config
 
 
 def _play(

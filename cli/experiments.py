@@ -18,6 +18,7 @@ def experiments(
     ] = None,
     scale: Annotated[float, typer.Option(help="Multiplies steps, games and positions.")] = 1,
     seconds: Annotated[float, typer.Option(help="A search's time for each move.")] = 0.01,
+    seeds: Annotated[int, typer.Option(min=1, max=100, help="For the experiments that train.")] = 3,
     data: Annotated[
         list[str] | None,
         typer.Option(metavar="PATH", help="Records to learn from. [default: the bundled games]"),
@@ -51,6 +52,6 @@ def experiments(
     terms = validate(LabConfig, given | {"nets": nets}, "the command line")
     show_logs()
     signal.signal(signal.SIGTERM, signal.default_int_handler)
-    report, claims = run_experiments(names or [], terms, out, workers, address)
+    report, claims = run_experiments(names or [], terms, out, workers, address, seeds)
     Console().print(Markdown(claims))
     print(f"The tables and pictures are in {report}")

@@ -12,9 +12,12 @@ from kosumi.support import VERSION
 from kosumi.support.errors import KosumiError
 from kosumi.support.stores.credentials import without_secrets
 
-# Each is the function NAME of the module NAME, which leaves heavy imports to that function.
+# Each is a function that does its own heavy imports. Its module has its name, unless it says.
 _COMMANDS = (
     "train",
+    "study.sweep",
+    "study.compare",
+    "study.curves",
     "tournament",
     "tune",
     "gtp",
@@ -33,8 +36,8 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
-for _name in _COMMANDS:
-    app.command()(getattr(import_module(f"kosumi.cli.{_name}"), _name))
+for _path in (command.split(".") for command in _COMMANDS):
+    app.command()(getattr(import_module(f"kosumi.cli.{_path[0]}"), _path[-1]))
 
 
 def _show_version(wanted: bool) -> None:

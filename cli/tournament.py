@@ -58,7 +58,7 @@ def tournament(
         Option(metavar="PATH", help="Records to take the openings from.  [default: random]"),
     ] = None,
     opening_moves: Annotated[
-        int | None, _option("Length of the shared openings.  [default: 4 from 9×9 up]", "N")
+        int | None, _option("Length of the shared openings.  [default: 4 from 5×5 up]", "N")
     ] = None,
     resign: Annotated[bool | None, _option("Whether agents may resign.  [default: yes]")] = None,
     timeout: Annotated[

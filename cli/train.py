@@ -4,20 +4,12 @@ from typing import Annotated
 
 import typer
 
+from kosumi.cli.options import Data, Settings, parted
+
 
 def train(
-    settings: Annotated[
-        list[str] | None,
-        typer.Argument(
-            metavar="[PRESET | FILE.yaml] [key=value]...",
-            help="A preset (quick by default) or a config file, then changes to its keys.",
-            show_default=False,
-        ),
-    ] = None,
-    data: Annotated[
-        list[str] | None,
-        typer.Option(metavar="PATH", help="Game records: SGF files, folders or archives."),
-    ] = None,
+    settings: Settings = None,
+    data: Data = None,
     out: Annotated[
         str | None,
         typer.Option(metavar="DIR", help="The run folder, or a URI. [default: runs/PRESET]"),
@@ -30,23 +22,10 @@ def train(
     from pathlib import Path
 
     from kosumi.configs.games import remembered, stored_keys
-    from kosumi.configs.loading import load, presets
-    from kosumi.support.errors import KosumiError
+    from kosumi.configs.loading import load
     from kosumi.support.progress import show_logs
 
-    sources, overrides, paths = [], [], list(data or [])
-    for word in settings or []:
-        if word.lower() in presets() or (
-            word.lower().endswith((".yaml", ".yml")) and "=" not in word
-        ):
-            sources.append(word)
-        elif "=" in word and not Path(word).exists():
-            overrides.append(word)
-        else:  # `--data a b c` leaves b and c among the arguments
-            (paths if data and Path(word).expanduser().exists() else sources).append(word)
-    if len(sources) > 1:
-        raise KosumiError(f"give one preset or config file, not {' and '.join(sources)}")
-    source = sources[0] if sources else "quick"
+    source, overrides, paths = parted(settings or [], data or [])
     show_logs()
     config = load(source, overrides)
     if out and "game" not in config.model_fields_set and not config.start_from:

@@ -10,8 +10,7 @@ from pydantic import AfterValidator
 from kosumi.configs.keys import flatten
 from kosumi.support.errors import KosumiError
 from kosumi.support.files import read_yaml
-from kosumi.support.ray_session import found_path
-from kosumi.support.stores.access import is_uri, local_copy
+from kosumi.support.stores.access import readable
 
 GO = "go"
 GO_STAGES = ("sl", "patterns", "value")
@@ -52,8 +51,8 @@ def stored_keys(run: str | Path | None) -> dict[str, Any]:
     """Those of a run's config, unchecked. The shipped nets have none."""
     if run is None or run == "shipped":
         return {}
-    folder = local_copy(str(run), "") if is_uri(run) else found_path(run)
-    return flatten(read_yaml(path)) if (path := folder / "config.yaml").is_file() else {}
+    path = readable(str(run)) / "config.yaml"
+    return flatten(read_yaml(path)) if path.is_file() else {}
 
 
 def remembered(game: object) -> str:

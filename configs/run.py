@@ -98,7 +98,11 @@ class RunConfig(Section):
     """[Those of self-play](self-play.md#rules): chinese, japanese, aga, new-zealand, ing or
     tromp-taylor. By default area scoring, positional superko and no suicide."""
     seed: int = Field(default=0, ge=0, lt=1 << 32)
-    """Of the first weights and of all sampling."""
+    """Of the first weights, and of where chance starts. Alone it does not repeat a run, since
+    timing decides which games a step learns from."""
+    repeatable: bool = False
+    """[The same seed gives the same weights](guide/studies.md#repeatable-runs), byte for byte.
+    Every budget must be in `steps`."""
     stages: list[str] = Field(default=list(BUILT_IN), min_length=1)
     """What to run. They always run in the order sl, patterns, rl, value, zero, table.
     `python:MODULE:CLASS` is [a stage of your own](extending.md#a-stage), which follows the one that
@@ -129,6 +133,9 @@ class RunConfig(Section):
     momentum of 0.9."""
     checkpoint_seconds: float = Field(default=30, gt=0)
     """The time between checkpoints."""
+    checkpoint_steps: int | None = Field(default=None, ge=1)
+    """Takes its place in the stages of a `repeatable` run that play games. By default half of
+    the stage, and at most 500."""
     net: NetConfig = NetConfig()
     rating: RatingConfig = RatingConfig()
     table: TableConfig = TableConfig()

@@ -27,12 +27,17 @@ class InProcess:
         return stage.play(actor, config), actor.report
 
 
-def learners_for(stage: type[Stage], config: Any, start: Weights, threads: int | None) -> Learners:
+def learners_for(
+    stage: type[Stage], config: Any, start: Weights, threads: int | None, seed: int = 0
+) -> Learners:
     """On the CPU. Their net is called `net`."""
     loss, resources = (
         partial(stage.loss, config=config),
         Resources(threads_per_learner=threads, gpus_per_learner=0),
     )
     return Learners(
-        loss, {"net": completed(start, 0)}, Optimiser(weight_decay=config.weight_decay), resources
+        loss,
+        {"net": completed(start, seed)},
+        Optimiser(weight_decay=config.weight_decay),
+        resources,
     )

@@ -1,4 +1,5 @@
 from .pipeline import train as train
+from .run.reading import read_curves as read_curves
 from .stage import Actor as Actor
 from .stage import Job as Job
 from .stage import Stage as Stage

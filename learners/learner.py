@@ -15,7 +15,7 @@ from ray.rllib.core.rl_module.torch import TorchRLModule
 from torch import Tensor, nn
 
 from kosumi.learners.muon import Muon
-from kosumi.nets.backends.devices import CPU, mixed_precision, unpack
+from kosumi.nets.backends.devices import CPU, mixed_precision, repeating, unpack
 from kosumi.nets.backends.module import NetModule
 from kosumi.nets.backends.torch_net import net_of
 from kosumi.nets.network import NO_PASS
@@ -195,7 +195,8 @@ class StageLearner(TorchLearner):
         for optimizer in self._stepping.values():
             for group in optimizer.param_groups:
                 group["lr"] = timesteps["lr"] * group.get("factor", 1)
-        self._unread.append(self.step_on(rows))
+        with repeating(self.place, timesteps["seed"]):
+            self._unread.append(self.step_on(rows))
         return {}
 
     def read_figures(self) -> list[dict[str, float]]:

@@ -104,9 +104,10 @@ class Learners:
         self._group = LearnerGroup(config=rllib, module_spec=spec)
         self.restore(self._restored)
 
-    def step(self, batch: Arrays, lr: float) -> None:
-        """The planes may be packed. If a GPU fails at the first step, the CPU takes over."""
-        self._lr = lr
+    def step(self, batch: Arrays, lr: float, seed: int | None = None) -> None:
+        """The planes may be packed. If a GPU fails at the first step, the CPU takes over. With a
+        `seed` the step can be repeated."""
+        self._lr, self._seed = lr, seed
         if self._proven:
             return self._send(batch)
 
@@ -132,7 +133,7 @@ class Learners:
         try:
             results = self._group.update(
                 batch=MultiAgentBatch({MODULE: SampleBatch(batch)}, count),
-                timesteps={"lr": self._lr},
+                timesteps={"lr": self._lr, "seed": self._seed},
             )
         except Exception as error:
             if re.search("out of memory|allocate", str(error)):
@@ -188,7 +189,7 @@ class Learners:
         return self._call(lambda learner: learner.export_state())
 
     def restore(self, arrays: Arrays) -> None:
-        self._restored = arrays if self.device != CPU else {}
+        self._restored, self._usual_rows = arrays if self.device != CPU else {}, 0
         if arrays:
             self._call_each(lambda learner: learner.import_state(arrays))
 

@@ -13,6 +13,7 @@ from kosumi.actors.pool import ActorPool
 from kosumi.actors.worker import Done, Task
 from kosumi.learners.context import WAIT_SECONDS, Context
 from kosumi.learners.learner_group import Learners, Optimiser
+from kosumi.learners.lockstep import Lockstep
 from kosumi.learners.run.budget import Clock
 from kosumi.learners.run.folder import config_text
 from kosumi.learners.run.monitor import Monitor
@@ -44,7 +45,8 @@ def run_stage(run: Run, code: StageCode) -> dict[str, float]:
         log.info("%s: carrying on from step %d", code.name, clock.step)
     threads = min(resources.threads_per_learner or own_cores(), _MOST_JUDGING_THREADS)
     plays = code.plays and not finished
-    pool = ActorPool(resources) if plays else LocalPool(resources, threads)
+    patient = run.config.repeatable
+    pool = ActorPool(resources, patient=patient) if plays else LocalPool(resources, threads)
     with ExitStack() as held:
         held.enter_context(closing(pool))
         context = Context(run, code.name, clock, stored | {"arrays": arrays}, pool, plays)
@@ -61,17 +63,13 @@ class Loop:
     def __init__(self, code: StageCode, context: Context, arrays: Arrays) -> None:
         self._code, self._context = code, context
         self._clock, self._run = context.clock, context.run
-        with code.blamed("__init__"):
-            stage = self.stage = code.kind()
-        stage.config, stage.context = code.config, context
-        stage.state = dict(context.stored.get("own", {}))
+        self._make_stage()
         self._learners = self._start_learners(arrays)
         self._waiting_since = 0.0
         if self._clock.step and code.plays and not self._run.own(f"{context.name}-000000"):
             context.versions.keep(self._first_nets(), step=0)
-        self._judge = Judge(context, stage) if self._learners else None
-        self._call("setup")
-        context.next_task = self._next_task
+        self._judge = Judge(context, code.kind.sampled_curve) if self._learners else None
+        self._set_up_stage()
         if arrays and not has_its_weights(self._run, context.name, arrays):
             log.warning("%s: writing its weights again, from its checkpoint", context.name)
             if self._learners:
@@ -82,6 +80,24 @@ class Loop:
     def _call(self, method: str, *arguments: Any) -> Any:
         with self._code.blamed(method):
             return getattr(self.stage, method)(*arguments)
+
+    def _make_stage(self) -> None:
+        with self._code.blamed("__init__"):
+            stage = self.stage = self._code.kind()
+        stage.config, stage.context = self._code.config, self._context
+        stage.state = dict(self._context.stored.get("own", {}))
+
+    def _set_up_stage(self) -> None:
+        context, self._lockstep = self._context, None
+        if context.repeatable:
+            context.reseed("setup")
+        self._call("setup")
+        if context.repeatable and context.plays:
+            self._lockstep = Lockstep(context, self._next_task, self._receive)
+        else:
+            context.next_task = lambda: (
+                (t := self._next_task()) and context.expect(t, self._receive)
+            )
 
     def _first_nets(self) -> dict[str, Weights]:
         starts = self._call("first_nets", self._run.start_of(self._context.name))
@@ -115,31 +131,57 @@ class Loop:
         before = clock.seconds + clock.cut * (clock.step > 0)
         saved, origin = time.monotonic(), time.monotonic() - clock.seconds
         with Monitor(context, self.stage.headline, self._call) as monitor:
-            while clock.done < 1:
-                self._stop_if_asked(monitor)
-                self._advance()
-                clock.seconds = time.monotonic() - origin
-                monitor.follow()
-                if clock.done < 1 and time.monotonic() - saved > run.config.checkpoint_seconds:
-                    monitor.catch_up()
-                    self._checkpoint(finished=False)
-                    saved = time.monotonic()
-            monitor.pause("measuring the result")
-            for finish in context.before_end:
-                finish()
-            if self._judge:
-                self._judge.close()
+            with run.strength.counting("training"):
+                while clock.done < 1:
+                    self._stop_if_asked(monitor)
+                    next_checkpoint = clock.step + context.horizon
+                    self._advance()
+                    clock.seconds = time.monotonic() - origin
+                    monitor.follow()
+                    if clock.done >= 1:
+                        break
+                    if self._lockstep:
+                        if clock.step == next_checkpoint:
+                            self._start_afresh(self._lockstep, monitor)
+                    elif time.monotonic() - saved > run.config.checkpoint_seconds:
+                        monitor.catch_up()
+                        self._checkpoint(finished=False)
+                        saved = time.monotonic()
+                monitor.pause("measuring the result")
+                for finish in context.before_end:
+                    finish()
+            if self._judge and not run.stop.is_set():
+                self._judge.close(self._call("playing_nets"))
             self._stop_if_asked(monitor)
             monitor.finish()
         self._checkpoint(finished=True)
         run.timetable.allow(clock.seconds + clock.cut - before)
 
+    def _start_afresh(self, lockstep: Lockstep, monitor: Monitor) -> None:
+        """Write a checkpoint with no job in play, and go on from it with a new stage. So a resumed
+        run does just what this one does, whatever a stage keeps in memory."""
+        lockstep.take_in_all()
+        self._stop_if_asked(monitor)
+        monitor.catch_up()
+        arrays, state = self._checkpoint(finished=False)
+        self._context.go_back_to(json.loads(json.dumps(state)) | {"arrays": arrays})
+        if self._learners:
+            self._learners.restore(arrays)
+        self._make_stage()
+        self._set_up_stage()
+
     def _advance(self) -> None:
         """Take a step, or wait a moment for games."""
-        context, start = self._context, time.monotonic()
+        context, lockstep, start = self._context, self._lockstep, time.monotonic()
+        if context.repeatable:
+            context.reseed("step", self._clock.step, lockstep and lockstep.taken)
+        if lockstep:
+            lockstep.hand_out()
         batch = self._call("batch")
         fed = time.monotonic()
-        if context.plays:
+        if lockstep and batch is None:
+            lockstep.take_in()
+        elif context.plays:
             context.collect(WAIT_SECONDS if batch is None else 0)
         idle = (time.monotonic() if batch is None else fed) - start
         if batch is None and context.plays:
@@ -147,16 +189,16 @@ class Loop:
         else:
             self._learn(batch)
         context.curves.spend("learner", time.monotonic() - start - idle, idle)
-        # A game beside the learner would slow all its threads.
-        if self._judge and not context.plays:
-            context.wait_while(self._judge.is_busy)
+        if self._judge:
+            self._judge.follow()
 
     def _learn(self, batch: Any) -> None:
         context, start = self._context, time.monotonic()
         if self._learners:
             with self._code.blamed("batch"):
                 arrays = self._code.checked(batch)
-            self._learners.step(arrays, self._call("learning_rate"))
+            seed = context.seed() if context.repeatable else None
+            self._learners.step(arrays, self._call("learning_rate"), seed)
             context.positions += len(arrays["planes"])
             context.curves.counts["learner_positions"] += len(arrays["planes"])
         else:
@@ -170,8 +212,10 @@ class Loop:
     def _next_task(self) -> Task | None:
         if not (job := self._call("wants_games") and self._call("next_job")):
             return None
-        task = PlayTask(self._code, job, self._run.first_position, self._context.seed())
-        return self._context.expect(task, self._receive)
+        context = self._context
+        return PlayTask(
+            self._code, job, self._run.first_position, context.seed(), context.repeatable
+        )
 
     def _receive(self, done: Done) -> None:
         context, job = self._context, done.task.job
@@ -204,12 +248,15 @@ class Loop:
 
     def _stop_if_asked(self, monitor: Monitor) -> None:
         if self._run.stop.is_set():
+            where = f"{self._context.name} step {self._clock.step}"
+            if self._lockstep and self._clock.done < 1:
+                back = self._context.stored.get("step", 0)
+                raise Stopped(f"stopped at {where}; a repeatable run carries on from step {back}")
             monitor.catch_up()
             self._checkpoint(finished=False)
-            where = f"{self._context.name} step {self._clock.step}"
             raise Stopped(f"stopped at {where}, with a checkpoint")
 
-    def _checkpoint(self, finished: bool) -> None:
+    def _checkpoint(self, finished: bool) -> tuple[Arrays, dict[str, Any]]:
         context, clock, folder = self._context, self._clock, self._run.folder
         context.curves.write(clock.step)
         with self._code.blamed("state"):
@@ -222,6 +269,7 @@ class Loop:
             if self._learners:
                 context.versions.write(self._call("playing_nets"))
             arrays = self._learners.state() if self._learners else self.stage.save_without_net()
+            self._run.strength.games[context.name] = context.games
             self._run.strength.save()
             state |= context.curves.state() | {"finished": finished}
             folder.save_checkpoint(context.name, arrays, state)
@@ -230,3 +278,4 @@ class Loop:
                 f"cannot write a checkpoint in {folder}: {error.strerror}. The "
                 "one before it is whole, and the same command carries on from there"
             ) from None
+        return arrays, state

@@ -60,7 +60,7 @@ def _stop_on_signals(stop: threading.Event) -> Iterator[None]:
         yield
 
 
-def _absolute(config: TrainConfig) -> TrainConfig:
+def absolute(config: TrainConfig) -> TrainConfig:
     """So that the stored config means the same from any folder. A job's folder is a fresh copy
     each time, so there the paths stay as typed."""
 
@@ -83,7 +83,7 @@ def _absolute(config: TrainConfig) -> TrainConfig:
 
 def free_folder(name: str, config: TrainConfig) -> str:
     """`name`, or `name-2` and so on while that holds a run which started from somewhere else."""
-    config = _absolute(config)
+    config = absolute(config)
     source = without_secrets(config.start_from or "")
     for folder in itertools.chain([name], (f"{name}-{number}" for number in itertools.count(2))):
         stored = stored_keys(lasting_path(folder))
@@ -119,13 +119,27 @@ def _require_memory(codes: dict[str, StageCode], size: int) -> None:
                 )
 
 
+def require_repeatable(config: TrainConfig, codes: dict[str, StageCode]) -> None:
+    """Raises KosumiError if it is to be, and something in it goes by the clock."""
+    for name, code in codes.items() if config.repeatable else ():
+        if code.config.minutes or config.minutes:
+            whole = ", and no `minutes`" * bool(config.minutes)
+            raise KosumiError(f"repeatable=true needs budgets in steps: give {name}.steps{whole}")
+        if getattr(code.config, "opponents", None) and issubclass(code.kind, Reinforce):
+            raise KosumiError(
+                f"{name}.opponents get their games by the clock: it is not repeatable"
+            )
+    if config.repeatable and config.resources.evaluators:
+        raise KosumiError("resources.evaluators batch whatever has arrived: it is not repeatable")
+
+
 def prepare_run(
     config: TrainConfig, folder: RunFolder, timetable: Timetable
 ) -> tuple[Run, dict[str, StageCode]]:
     """Read the records, import the stages and check all that can be, with nothing written."""
     from kosumi.nets.backends.users_net import has_value
 
-    codes = stage_codes(config)
+    require_repeatable(config, codes := stage_codes(config))
     wanted = any(code.kind.needs_records(code.config, bool(config.data)) for code in codes.values())
     if config.game != GO and (wanted or config.data):
         raise KosumiError(f"learning from records is for Go alone, and the game is {config.game}")
@@ -184,7 +198,7 @@ def train(
     Returns the last point of each curve, by stage. Raises ValueError with the reason for bad
     input, and when a signal has stopped the run after a checkpoint.
     """
-    config, timetable = _absolute(config), Timetable(config.minutes, config.rating.time_share)
+    config, timetable = absolute(config), Timetable(config.minutes, config.rating.time_share)
     if config.start_from and not (is_uri(out) or lasting_path(out).exists()):
         weights_folder(config.start_from, 9)  # a slip is told before the slow imports
     new_game(config.game)  # and so is a game that cannot serve
@@ -208,7 +222,8 @@ def train(
         plays = any(code.plays for code in codes.values())
         if plays or "table" in config.stages or config.resources.learners:
             stack.enter_context(ray_session(address))
-            resources = fitted_to_ray(config.resources, plays)
+            own_nets = {"evaluators": 0} if config.repeatable else {}
+            resources = fitted_to_ray(config.resources.model_copy(update=own_nets), plays)
             run.config = run.config.model_copy(update={"resources": resources})
         stack.enter_context(_stop_on_signals(run.stop))
         take_first_best(run)

@@ -12,7 +12,7 @@ from kosumi.configs.run import Budget
 from kosumi.learners.context import Context
 from kosumi.learners.parts.losses import Tensors as Tensors
 from kosumi.learners.parts.opponents import OpponentPool
-from kosumi.learners.parts.record_batches import RecordBatches
+from kosumi.learners.parts.record_batches import RecordBatches, training_records
 from kosumi.nets.tensor_file import Arrays
 from kosumi.nets.weights import Weights
 from kosumi.support.errors import KosumiError
@@ -105,7 +105,8 @@ class Stage:
         return {name: net.having(policy=True, value=True, passes=passes, lookahead=0)}
 
     def setup(self) -> None:
-        """Called before the first step, and again whenever the run carries on."""
+        """Called before the first step, and again whenever the run carries on. In a repeatable run,
+        a stage that plays is made anew and set up at each checkpoint."""
 
     def wants_games(self) -> bool:
         """Whether an actor should start on more. Say no while those in hand would go stale."""
@@ -192,7 +193,7 @@ class Stage:
 
     @cached_property
     def _records(self) -> RecordBatches:
-        if not (records := self.context.run.records):
+        if not self.context.run.records:
             raise KosumiError("to learn from records, set uses_records = True in the class")
         spec = self.context.spec.having(territory=False, lookahead=0)
-        return RecordBatches(records.train, spec, self.context.run.config.komi)
+        return training_records(self.context, spec, self.context.run.size)

@@ -92,12 +92,13 @@ class PlayTask:
     first: Any
     """The run's first position."""
     seed: int
+    repeatable: bool = False
 
     @property
     def expendable(self) -> bool:
         return getattr(self.job.opponent, "expendable", False)
 
     def play(self, worker: Worker) -> tuple[Any, Report]:
-        actor = Actor(worker, self.job, self.first, self.seed)
+        actor = Actor(worker, self.job, self.first, self.seed, self.repeatable)
         with self.code.blamed("play"):
             return self.code.kind.play(actor, self.code.config), actor.report

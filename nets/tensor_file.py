@@ -36,7 +36,12 @@ def pack(kind: str, arrays: Mapping[str, NDArray[Any]], **fields: Any) -> bytes:
     metadata |= {"format": f"kosumi-{kind}", "version": str(VERSIONS[kind])}
     metadata["crc32"] = _checksum(arrays)
     contiguous = {name: np.asarray(array, order="C") for name, array in arrays.items()}
-    return safetensors.numpy.save(contiguous, metadata)
+    data = safetensors.numpy.save(contiguous, metadata)
+    # The library writes the metadata in any order, and equal contents should be equal files.
+    size = int.from_bytes(data[:8], "little")
+    header = json.loads(data[8 : 8 + size])
+    text = json.dumps(header, sort_keys=True, separators=(",", ":"), ensure_ascii=False).encode()
+    return b"".join([data[:8], text.ljust(size), memoryview(data)[8 + size :]])
 
 
 def read(kind: str, path: Path) -> tuple[Arrays, dict[str, Any]]:

@@ -1,12 +1,9 @@
 """A tournament's results as text for a terminal, and as CSV."""
 
-import csv
 import io
 import math
 from collections import Counter
-from collections.abc import Iterable, Sequence
 from dataclasses import astuple, fields
-from typing import Any
 
 from rich import box
 from rich.console import Console
@@ -16,6 +13,7 @@ from rich.text import Text
 from kosumi.arena.results import Pairing, Results, Standing
 from kosumi.arena.store import file_name
 from kosumi.configs.games import GO
+from kosumi.support.tables import as_csv
 
 _REASONS_SHOWN = 5
 _NAME_WIDTH = 36
@@ -152,22 +150,7 @@ def csv_files(results: Results) -> dict[str, bytes]:
         for game in results.games
     )
     return {
-        "ratings.csv": _csv([f.name for f in fields(Standing)], map(astuple, results.players)),
-        "pairings.csv": _csv([f.name for f in fields(Pairing)], map(astuple, results.pairings)),
-        "games.csv": _csv(columns, games),
+        "ratings.csv": as_csv([f.name for f in fields(Standing)], map(astuple, results.players)),
+        "pairings.csv": as_csv([f.name for f in fields(Pairing)], map(astuple, results.pairings)),
+        "games.csv": as_csv(columns, games),
     }
-
-
-def _csv(columns: list[str], rows: Iterable[Sequence[Any]]) -> bytes:
-    page = io.StringIO()
-    csv.writer(page).writerows([columns, *([_csv_cell(value) for value in row] for row in rows)])
-    return page.getvalue().encode(errors="replace")
-
-
-def _csv_cell(value: Any) -> Any:
-    if isinstance(value, float):
-        return f"{value:.6g}"
-    # A spreadsheet runs a cell that starts like a formula, unless an apostrophe comes first.
-    if isinstance(value, str) and value.lstrip().startswith(("=", "+", "-", "@")):
-        return f"'{value}"
-    return value

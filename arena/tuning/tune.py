@@ -12,7 +12,7 @@ import numpy as np
 from kosumi.agents.loading import load
 from kosumi.agents.spec import KEYED_KINDS, AgentSpec
 from kosumi.arena.matches import Bout, Matches
-from kosumi.arena.openings import default_length, openings
+from kosumi.arena.openings import fresh_openings
 from kosumi.arena.ratings.elo import agresti_coull
 from kosumi.arena.ratings.sprt import Sprt, SprtConfig
 from kosumi.arena.referee import Fixture, Played, Terms
@@ -75,7 +75,7 @@ class _Tuning:
         self._plan, self._keys, self._journal, self._pool = plan, keys, journal, pool
         self.model, terms = Model(keys), plan.terms
         first = max((entry["round"] + 1 for entry in journal.entries), default=0)
-        lines = openings(start := terms.first_position(), default_length(start), terms.seed)
+        lines = itertools.cycle(fresh_openings(terms.first_position(), terms.seed))
         self._rounds = itertools.islice(enumerate(lines), first, None)
         self._random = np.random.default_rng([terms.seed, first])
 

@@ -1,12 +1,15 @@
 """What an experiment found: figures with 95% intervals, and the paper's claims judged by them."""
 
 import math
-from dataclasses import dataclass, field
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 from pydantic import BaseModel
+
+from kosumi.experiments.study.seeds import across_seeds
 
 _Z = 1.96
 
@@ -25,6 +28,14 @@ class Estimate:
         variance = (sums**2).sum() * len(sums) / max(1, len(sums) - 1)
         margin = _Z * math.sqrt(variance) / len(values) if len(sums) > 1 else 1.0
         return cls(mean, mean - margin, mean + margin)
+
+    @classmethod
+    def across(cls, seeds: Sequence["Estimate"], is_rate: bool) -> "Estimate":
+        """Of the mean over training runs."""
+        values, margins = np.array([(e.value, (e.high - e.low) / 2) for e in seeds]).T
+        mean, margin = map(float, across_seeds(values, margins))
+        low, high = (0, 1) if is_rate else (-math.inf, math.inf)
+        return cls(mean, max(low, mean - margin), min(high, mean + margin))
 
     def __sub__(self, other: "Estimate") -> "Estimate":
         """For independent estimates."""
@@ -90,6 +101,32 @@ class Finding(BaseModel):
     method: str
     table: Table
     claims: list[Claim]
+
+
+def pooled(seeds: Sequence[Finding]) -> Finding:
+    """What one experiment found from several seeds."""
+    if len(seeds) == 1:
+        return seeds[0]
+    first, rates = seeds[0], (".0%", ".1%")
+    rows = []
+    for alike in zip(*(each.table.rows for each in seeds), strict=True):
+        cells = {
+            key: Estimate.across(
+                [row.cells[key] for row in alike], first.table.styles[key] in rates
+            )
+            for key in alike[0].cells
+        }
+        rows.append(replace(alike[0], cells=cells))
+    claims = [
+        replace(
+            a[0], estimate=Estimate.across([claim.estimate for claim in a], a[0].style in rates)
+        )
+        for a in zip(*(each.claims for each in seeds), strict=True)
+    ]
+    method = f"{first.method} Figures are means over {len(seeds)} seeds, and count their spread."
+    return Finding(
+        title=first.title, method=method, table=replace(first.table, rows=rows), claims=claims
+    )
 
 
 def claims_markdown(claims: list[Claim]) -> str:

@@ -74,6 +74,8 @@ class Probe:
 class Lab:
     def __init__(self, terms: LabConfig, folder: Path, workers: int | None) -> None:
         self.terms, self.folder, self.workers = terms, folder, workers
+        self.seed = 0
+        """Of the nets that are trained, and of their matches."""
         self._test = read_records(RunConfig(data=terms.data)).held_out
         self.size = self._test.size
         if terms.test:
@@ -87,6 +89,9 @@ class Lab:
     def scored_games(self) -> GameSet:
         known = np.isfinite(sound_results(self._test, KOMI))
         return self._test.select(known & (self._test.lengths > 1))
+
+    def seeded(self, name: str) -> str:
+        return f"{name}-seed{self.seed}" if self.seed else name
 
     def scaled(self, count: int, least: int = 2) -> int:
         """Even, so that both colours get the same number of games."""
@@ -109,6 +114,7 @@ class Lab:
     def train_sl(self, name: str, steps: int, changes: dict[str, Any]) -> Path:
         """The supervised stage, with some keys changed."""
         keys = {
+            "seed": self.seed,
             "rating.points": 0,
             "stages": ["sl"],
             "data": self.terms.data,
@@ -119,7 +125,9 @@ class Lab:
         # A run's closing advice is for someone who wanted that agent.
         closing_lines.disabled = True
         try:
-            (stage,) = train(load("quick", keys | changes), out := self.folder / "runs" / name)
+            (stage,) = train(
+                load("quick", keys | changes), out := self.folder / "runs" / self.seeded(name)
+            )
         finally:
             closing_lines.disabled = False
         return find_weights(stage, str(out), self.size)
@@ -139,6 +147,7 @@ class Lab:
         terms.setdefault("size", self.size)
         specs = tuple(f"{player}={spec}" for player, spec in players.items())
         terms |= {"players": specs, "games": self.scaled(games), "workers": self.workers}
+        name, terms["seed"] = self.seeded(name), self.seed
         out, tries = self.folder / "matches" / name, 1
         while True:
             with suppress(OtherGames), counted(name, "games") as report:

@@ -36,8 +36,8 @@ def accuracy(lab: Lab) -> Finding:
     }
     hits = {label: probe.hits(spec) for label, spec in raw.items()}
     played = {
-        RAW_WINS: lab.play("accuracy-raw", raw, 1000, format="gauntlet"),
-        SEARCH_WINS: lab.play("accuracy-search", searchers, 80, format="gauntlet"),
+        RAW_WINS: lab.play("accuracy-raw", raw, 400, format="gauntlet"),
+        SEARCH_WINS: lab.play("accuracy-search", searchers, 40, format="gauntlet"),
     }
     styles = {ACCURACY: ".1%", RAW_WINS: ".0%", SEARCH_WINS: ".0%"}
     table, rows = Table("Net", styles), {}
@@ -109,9 +109,9 @@ def architectures(lab: Lab) -> Finding:
         }
         table.rows.append(Row(label, cells))
     duels = {
-        "Zero's net beats the 2016 kind": ("dual-res", "sep-conv", 1000),
-        "A residual trunk beats a plain one": ("dual-res", "dual-conv", 300),
-        "One net with two heads beats two nets": ("dual-res", "sep-res", 1000),
+        "Zero's net beats the 2016 kind": ("dual-res", "sep-conv", 300),
+        "A residual trunk beats a plain one": ("dual-res", "dual-conv", 200),
+        "One net with two heads beats two nets": ("dual-res", "sep-res", 300),
     }
     return Finding(
         title="Zero's four architectures (its Figure 4)",

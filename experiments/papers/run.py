@@ -10,7 +10,7 @@ from filelock import FileLock, Timeout
 from pydantic import BaseModel, ValidationError
 
 from kosumi.experiments.papers import figures, matches, networks, values
-from kosumi.experiments.papers.findings import Finding, claims_markdown
+from kosumi.experiments.papers.findings import Finding, claims_markdown, pooled
 from kosumi.experiments.papers.lab import Lab, LabConfig
 from kosumi.support.errors import KosumiError, nearest
 from kosumi.support.files import write_atomically
@@ -29,6 +29,7 @@ EXPERIMENTS: dict[str, tuple[Callable[[Lab], Finding], figures.Drawing]] = {
     "architectures": (networks.architectures, figures.every_column),
     "zero": (matches.zero, figures.first_column),
 }
+_TRAINING = ("accuracy", "overfitting", "architectures")  # the others study nets that exist
 _NEEDS = {
     "evaluators": ("sl", "rl", "value"),
     "overfitting": ("sl", "rl"),
@@ -43,6 +44,10 @@ class _Stored(BaseModel):
     format: int = FORMAT
     terms: LabConfig
     findings: dict[str, Finding] = {}
+    """By an experiment's name, and for its later seeds by `NAME-seed1` and so on."""
+
+    def of(self, name: str) -> Finding:
+        return pooled([x for key, x in self.findings.items() if key.partition("-")[0] == name])
 
 
 def _read(path: Path, terms: LabConfig) -> _Stored:
@@ -65,7 +70,7 @@ def _read(path: Path, terms: LabConfig) -> _Stored:
 
 
 def _report(stored: _Stored) -> str:
-    found = {name: stored.findings[name] for name in EXPERIMENTS if name in stored.findings}
+    found = {name: stored.of(name) for name in EXPERIMENTS if name in stored.findings}
     parts = [
         "# The papers' experiments",
         f"At scale {stored.terms.scale:g}, with {stored.terms.seconds:g} s a move. Brackets hold "
@@ -87,7 +92,12 @@ def _absolute(terms: LabConfig) -> LabConfig:
 
 
 def run_experiments(
-    names: Sequence[str], terms: LabConfig, out: str, workers: int | None, address: str | None
+    names: Sequence[str],
+    terms: LabConfig,
+    out: str,
+    workers: int | None,
+    address: str | None,
+    seeds: int = 3,
 ) -> tuple[Path, str]:
     """All of them if `names` is empty. Returns the report's path, and its table of claims."""
     for name in names:
@@ -112,17 +122,17 @@ def run_experiments(
             raise KosumiError(f"another command is using {folder}") from None
         stored = _read(path, terms)
         write_atomically(path, stored.model_dump_json(indent=1).encode())
-        if workers != 0 and set(names) - set(stored.findings):
-            stack.enter_context(ray_session(address))
+
         for name in names:
             experiment, drawing = EXPERIMENTS[name]
-            if name not in stored.findings:
-                log.info("experiment: %s", name)
-                stored.findings[name] = experiment(lab)
-                write_atomically(path, stored.model_dump_json(indent=1).encode())
-            write_atomically(
-                folder / f"{name}.png", figures.picture(stored.findings[name], drawing)
-            )
+            for lab.seed in range(seeds if name in _TRAINING else 1):
+                if (key := lab.seeded(name)) not in stored.findings:
+                    log.info("experiment: %s", key)
+                    if workers != 0:
+                        stack.enter_context(ray_session(address))
+                    stored.findings[key] = experiment(lab)
+                    write_atomically(path, stored.model_dump_json(indent=1).encode())
+            write_atomically(folder / f"{name}.png", figures.picture(stored.of(name), drawing))
             write_atomically(folder / "findings.md", _report(stored).encode())
-    claims = [claim for name in names for claim in stored.findings[name].claims]
+    claims = [claim for name in names for claim in stored.of(name).claims]
     return folder / "findings.md", claims_markdown(claims)

@@ -100,9 +100,9 @@ def _value_net(size: int) -> NetSpec:
 
 
 def _fit_value(lab: Lab, data: Experience, steps: int) -> Learners:
-    config, spec, random = Value.Config(), _value_net(lab.size), np.random.default_rng(0)
+    config, spec, random = Value.Config(), _value_net(lab.size), np.random.default_rng(lab.seed)
     threads = None if lab.workers is None else max(1, lab.workers)
-    learners = learners_for(Value, config, Weights(spec, {}), threads)
+    learners = learners_for(Value, config, Weights(spec, {}), threads, lab.seed)
     with counted("value", "steps") as report:
         for step in range(steps):
             batch = data.batch(random.integers(len(data), size=config.batch), spec, random)
@@ -127,7 +127,7 @@ def overfitting(lab: Lab) -> Finding:
         ("Whole games", 0, "0.19, 0.37"),
         ("One a game", 1, "0.226, 0.234"),
     ):
-        data = _value_games(lab, positions, per_game, seed=2 + per_game)
+        data = _value_games(lab, positions, per_game, seed=2 + per_game + 2 * lab.seed)
         learners = _fit_value(lab, data, steps)
         cells = {TRAINING_ERROR: _error(learners, data), TEST_ERROR: _error(learners, test)}
         learners.close()

@@ -65,13 +65,14 @@ class EpisodeQueue:
 
     def order(self, most: int) -> int:
         """The games of the next job, or 0 if they would be stale before their turn."""
-        context, actors = self._context, self._context.pool.working
+        context, actors = self._context, self._context.actors
         lot, self._step_games = context.in_play.on(context.run.size, most), self._usual
         if self._grow and actors > _SMALL_POOL:
             lot = min(lot, max(_LEAST_LOT, most * _SMALL_POOL // actors))
             self._step_games = max(self._usual, math.ceil(_SLACK * 2 * actors * lot / self._steps))
         self._drop_stale()
         waiting = self._ordered + self.games
+        lot = int(min(lot, self._step_games * context.horizon - waiting))
         games = min(lot, self._step_games * self._steps - waiting)
         if games <= 0 or (games < lot and waiting >= self._step_games):
             return 0

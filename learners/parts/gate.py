@@ -33,14 +33,16 @@ class Gate:
         if self._match or context.clock.step == self.champion[0].step:
             return
         sides = context.versions.publish(context.learners.weights()), self.champion
-        lot = MatchGames(context.run.first_position, (), sides, self._search, context.seed())
-        self._match = Series(lot, self._games, math.inf)
+        seed = int(context.random_for("gate", context.clock.step).integers(1 << 62))
+        lot = MatchGames(context.run.first_position, (), sides, self._search, seed)
+        self._match = Series(lot, self._games, math.inf, repeatable=context.repeatable)
         while self._match.wants_more:
             context.submit(self._match.next_lot(), self._receive)
+        context.wait_while(lambda: context.repeatable and self._match)
 
     def _receive(self, done: Done) -> None:
         assert self._match
-        self._match.add(done.result, done.busy)
+        self._match.receive(done)
         if not self._match.over:
             return
         versions, rate, challenger = (

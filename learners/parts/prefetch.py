@@ -39,5 +39,7 @@ def made_ahead(context: Context, orders: Iterator[Callable[[], list[Arrays]]]) -
 
 def drawn_ahead(context: Context, draw: Callable[[np.random.Generator], Arrays]) -> Iterator[Any]:
     """Endless batches of `draw`, which any thread may call. None is drawn until one is wanted."""
+    if context.repeatable:  # one that was drawn ahead might or might not see the latest games
+        return map(draw, itertools.repeat(context.random))
     randoms = (context.random.spawn(1)[0] for _ in itertools.count())
     return made_ahead(context, (partial(lambda each: [draw(each)], each) for each in randoms))

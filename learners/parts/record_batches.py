@@ -137,6 +137,18 @@ class RecordBatches:
         return np.where(random.random(len(komi)) < _OTHER_KOMI_SHARE, drawn, near).astype("f")
 
 
+def training_records(
+    context: Context, spec: NetSpec, size: int, scored: bool = False
+) -> RecordBatches:
+    """The run's on one board, or those of them that are `scored`. Their endings are found once."""
+    if (key := ("records", repr(spec), size, scored)) not in context.memo:
+        assert context.run.records
+        games, komi = context.run.records.by_size()[size].train, context.run.config.komi
+        games = with_results(games, spec, komi) if scored else games
+        context.memo[key] = RecordBatches(games, spec, komi)
+    return context.memo[key]
+
+
 def _shuffled(places: NDArray[np.int64], count: int, first: int, seed: int) -> Iterator[NDArray]:
     """Lots of `count`. Each epoch has its own shuffle, so a lot's number says where a run is."""
     lots = max(1, len(places) // count)
@@ -156,13 +168,14 @@ def in_epochs(
     for size in (scarce := {n for n in rows if rows[n] * _MOST_REPEATS < rows[run.size]}):
         log.info("%s: too few %d×%d records to give that board a turn", context.name, size, size)
     sizes = [size for size in sizes if size not in scarce]
-    rounds, turn = divmod(step, len(sizes))
-    first = {size: rounds * sizes.count(size) + sizes[:turn].count(size) for size in sizes}
-    lots = {n: _shuffled(boards[n].places, count, first[n], run.config.seed) for n in first}
-    turns = itertools.islice(itertools.cycle(sizes), turn, None)
     steps = max(
         1, min(_POINTS_IN_AN_ORDER // (count * run.size**2), context.clock.budget.steps or 99)
     )
+    first_order, used = divmod(step, steps)  # so a resumed stage gets the batches it would have had
+    rounds, turn = divmod(step - used, len(sizes))
+    first = {size: rounds * sizes.count(size) + sizes[:turn].count(size) for size in sizes}
+    lots = {n: _shuffled(boards[n].places, count, first[n], run.config.seed) for n in first}
+    turns = itertools.islice(itertools.cycle(sizes), turn, None)
 
     def make(order: list[tuple[int, NDArray]], random: np.random.Generator) -> list[Samples]:
         made = {}
@@ -173,8 +186,8 @@ def in_epochs(
         return [dict(zip(whole, next(made[size]), strict=True)) for size, _ in order]
 
     def orders() -> Iterator[Callable[[], list[Samples]]]:
-        while True:
+        for number in itertools.count(first_order):
             order = [(size, next(lots[size])) for size in itertools.islice(turns, steps)]
-            yield partial(make, order, context.random.spawn(1)[0])
+            yield partial(make, order, context.random_for("order", number))
 
-    return made_ahead(context, orders())
+    return itertools.islice(made_ahead(context, orders()), used, None)

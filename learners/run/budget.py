@@ -10,6 +10,7 @@ from kosumi.configs.run import Budget
 _MOST_CUT = 0.5
 _LEAST_CLOSING_SECONDS = 16.0
 _TABLE_SHARE, _LEAST_TABLE_SECONDS = 0.03, 10.0
+_LEAST_CHECKPOINTS, _MOST_CHECKPOINT_STEPS = 2, 500
 
 
 class Timetable:
@@ -61,3 +62,9 @@ class Clock:
     @property
     def done(self) -> float:
         return self.elapsed if self.step else 0
+
+    def steps_to_checkpoint(self, every: int | None) -> int:
+        """Where they come by steps. At least 1."""
+        steps = self.budget.steps or 0
+        every = every or min(math.ceil(steps / _LEAST_CHECKPOINTS), _MOST_CHECKPOINT_STEPS)
+        return max(1, min(every - self.step % every, steps - self.step))

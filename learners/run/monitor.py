@@ -69,7 +69,8 @@ class Monitor(ExitStack):
     def _write(self, held_out: bool) -> None:
         if held_out:
             start = time.monotonic()
-            self._call("plot_held_out")
+            with self._context.run.strength.counting("rating"):
+                self._call("plot_held_out")
             self._next_held_out = start + max(10, (time.monotonic() - start) / _HELD_OUT_SHARE)
             self._held_out_at = self._clock.done
         if self._context.plays:

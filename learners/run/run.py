@@ -18,7 +18,7 @@ from kosumi.learners.run.folder import RunFolder
 from kosumi.learners.run.records import RunRecords
 from kosumi.learners.strength.record import Strength
 from kosumi.nets.best import default_nets, value_twin
-from kosumi.nets.find import ANCHOR, SUFFIX, find_weights, has_weights, weights_folder
+from kosumi.nets.find import SUFFIX, find_weights, has_weights, weights_folder
 from kosumi.nets.spec import NetSpec
 from kosumi.nets.tensor_file import Arrays
 from kosumi.nets.weights import Weights
@@ -70,10 +70,6 @@ class Run:
         if self.kind:
             return {"game": self.config.game}
         return {"size": self.size, "komi": self.config.komi, "rules": self.config.rules}
-
-    @property
-    def has_anchor_net(self) -> bool:
-        return not self.kind and has_weights(ANCHOR, None, self.size)
 
     def sizes(self, spec: NetSpec) -> list[int]:
         """The boards that a net trains on in turn."""

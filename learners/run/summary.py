@@ -5,11 +5,10 @@ import textwrap
 from pathlib import Path
 from urllib.parse import parse_qsl
 
-from kosumi.actors.matches import MCTS_ANCHOR
+from kosumi.actors.matches import anchor_agent
 from kosumi.learners.run.run import Run
 from kosumi.learners.strength.record import START, Gain
 from kosumi.learners.strength.series import Score
-from kosumi.nets.find import ANCHOR
 from kosumi.support.stores.access import is_uri
 
 _WIDTH = 96
@@ -108,12 +107,13 @@ def summary(run: Run, out: str | Path) -> str:
     if lines:
         lines.insert(0, "What each stage gained, from varied openings, with 95% intervals:")
     if rated := strength.ratings("top"):
-        (point, last), anchor = rated[-1], f"policy:net={ANCHOR},temperature=0"
-        if not run.has_anchor_net:
-            anchor = MCTS_ANCHOR if run.kind else "rollout:net=tree,temperature=0"
+        (point, last), anchor = rated[-1], anchor_agent(run.first_position)
         lines.append(
             f"The strength curve ends at {last.elo:+.0f} Elo ({last.low:+.0f} to {last.high:+.0f}) "
             f"after {point.cpu_seconds / 60:.1f} CPU-minutes, where {anchor} is 0."
+        )
+        lines.append(
+            f"That is training alone: measuring took {strength.rating_seconds / 60:.1f} more."
         )
     if strength.best:
         lines.append(_default_agent(run))

@@ -77,6 +77,5 @@ class Patterns(Stage):
 
     def save_without_net(self) -> Arrays:
         state, path = self.fit.state(), self.context.run.folder.weights("patterns")
-        seconds = round(self.context.clock.seconds)
-        save_patterns(path, self.vocabulary, state[:2], step=self.step, seconds=seconds)
+        save_patterns(path, self.vocabulary, state[:2], **self.context.versions.about())
         return {**self.vocabulary, "weights": state}

@@ -12,7 +12,7 @@ from kosumi.envs.training.samples import join_samples
 from kosumi.learners.parts import held_out
 from kosumi.learners.parts.losses import cross_entropy, log_policy, squared_error, territory_loss
 from kosumi.learners.parts.prefetch import drawn_ahead
-from kosumi.learners.parts.record_batches import RecordBatches, with_results
+from kosumi.learners.parts.record_batches import RecordBatches, training_records, with_results
 from kosumi.learners.parts.replay import Replay, Window
 from kosumi.learners.stage import Actor, Batch, Job, Stage, StageConfig, Tensors
 from kosumi.nets.weights import Weights
@@ -20,6 +20,7 @@ from kosumi.support.errors import KosumiError
 
 _LEAST_HELD_OUT_SHARE, _HELD_OUT_GAMES = 0.05, 2000
 _BACKLOG_BATCHES = 100  # the learner would never come to more
+_REPEATABLE_REUSE = 2
 
 
 class Value(Stage):
@@ -56,12 +57,8 @@ class Value(Stage):
         run = self.context.run
         if not (run.records and int(self.config.batch * self.config.records_share)):
             return None
-        games = with_results(run.records.train, spec, run.config.komi)
-        return (
-            records
-            if len((records := RecordBatches(games, spec, run.config.komi)).places)
-            else None
-        )
+        records = training_records(self.context, spec, run.size, scored=True)
+        return records if len(records.places) else None
 
     def first_nets(self, start: tuple[Weights, ...]) -> dict[str, Weights]:
         joint = self.records_for(start[0].spec.having(territory=False)) is not None
@@ -145,7 +142,10 @@ class Value(Stage):
         all_played = self.context.games - self.lost >= self.config.games
         if all_played and not self.replay.rows:
             raise KosumiError("its `games` are too few: none outlasted its random move")
-        return next(self.batches) if all_played or self.replay.rows >= self.config.batch else None
+        least = self.config.batch
+        if self.context.repeatable:  # where games come only to a stage that waits for them
+            least += self.step * (self.config.batch - self.from_records) / _REPEATABLE_REUSE
+        return next(self.batches) if all_played or self.replay.rows >= least else None
 
     def draw(self, random: np.random.Generator) -> Batch:
         """Perhaps on another thread."""

@@ -25,7 +25,7 @@ from kosumi.learners.parts.losses import (
     territory_loss,
 )
 from kosumi.learners.parts.prefetch import drawn_ahead
-from kosumi.learners.parts.record_batches import RecordBatches
+from kosumi.learners.parts.record_batches import training_records
 from kosumi.learners.parts.replay import Replay
 from kosumi.learners.parts.resignation import NEVER, PLAYED_OUT_SHARE, Resignation
 from kosumi.learners.stage import Actor, Batch, Job, Stage, StageConfig, Tensors
@@ -185,8 +185,7 @@ class Zero(Stage):
         self.from_records = int(config.batch * config.records_share)
         boards = run.records.by_size() if run.records and self.from_records else {}
         self.record_batches = {
-            size: RecordBatches(each.train, context.spec, run.config.komi)
-            for size, each in boards.items()
+            size: training_records(context, context.spec, size) for size in boards
         }
         self.batches, self.resignation = drawn_ahead(context, self.draw), Resignation(context)
         self.gate = None
@@ -215,6 +214,7 @@ class Zero(Stage):
         net = self.gate.champion if self.gate else context.latest(config.publish_every)
         # Fewer at once on a larger board, whose games would otherwise take very long to end.
         most = config.parallel_games * min(1, context.run.size / (size := next(self.sizes))) ** 2
+        most /= 1 + context.repeatable  # no game of such a job is heard of until its last has ended
         more = {
             "resign": self.resignation.threshold if config.resign else NEVER,
             "seconds": max(0.5, context.pool.working / _JOBS_PER_SECOND),

@@ -2,22 +2,21 @@
 
 import math
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 from functools import partial
 from typing import Literal
 
-from kosumi.actors.matches import How, MatchGames
+from kosumi.actors.matches import How, MatchGames, anchor_nets
 from kosumi.actors.worker import Done, Versions
 from kosumi.agents.search.options import ZeroOptions
 from kosumi.arena.ratings.sprt import Sprt, SprtConfig
 from kosumi.learners.context import Context
-from kosumi.learners.stage import Stage
 from kosumi.learners.strength.curve import draw_strength
 from kosumi.learners.strength.record import Gain, Point
 from kosumi.learners.strength.series import Score, Series
 from kosumi.nets.best import BEST, save_best
-from kosumi.nets.find import ANCHOR, find_weights
+from kosumi.nets.find import ANCHOR
 from kosumi.nets.weights import Weights
 
 _ONE_SIDED = 0.45  # so far from a half, a win rate says little about the size of the gap
@@ -27,8 +26,8 @@ _TEST_ELO = 40  # the gain that the test of a new best net looks for
 
 
 class Judge:
-    def __init__(self, context: Context, stage: Stage) -> None:
-        self._context, self._stage, self._clock = context, stage, context.clock
+    def __init__(self, context: Context, sampled_curve: str | None) -> None:
+        self._context, self._sampled_curve, self._clock = context, sampled_curve, context.clock
         self._run, self._config, self._name = context.run, context.run.config.rating, context.name
         self._strength = context.run.strength
         self._strength.forget(context.name, self._clock.step or -1)
@@ -39,14 +38,11 @@ class Judge:
             self._points = min(self._points, max(1, int(affordable)))
         self._passed = math.floor(self._clock.done * self._points)
         self._closing = False
-        self._anchor: Versions = ()
-        if self._run.has_anchor_net:
-            weights = Weights.load(find_weights(ANCHOR, None, self._run.size))
-            self._anchor = context.versions.publish({ANCHOR: weights})
-        context.after_step.append(self._follow)
+        self._anchor = context.versions.publish(anchor_nets(self._run.first_position))
 
-    def is_busy(self) -> bool:
-        return bool(self._playing)
+    def _wait_if_here(self) -> None:
+        """A game beside the learner would slow all its threads."""
+        self._context.wait_while(lambda: self._playing and not self._context.plays)
 
     def begin(self) -> None:
         """Keep the stage's first nets, and start the curve with them if nothing has started it.
@@ -54,37 +50,46 @@ class Judge:
         if self._clock.step == 0 and (self._context.plays or not self._context.from_nothing):
             name = self._keep()
             if self._config.points and name and not self._strength.points:
-                self._rate(name, self._config.games)
+                with self._strength.counting("rating"):
+                    self._rate(name, self._config.games)
+                    self._wait_if_here()
 
-    def _follow(self) -> None:
+    def follow(self) -> None:
         """Add a point to the curve if the stage has come far enough."""
         passed = math.floor(self._clock.done * self._points)
         if self._passed < passed < self._points and self._context.spec.policy:
             self._passed = passed
-            self._rate(name := str(self._keep()), self._config.games)
-            if self._stage.sampled_curve:
-                self._compare("sampled", name, self._config.games // 2, self._draw_sampled)
+            with self._strength.counting("rating"):
+                self._rate(name := str(self._keep()), self._config.games)
+                if self._sampled_curve:
+                    self._compare("sampled", name, self._config.games // 2, self._draw_sampled)
+                self._wait_if_here()
 
     def _receive(self, series: Series, done: Done) -> None:
-        series.add(done.result, done.busy)
-        if series.over:
-            self._playing.pop(series)(series.score)
-        self._deal()
+        with self._strength.counting("rating"):
+            series.receive(done)
+            if series.over:
+                self._playing.pop(series)(series.score)
+            self._deal()
 
-    def _search_nets(self) -> tuple[Weights, ...]:
+    def _search_nets(self, nets: tuple[Weights, ...]) -> tuple[Weights, ...]:
         """What a search would play with: one net with both heads, a policy net and a value net,
         or none."""
-        nets = tuple(self._stage.playing_nets().values())
+
         if not nets[0].spec.policy:
             return self._run.need("sl"), nets[0]
         return nets[:1] if nets[0].spec.value else nets if nets[-1].spec.value else ()
 
-    def close(self) -> None:
+    def close(self, nets: Mapping[str, Weights]) -> None:
         """Measure the stage's last nets. They become the run's best if they beat it. Returns
         with nothing decided if the run is stopped."""
+        with self._strength.counting("rating"):
+            self._decide(self._search_nets(tuple(nets.values())))
+
+    def _decide(self, nets: tuple[Weights, ...]) -> None:
         config, gain, step = self._config, Gain(), self._clock.step
         self._closing, games = True, _CLOSING_GAMES * config.games
-        nets = self._search_nets()
+
         if (self._strength.best, self._strength.best_step) == (self._name, step):
             return
         if config.points and (name := self._keep()):
@@ -139,8 +144,11 @@ class Judge:
         if (minutes := self._clock.budget.minutes) and not self._closing:
             seconds = 60 * minutes * self._config.time_share / self._points
             seconds = max(seconds * context.pool.working, _LEAST_POINT_SECONDS)
-        lot = MatchGames(self._run.first_position, (), sides, how, context.seed())
-        self._playing[series := Series(lot, max(games, 2), seconds, sprt)] = then
+        players = [(net.name, net.step) for side in sides for net in side]
+        seed = int(context.random_for("match", how, players).integers(1 << 62))
+        lot = MatchGames(self._run.first_position, (), sides, how, seed)
+        series = Series(lot, max(games, 2), seconds, sprt, context.repeatable)
+        self._playing[series] = then
         self._deal()
         return series
 
@@ -153,14 +161,22 @@ class Judge:
             underway = sum(each.underway for each in playing)
             if series.underway and not (alone and underway <= self._context.pool.working):
                 return
-            self._context.submit(series.next_lot(), partial(self._receive, series))
+            self._context.submit(series.next_lot(), partial(self._receive, series), "rating")
 
     def _rate(self, name: str, games: int) -> None:
         points, step = self._strength.points, self._clock.step
         points[:] = [point for point in points if point.name != name]
         before = next((p.name for p in reversed(points) if self._run.own(p.name)), None)
-        seconds = self._strength.cpu_seconds
-        point = Point(name=name, stage=self._name, step=step, cpu_seconds=seconds, time=time.time())
+        self._strength.games[self._name] = self._context.games
+        seconds, played = self._strength.cpu_seconds, sum(self._strength.games.values())
+        point = Point(
+            name=name,
+            stage=self._name,
+            step=step,
+            cpu_seconds=seconds,
+            games=played,
+            time=time.time(),
+        )
         points.append(point)
 
         def play(how: Literal["top", "sampled"], rival: str, games: int) -> None:
@@ -202,7 +218,7 @@ class Judge:
         minutes = sum(self._run.stages[name].minutes or spent for name in stages)
         seconds = self._run.timetable.closing_seconds(minutes)
         while self._playing and not self._run.stop.is_set():
-            if time.monotonic() - start > seconds:
+            if time.monotonic() - start > seconds and not self._context.repeatable:
                 for series in self._playing:
                     series.cut_short()
             self._deal()
@@ -210,7 +226,7 @@ class Judge:
         return not self._playing
 
     def _draw_sampled(self, score: Score) -> None:
-        if curve := self._stage.sampled_curve:
+        if curve := self._sampled_curve:
             self._context.curves.add({curve: score.rate})
 
     def _draw(self) -> None:

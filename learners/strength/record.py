@@ -1,6 +1,8 @@
 """What a run has measured of its own strength, kept as `strength.json` in its folder."""
 
 import time
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Literal
 
@@ -14,6 +16,9 @@ from kosumi.support.files import write_atomically
 
 STRENGTH_VERSION = 1
 START = "start"
+_LEAST_UPSETS = 5
+
+Work = Literal["training", "rating"]
 
 
 class Point(BaseModel):
@@ -23,6 +28,8 @@ class Point(BaseModel):
     stage: str
     step: int
     cpu_seconds: float
+    games: int | None = None
+    """Of training. Run format 2 did not count them, and its `cpu_seconds` include the rating."""
     time: float
     scores: dict[Literal["top", "sampled"], dict[str, Score]] = {}
     """Its games against the anchor, and against the point before if those were one-sided."""
@@ -45,6 +52,8 @@ class Gain(BaseModel):
 class _Stored(BaseModel):
     version: int = STRENGTH_VERSION
     cpu_seconds: float = 0
+    rating_seconds: float = 0
+    games: dict[str, int] = {}
     best: str | None = None
     best_step: int = 0
     points: list[Point] = []
@@ -53,7 +62,8 @@ class _Stored(BaseModel):
 
 class Strength:
     def __init__(self, path: Path) -> None:
-        self._path, self._cpu = path, time.process_time()
+        self._path, self._since = path, time.process_time()
+        self._doing: Work | None = None
         self.opened_at = time.time()
         self.is_new = not path.exists()
         try:
@@ -65,37 +75,67 @@ class Strength:
         self.points, self.gains = stored.points, stored.gains
         self.best, self.best_step = stored.best, stored.best_step
         """The stage whose net is the run's best, or `START`; and its step."""
-        self._spent = stored.cpu_seconds
+        self.games = stored.games
+        """That each stage has played to learn from."""
+        self._spent = {"training": stored.cpu_seconds, "rating": stored.rating_seconds}
+
+    def _turn_to(self, work: Work | None) -> None:
+        now = time.process_time()
+        if self._doing:
+            self._spent[self._doing] += now - self._since
+        self._doing, self._since = work, now
+
+    @contextmanager
+    def counting(self, work: Work) -> Iterator[None]:
+        """This process's CPU time counts as that. Starting up counts as neither."""
+        before = self._doing
+        self._turn_to(work)
+        try:
+            yield
+        finally:
+            self._turn_to(before)
 
     @property
     def cpu_seconds(self) -> float:
-        """Of this process, and of those that `charge` was told of."""
-        return self._spent + time.process_time() - self._cpu
+        """Of training: in this process, and in those that `charge` was told of."""
+        self._turn_to(self._doing)
+        return self._spent["training"]
 
-    def charge(self, cpu_seconds: float) -> None:
-        self._spent += cpu_seconds
+    @property
+    def rating_seconds(self) -> float:
+        """The same, of matches and held-out curves."""
+        return self._spent["rating"]
+
+    def charge(self, cpu_seconds: float, work: Work = "training") -> None:
+        self._spent[work] += cpu_seconds
 
     def forget(self, stage: str, after_step: int) -> None:
         """Drop what a killed run measured after its last checkpoint."""
         self.points = [p for p in self.points if p.stage != stage or p.step <= after_step]
 
     def ratings(self, how: Literal["top", "sampled"]) -> list[tuple[Point, Rating]]:
-        """The points that have games, each with its Elo above the anchor."""
+        """The points that have games, each with its Elo above the anchor. That is from their own
+        match, as a tournament would rate it; or if it was too one-sided, from all the games."""
         results = [
-            (point.name, rival, outcome)
+            game
             for point in self.points
             for rival, score in point.scores.get(how, {}).items()
-            for outcome, games in ((1, score.wins), (0, score.draws), (-1, score.losses))
-            for _ in range(games)
+            for game in score.of(point.name, rival)
         ]
         if not results:
             return []
-        rated = fit_ratings(results, ANCHOR, first_move=False).players
+        rated = fit_ratings(results, ANCHOR).players
+        for point in self.points:
+            score = point.scores.get(how, {}).get(ANCHOR)
+            if score and score.draws + min(score.wins, score.losses) >= _LEAST_UPSETS:
+                rated |= fit_ratings(score.of(point.name, ANCHOR), ANCHOR).players
         return [(point, rated[point.name]) for point in self.points if point.scores.get(how)]
 
     def save(self) -> None:
         stored = _Stored(
             cpu_seconds=self.cpu_seconds,
+            rating_seconds=self.rating_seconds,
+            games=self.games,
             best=self.best,
             best_step=self.best_step,
             points=self.points,

@@ -6,7 +6,7 @@ import logging
 from kosumi._native import Game
 from kosumi.actors.matches import MatchGames
 from kosumi.actors.worker import Version, Worker
-from kosumi.arena.openings import default_length, openings
+from kosumi.arena.openings import fresh_openings
 from kosumi.configs.keys import flatten, with_keys
 from kosumi.configs.run import Config, RunConfig
 from kosumi.nets.best import default_nets
@@ -28,7 +28,7 @@ def _is_strong(config: RunConfig, size: int) -> bool:
         return False
     nets[0].spec.require(first := Game(_SIZE, 7.5))
     anchor = Weights.load(find_weights(ANCHOR, None, _SIZE))
-    starts = tuple(itertools.islice(openings(first, default_length(first), 0), _OPENINGS))
+    starts = tuple(itertools.islice(fresh_openings(first, 0), _OPENINGS))
     sides = (Version("start", 0, nets[0].on(_SIZE)),), (Version(ANCHOR, 0, anchor),)
     results = MatchGames(first, starts, sides, "top", 0).play(Worker(config.resources))
     return bool((results > 0).mean() > _STRONG_WINS)

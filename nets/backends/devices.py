@@ -2,8 +2,9 @@
 
 import logging
 import math
-from collections.abc import Callable
-from contextlib import AbstractContextManager
+import os
+from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager, contextmanager
 from functools import cache
 from typing import Any, TypeVar
 
@@ -118,6 +119,21 @@ def half_precision(device: torch.device, wanted: bool) -> AbstractContextManager
     """For play: fp16, which every GPU has. No cast is kept, since the weights change in place."""
     kind = device.type if wanted else "cpu"
     return torch.autocast(kind, torch.float16, enabled=wanted, cache_enabled=False)
+
+
+@contextmanager
+def repeating(device: torch.device, seed: int | None) -> Iterator[None]:
+    """With a `seed`, dropout draws from that, and a GPU keeps to kernels that sum in one order."""
+    if seed is not None:
+        torch.manual_seed(seed)
+    if strict := seed is not None and device != CPU:
+        os.environ.setdefault("CUBLAS_WORKSPACE_CONFIG", ":4096:8")
+        torch.use_deterministic_algorithms(True)
+    try:
+        yield
+    finally:
+        if strict:
+            torch.use_deterministic_algorithms(False)
 
 
 def unpack(rows: Tensor, count: int) -> Tensor:

@@ -8,6 +8,7 @@ from typing import Any
 
 from kosumi.support.errors import KosumiError
 from kosumi.support.files import cache_dir, write_atomically
+from kosumi.support.ray_session import found_path
 from kosumi.support.stores.credentials import without_secrets
 
 
@@ -57,3 +58,31 @@ def local_copy(uri: str, folder: str) -> Path:
         if gone.name not in files:
             gone.unlink(missing_ok=True)
     return copy
+
+
+def inside(place: str, name: str) -> str:
+    """A folder in a folder, or in a URI that may end in a query."""
+    start, mark, query = place.partition("?") if is_uri(place) else (place, "", "")
+    return place if name == "." else f"{start.rstrip('/')}/{name}{mark}{query}"
+
+
+def readable(place: str) -> Path:
+    """The folder, or a copy of the files at a URI."""
+    return local_copy(place, "") if is_uri(place) else found_path(place)
+
+
+def folders_with(place: str, pattern: str) -> list[str]:
+    """Those at or under a folder or URI that hold a file of such a name, in order."""
+    if not is_uri(place):
+        root = found_path(place)
+        found = {path.parent.relative_to(root).as_posix() for path in root.rglob(pattern)}
+        return [inside(place, name) for name in sorted(found)]
+    from pyarrow import ArrowException, fs
+
+    try:
+        store, top = file_system(place)
+        files = store.get_file_info(fs.FileSelector(top, allow_not_found=True, recursive=True))
+    except (ArrowException, ImportError, OSError, ValueError) as error:
+        raise KosumiError(f"cannot read {place}: {error}") from None
+    paths = (Path(info.path) for info in files if Path(info.path).match(pattern))
+    return [inside(place, name) for name in sorted({str(p.parent.relative_to(top)) for p in paths})]

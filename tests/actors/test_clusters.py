@@ -157,11 +157,11 @@ def test_a_job_finds_what_it_is_sent_by_the_name_given_even_to_a_link(tmp_path, 
 
 def test_the_tune_example_rejects_the_rate_that_ruins_the_net(tmp_path):
     keys = ["ppo.steps=8", "ppo.parallel_games=4", "ppo.batch=32", "rating.points=1"]
-    keys += ["rating.games=8", "rating.test_games=0", "--values", "1e-9", "0.3"]
+    keys += ["rating.games=8", "rating.test_games=0", "--games", "20", "--values", "1e-9", "0.3"]
     script = [sys.executable, ROOT / "examples" / "sweep.py", *keys]
     done = subprocess.run(script, cwd=tmp_path, capture_output=True, text=True, timeout=240)
     assert "best: ppo.lr=1e-9" in done.stdout, done.stdout + done.stderr
-    assert checkpoint(tmp_path / "runs" / "sweep" / "ppo.lr=0.3", "ppo")[1]["step"] == 8
+    assert checkpoint(tmp_path / "runs/sweep/ppo.lr=0.3/seed-0", "ppo")[1]["step"] == 8
 
 
 def test_a_private_ray_starts_no_api_server(ray_cluster):

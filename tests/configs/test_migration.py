@@ -62,6 +62,6 @@ def test_a_setting_that_has_gone_is_named(load, caplog):
 
 def test_a_preset_holds_only_what_differs():
     usual = keys_of(configs.load("quick"))
-    assert len(usual) <= 122 and not keys_of(configs.load("quick"), given=True)
+    assert len(usual) <= 124 and not keys_of(configs.load("quick"), given=True)
     improve = keys_of(configs.load("improve"), given=True)
     assert [key for key, value in improve.items() if value == usual.get(key)] == ["zero.steps"]

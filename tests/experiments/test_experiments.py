@@ -10,7 +10,7 @@ from kosumi.experiments.papers import values as valuing
 from kosumi.experiments.papers.findings import Claim, Estimate
 from kosumi.experiments.papers.lab import Lab, LabConfig, Probe
 
-TINY = ("--scale", 0.004, "--seconds", 0.001, "--workers", 0, "--out", "found")
+TINY = ("--scale", 0.004, "--seconds", 0.001, "--workers", 0, "--out", "found", "--seeds", 1)
 
 
 def test_every_experiment_runs_draws_and_is_not_repeated(kosumi, tmp_path):
@@ -30,6 +30,10 @@ def test_every_experiment_runs_draws_and_is_not_repeated(kosumi, tmp_path):
             assert claim["text"] in report
     for row in stored["findings"]["reinforcement"]["table"]["rows"]:  # so few games say little
         assert row["cells"]["Wins"]["high"] - row["cells"]["Wins"]["low"] > 0.3
+    kosumi("experiments", "overfitting", *TINY, "--seeds", 2)
+    found = json.loads((out / "findings.json").read_text())["findings"]
+    assert found["overfitting"] == stored["findings"]["overfitting"] != found["overfitting-seed1"]
+    assert (out / "findings.md").read_text("utf-8").count("means over 2 seeds") == 1
 
 
 @pytest.mark.parametrize(
@@ -63,6 +67,14 @@ def test_a_verdict_needs_the_whole_interval():
     intervals = [(0.6, 0.51, 0.7), (0.6, 0.49, 0.7), (0.4, 0.3, 0.49)]
     verdicts = [Claim("", "", Estimate(*each), 0.5, "").verdict for each in intervals]
     assert verdicts == ["Holds", "Unclear", "Does not hold"]
+
+
+def test_seeds_that_disagree_widen_an_interval_until_it_says_nothing():
+    agreed, split = (
+        [Estimate(x, x - 0.03, x + 0.03) for x in xs] for xs in ([0.6] * 3, [0.45, 0.6, 0.75])
+    )
+    verdicts = [Claim("", "", Estimate.across(x, True), 0.5, "").verdict for x in (agreed, split)]
+    assert verdicts == ["Holds", "Unclear"]
 
 
 def test_copies_of_a_position_do_not_narrow_an_interval():

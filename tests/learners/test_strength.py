@@ -2,7 +2,9 @@
 
 import json
 import math
+import re
 import shutil
+import time
 from dataclasses import replace
 
 import numpy as np
@@ -17,6 +19,7 @@ from kosumi._native import Game
 from kosumi.actors.matches import MatchGames
 from kosumi.actors.worker import Version, Worker
 from kosumi.agents.search.options import ZeroOptions
+from kosumi.arena import TournamentConfig, run_tournament
 from kosumi.arena.ratings.sprt import Sprt, SprtConfig
 from kosumi.configs.run import Resources
 from kosumi.learners import train
@@ -24,7 +27,7 @@ from kosumi.learners.pipeline import free_folder
 from kosumi.learners.run.curves import Curves
 from kosumi.learners.run.folder import RunFolder
 from kosumi.learners.strength.curve import SAMPLED, TOP, draw_strength
-from kosumi.learners.strength.record import Strength
+from kosumi.learners.strength.record import Point, Strength
 from kosumi.learners.strength.series import Series
 from kosumi.nets.backends.torch_net import completed
 from kosumi.nets.best import default_nets, save_best
@@ -224,3 +227,45 @@ def test_a_given_net_yields_only_to_one_that_wins_with_a_long_search_too(
     train(tiny(f"start_from={trained}", "stages=zero", "zero.steps=2", "rating.points=0"), tmp_path)
     assert Strength(tmp_path / "strength.json").best == best and sims == {2, 25}
     assert configs.load("improve").rating.long_sims == 200
+
+
+@pytest.mark.parametrize(("size", "least"), [(2, 1), (3, 10), (5, 1000), (7, 1000)])
+def test_a_match_never_plays_an_opening_twice(size, least):
+    series, positions = Series(replace(trial(((), ())), first=Game(size)), 2000, math.inf), []
+    while series.wants_more:
+        for opening in series.next_lot().openings:
+            (game := Game(size)).play_codes([(a + 1) * (-1) ** n for n, a in enumerate(opening)])
+            boards = [np.rot90(b, n) for b in (game.stones(), game.stones().T) for n in range(4)]
+            positions.append((len(opening), min(board.tobytes() for board in boards)))
+    assert len(set(positions)) == len(positions) >= least
+
+
+def test_a_point_is_rated_as_a_tournament_rates_the_same_games(trained, tmp_path):
+    first, name = Game(5, 0.5), Strength(trained / "strength.json").points[0].name
+    side = (Version(name, 0, net(trained, name)),)
+    series, strength = (
+        Series(MatchGames(first, (), (side, ()), "top", 0), 200, math.inf),
+        Strength(tmp_path / "s"),
+    )
+    while series.wants_more:
+        series.add(series.next_lot().play(Worker(Resources())), 0)
+    scores = {"top": {"anchor": series.score}}
+    strength.points.append(
+        Point(name=name, stage="sl", step=0, cpu_seconds=0, time=0, scores=scores)
+    )
+    anchor = re.search(r"where\s(\S+) is 0", (trained / "summary.txt").read_text("utf-8"))[1]
+    players = {"own": f'policy:run="{trained}",net={name},temperature=0', "anchor": anchor}
+    terms = {"size": 5, "komi": 0.5, "games": 200, "anchor": "anchor", "workers": 0}
+    found = run_tournament(TournamentConfig(players=players, **terms))["own"]
+    ((_, rating),) = strength.ratings("top")
+    assert min(series.score.wins, series.score.losses) >= 5
+    assert (rating.elo, rating.low) == pytest.approx((found.elo, found.elo_low), abs=15)
+
+
+def test_rating_is_not_counted_as_training(records, tmp_path, monkeypatch):
+    play, clock, extra = MatchGames.play, time.process_time, []
+    monkeypatch.setattr(time, "process_time", lambda: clock() + 1000 * len(extra))
+    monkeypatch.setattr(MatchGames, "play", lambda *given: extra.append(1) or play(*given))
+    train(tiny(f"data={records}", "stages=sl", "rating.points=3"), tmp_path)
+    strength = Strength(tmp_path / "strength.json")
+    assert 0 < strength.points[-1].cpu_seconds < 1000 and strength.rating_seconds > 6000

@@ -1,0 +1,2 @@
+from .study.comparison import compare as compare
+from .study.sweeps import sweep as sweep
