@@ -24,6 +24,7 @@ ONE_THREAD = {name: "1" for name in ("OMP_NUM_THREADS", "MKL_NUM_THREADS", "OPEN
 
 _OBJECT_STORE_BYTES = 256 << 20
 _CLIENT_PORT = 10001  # Ray's default
+_CLIENT_TRIES = 3
 
 _lock, _running, _users = threading.Lock(), ExitStack(), 0
 
@@ -129,6 +130,20 @@ def _plainly(error: Exception) -> str:
     )
 
 
+def _init(options: dict[str, Any]) -> None:
+    """The process that a cluster starts for a `ray://` client now and then dies at once."""
+    import ray
+
+    for tries_left in reversed(range(_CLIENT_TRIES)):
+        try:
+            ray.init(logging_level=logging.ERROR, log_to_driver=False, **options)
+            return
+        except (ConnectionError, RuntimeError) as error:
+            if not (tries_left and "Starting Ray client server failed" in str(error)):
+                raise
+            ray.shutdown()
+
+
 @contextmanager
 def _started(address: str | None) -> Iterator[None]:
     os.environ.setdefault("RAY_USAGE_STATS_ENABLED", "0")
@@ -153,7 +168,7 @@ def _started(address: str | None) -> Iterator[None]:
         held.callback(ray.shutdown)
         try:
             with _sigterm_kept(), starting:
-                ray.init(logging_level=logging.ERROR, log_to_driver=False, **options)
+                _init(options)
         except (ConnectionError, RuntimeError, ValueError) as error:
             where = "start Ray" if private else f"use the Ray cluster at {options['address']}"
             raise KosumiError(f"cannot {where}: {_plainly(error)}") from None
