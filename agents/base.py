@@ -23,7 +23,8 @@ class Candidate:
     variation: tuple[int, ...]
     """The most visited line, starting with `action`."""
     score_lead: float | None = None
-    """As that of an `Analysis`, after this move."""
+    """As that of an `Analysis`, after this move; and so is the next."""
+    ownership: tuple[float, ...] | None = None
 
 
 @dataclass(frozen=True)
@@ -61,6 +62,10 @@ class Turn:
     """Whether an analysis should have it, which costs a search some more evaluations."""
     avoid: Mapping[tuple[int, int], int] = field(default_factory=dict, hash=False)
     """For (colour, action): leave it out until this many moves from now. 1 is this move alone."""
+    moves_ownership: bool = False
+    """Whether each visited move should have its ownership too."""
+    own_limits: bool = True
+    """False sets aside the agent's own `sims` and `seconds`."""
 
 
 class Agent:

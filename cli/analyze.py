@@ -1,6 +1,5 @@
 """`kosumi analyze`"""
 
-import sys
 from dataclasses import replace
 from pathlib import Path
 from typing import Annotated
@@ -30,7 +29,8 @@ def analyze(
             min=0,
             max=10**7,
             metavar="N",
-            help="Simulations for each point of the graph; 0 uses the value network alone.",
+            help="Simulations for each point of the graph, and an eighth of those that check a "
+            "mistake; 0 uses the value network alone.",
         ),
     ] = 100,
     rules: Rules = None,
@@ -46,12 +46,6 @@ def analyze(
 
     game, out = game.expanduser(), lasting_path(out)
     record = read_game(game)
-    if record.later:
-        print(
-            "kosumi: the record edits the board: analyzing its longest run of moves",
-            file=sys.stderr,
-        )
-    record = record.longest()
     if name := named(rules).name:
         record = replace(record, properties=record.properties | {"RU": name})
     check_moves(record, move or [])

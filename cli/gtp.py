@@ -32,22 +32,25 @@ def gtp(
         str | None,
         typer.Option(
             metavar="TEXT",
-            help="The reply to `version`. With this flag, Lizzie asks for scores and territory.",
+            help="The reply to `version`. `name` then starts with KataGo, so that Lizzie asks for "
+            "scores and territory.",
         ),
     ] = None,
 ) -> None:
     """Be a Go engine for Sabaki, Lizzie, GoGui or a server, speaking GTP version 2."""
     from kosumi.envs.rules import named
     from kosumi.frontends.gtp.commands import VERSION, Options
-    from kosumi.frontends.gtp.server import claim_standard_streams, serve
+    from kosumi.frontends.gtp.server import serve
+    from kosumi.frontends.streams import claim_standard_streams
 
     if not 0 <= lag <= 60:
         raise KosumiError(f"--lag must be 0 to 60 seconds, not {lag}")
     # Controllers end engines with SIGTERM; the agent must still close its own processes.
     signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
     version = " ".join((override_version or "").split()) or VERSION
+    name = "Kosumi" if override_version is None else "KataGo-compatible Kosumi"
     serve(
         agent,
-        Options(size, ponder, resign, capture_dead, lag, version, named(rules)),
+        Options(size, ponder, resign, capture_dead, lag, version, named(rules), name),
         *claim_standard_streams(),
     )

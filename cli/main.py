@@ -21,6 +21,7 @@ _COMMANDS = (
     "tournament",
     "tune",
     "gtp",
+    "analysis",
     "play",
     "analyze",
     "evaluate",

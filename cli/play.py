@@ -30,7 +30,7 @@ def play(
     port: Annotated[int, typer.Option(min=0, max=65535, help="0 takes any free port.")] = 0,
     browser: Annotated[bool, typer.Option(help="Open the board in your browser.")] = True,
 ) -> None:
-    """Play against an agent: Go in your browser, where the same command carries on an unfinished
+    """Play against an agent: Go in your browser, where the same command carries on its last
     game, and any other game in the terminal."""
     from kosumi.agents.loading import terms_for
     from kosumi.agents.spec import parse
@@ -42,19 +42,17 @@ def play(
     from kosumi.configs.model import validate
     from kosumi.frontends.seat import Seat
     from kosumi.frontends.web.board_server import board_server
-    from kosumi.frontends.web.live_game import LiveGame, Setup
-    from kosumi.frontends.web.saved_game import SavedGame
+    from kosumi.frontends.web.live_game import LiveGame
+    from kosumi.frontends.web.saved_game import claimed
+    from kosumi.frontends.web.setup import Setup
     from kosumi.support.stores.credentials import without_secrets
 
     setup = validate(Setup, terms | {"handicap": handicap, "colour": colour.lower()}, "play")
     signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
-    with contextlib.closing(Seat(agent)) as seat:
+    command = without_secrets(f"{agent} {setup}")
+    with contextlib.closing(Seat(agent)) as seat, claimed(command) as file:
         (seat.load_any if size is None else seat.load)(setup.size)
-        live = LiveGame(
-            seat,
-            setup.model_copy(update={"size": seat.size}),
-            SavedGame(without_secrets(f"{agent} {setup}")),
-        )
+        live = LiveGame(seat, setup.model_copy(update={"size": seat.size}), file)
         with board_server(live, port) as server, contextlib.suppress(KeyboardInterrupt):
             threading.Thread(target=server.serve_forever, daemon=True).start()
             url = f"http://127.0.0.1:{server.port}/"

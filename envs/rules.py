@@ -130,9 +130,11 @@ def from_katago(text: str, current: Rules) -> Rules:
 
 
 def record_name(game: Game) -> str:
-    """For a record's RU: the rule set under which the game would be counted the same."""
+    """For a record's RU: the rule set under which the game would be counted the same. Area rules
+    that give White nothing for a handicap have no name, so they are spelt out as KataGo does."""
     rules = Rules.of(game)
     bonus = rules.bonus if game._handicap else 2
-    alike = "japanese" if rules.territory else ("new-zealand", "aga", "chinese")[bonus]
-    alike = "tromp-taylor" if rules.captures_dead else alike
-    return _IN_RECORDS.get(name := rules.name or alike, name.title())
+    alike = "japanese" if rules.territory else (None, "aga", "chinese")[bonus]
+    if name := rules.name or ("tromp-taylor" if rules.captures_dead else alike):
+        return _IN_RECORDS.get(name, name.title())
+    return f"ko{_KOS[rules.ko]}scoreAREAtaxNONEsui{rules.suicide:d}"

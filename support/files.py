@@ -12,7 +12,7 @@ import yaml
 
 from kosumi.support.errors import KosumiError
 
-MAX_YAML_BYTES = 1 << 20
+MAX_CONFIG_BYTES = 1 << 20
 MAX_YAML_DEPTH = 32
 
 
@@ -81,17 +81,21 @@ def parse_yaml(text: str, source: str) -> Any:
         raise KosumiError(f"{source} is not valid YAML: {reason}") from None
 
 
-def read_yaml(path: Path) -> dict[str, Any]:
-    """The mapping in a YAML file in any encoding, with any line ends."""
+def read_config_text(path: Path) -> str:
+    """In any encoding."""
     try:
         with path.expanduser().open("rb") as file:
-            data = file.read(MAX_YAML_BYTES + 1)
+            data = file.read(MAX_CONFIG_BYTES + 1)
     except OSError as error:
         raise KosumiError(f"cannot read {path}: {error.strerror}") from None
-    if len(data) > MAX_YAML_BYTES:
-        raise KosumiError(f"{path} is larger than 1 MB, the limit for a YAML file")
-    text = data.decode(chardet.detect(data)["encoding"] or "ascii", "replace")
-    values = parse_yaml(text.rstrip("\x1a"), str(path))
+    if len(data) > MAX_CONFIG_BYTES:
+        raise KosumiError(f"{path} is larger than 1 MB, the limit for a config file")
+    return data.decode(chardet.detect(data)["encoding"] or "ascii", "replace").rstrip("\x1a")
+
+
+def read_yaml(path: Path) -> dict[str, Any]:
+    """The mapping in a YAML file in any encoding, with any line ends."""
+    values = parse_yaml(read_config_text(path), str(path))
     if values is not None and not isinstance(values, dict):
         raise KosumiError(f"{path} must hold `key: value` lines")
     return values or {}

@@ -56,6 +56,7 @@ def count(game: Game, settle: bool = False) -> Count:
     if any(abs(_hold(chain, owned)) < _SURE for chain in doubtful):
         owned = _ownership(game, _SECOND_ROUND)
     doomed = _doomed(game, {chain: _hold(chain, owned) for chain in doubtful}, owned)
+    doomed -= _in_the_open(game, doomed, owned)
     bare = _bare(game, BLACK)
     dead = {chain for chain in doomed if not survives(bare, position, chain, doomed)}
     dead = with_dead_shapes(bare, position, dead)
@@ -130,6 +131,19 @@ def _doomed(game: Game, holds: dict[Chain, float], owned: NDArray[np.float32]) -
             verdicts = [doomed, *(doomed - chains | lost for lost in losers)]
             doomed = verdicts[np.argmax([fit(verdict, sorted(fight)) for verdict in verdicts])]
     return doomed
+
+
+def _in_the_open(game: Game, doomed: set[Chain], owned: NDArray[np.float32]) -> set[Chain]:
+    """Those in a space of over half the board that is nobody's yet. Rollouts lose a lone stone
+    there as often as not, and without it the whole space would count for the other side."""
+    cleared = Position(_bare(game, BLACK, {point for chain in doomed for point in chain.points}))
+    spaces = [s for s in cleared.regions(lambda colour: not colour) if 2 * len(s) > len(owned)]
+    return {
+        chain
+        for chain in doomed
+        for space in spaces
+        if chain.points <= space and -chain.colour * owned[list(space)].mean() < _SETTLED
+    }
 
 
 def _close_gap(cleared: Game, group: set[Chain]) -> None:

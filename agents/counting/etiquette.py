@@ -61,8 +61,11 @@ def verdict(game: Game) -> Count | None:
     return settled if nearly_finished else count_without(game, ())
 
 
-def choose_move(agent: Agent, game: Game, turn: Turn, ending: Ending) -> int:
-    """A legal action for `game.to_move`, or `RESIGN` if the turn allows it.
+def choose_move(
+    agent: Agent, game: Game, turn: Turn, ending: Ending, wanted: int | None = None
+) -> int:
+    """A legal action for `game.to_move`, or `RESIGN` if the turn allows it. `wanted` is the
+    agent's own choice, if it has been asked already.
 
     Raises KosumiError if the agent answers with anything else.
     """
@@ -83,7 +86,7 @@ def choose_move(agent: Agent, game: Game, turn: Turn, ending: Ending) -> int:
             return game.pass_action
         turn = _shortened(turn, time.monotonic() - started)
     # The agent is not shown the pass, which it might take for the chance of a sure win.
-    action = _asked(agent, resumed(game, show_pass=False), turn)
+    action = _asked(agent, resumed(game, show_pass=False), turn) if wanted is None else wanted
     if action == RESIGN:
         return action
     if rules.territory and ending is not Ending.CLEAN_UP and _is_wasted(game, action):

@@ -3,6 +3,7 @@
 import math
 from collections import deque
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any, Protocol
 
 import numpy as np
@@ -16,14 +17,14 @@ from kosumi.agents.search.plan import SearchPlan
 from kosumi.agents.search.simulations import Nets
 from kosumi.agents.search.thinking import Thinking, ranked
 from kosumi.envs.coordinates import RESIGN, WHITE
-from kosumi.envs.head_start import still_to_gain
+from kosumi.envs.head_start import odds_to_win_back
 
 DEFAULT_SECONDS = 1.0
 _UNLIMITED = 1 << 30
 _EXTENSION = 1.5  # of the time, for an undecided search when the turn sets no limit of its own
 _LEAST_VISITS_TO_RESIGN = 50
 _REMEMBERED_THOUGHTS = 600
-_HOPE = 3  # times the points that a stronger White can still expect to win back
+_HOPE = 3  # times the points that a stronger player can still expect to win back
 
 
 class Runner(Protocol):
@@ -77,6 +78,9 @@ class SearchAgent(Agent):
         search, owners = self.search, self._ownership if turn.ownership else None
         moves, ownership = ranked(search, True), owners.of(search) if owners else None
         chosen = self._choice() if moves else None
+        if owners and turn.moves_ownership:
+            after = owners.after(search, {m.action: m.visits for m in moves if m.visits})
+            moves = [replace(move, ownership=after.get(move.action)) for move in moves]
         candidates = tuple(sorted(moves, key=lambda move: move.action != chosen))
         return Analysis(candidates, search.value, search.simulations, search.lead, ownership)
 
@@ -122,6 +126,8 @@ class SearchAgent(Agent):
 
     def _think_for_move(self, game: Game, turn: Turn, hurry: bool = False) -> None:
         own = self.options
+        if not turn.own_limits:
+            own = own.model_copy(update={"sims": None, "seconds": None})
         sims = min(own.sims or _UNLIMITED, turn.sims or _UNLIMITED, _UNLIMITED)
         limits = [(own.seconds, own.seconds * _EXTENSION)] if own.seconds is not None else []
         if turn.seconds is not None:
@@ -141,12 +147,11 @@ class SearchAgent(Agent):
         return RESIGN if resigns else self._choice()
 
     def _is_lost(self, game: Game) -> bool:
-        """White in a handicap game expects to be behind, and to catch up."""
+        """Whoever gave a handicap, in stones or in komi, expects to be behind, and to catch up."""
         search = self.search
         if search.visits().sum() < _LEAST_VISITS_TO_RESIGN or search.value >= self.options.resign:
             return False
-        stones = game._handicap * (game.to_move == WHITE)
-        hope = _HOPE * still_to_gain(stones, game._area_komi, game.move_count, game.size)
+        hope = _HOPE * odds_to_win_back(game)
         return not hope or (search.lead is not None and search.lead < -hope)
 
     def analyze(self, game: Game, turn: Turn = Turn()) -> Analysis:

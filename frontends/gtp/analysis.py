@@ -1,12 +1,12 @@
 """The analysis commands' arguments and `info` lines, in Leela Zero's dialect and KataGo's."""
 
-import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
 from kosumi._native import Game
 from kosumi.agents.base import Analysis, Candidate
 from kosumi.envs.coordinates import to_vertex
+from kosumi.frontends.figures import UNSEARCHED_MOVES, move_figures, outlook
 from kosumi.frontends.gtp.syntax import (
     COLOURS,
     SYNTAX_ERROR,
@@ -17,7 +17,6 @@ from kosumi.frontends.gtp.syntax import (
     take,
 )
 
-_UNSEARCHED_MOVES = 10
 _NUMBERS = {"interval": 100, "minmoves": 0, "maxmoves": 1000}
 # Those after the first two are accepted, and add nothing to the lines.
 _KATA_SWITCHES = (
@@ -85,7 +84,7 @@ def _restriction(words: Sequence[str], game: Game) -> dict[tuple[int, int], int]
 def info_line(analysis: Analysis, size: int, request: AnalysisRequest) -> str:
     """The visited moves, best first. Everything is for the player to move."""
     visited = sum(candidate.visits > 0 for candidate in analysis.candidates)
-    count = min(max(visited or _UNSEARCHED_MOVES, request.least_moves), request.most_moves)
+    count = min(max(visited or UNSEARCHED_MOVES, request.least_moves), request.most_moves)
     parts = []
     for order, move in enumerate(analysis.candidates[:count]):
         line = " ".join(to_vertex(action, size) for action in move.variation or (move.action,))
@@ -95,26 +94,20 @@ def info_line(analysis: Analysis, size: int, request: AnalysisRequest) -> str:
         )
     if parts and request.root:
         visits = sum(candidate.visits for candidate in analysis.candidates) + 1
-        parts.append(f"rootInfo visits {visits} {_outlook(analysis.value, analysis.score_lead)}")
+        parts.append(
+            f"rootInfo visits {visits} {_written(outlook(analysis.value, analysis.score_lead))}"
+        )
     if parts and request.ownership and analysis.ownership is not None:
         parts.append(" ".join(["ownership", *(f"{share:.3f}" for share in analysis.ownership)]))
     return " ".join(parts)
 
 
 def _figures(move: Candidate, analysis: Analysis, kata: bool) -> str:
-    value = analysis.value if move.q is None else move.q
-    rate = (1 + value) / 2
-    lower = max(rate - 1.96 * math.sqrt(0.25 / max(move.visits, 1)), 0)
-    if not kata:
-        return f"winrate {rate * 1e4:.0f} prior {move.prior * 1e4:.0f} lcb {lower * 1e4:.0f}"
-    lead = analysis.score_lead if move.score_lead is None else move.score_lead
-    return (
-        f"edgeVisits {move.visits} {_outlook(value, lead)} prior {move.prior:.6f} "
-        f"lcb {lower:.6f} utilityLcb {2 * lower - 1:.6f}"
-    )
+    figures = move_figures(move, analysis)
+    if kata:
+        return f"edgeVisits {move.visits} {_written(figures)}"
+    return " ".join(f"{name} {figures[name] * 1e4:.0f}" for name in ("winrate", "prior", "lcb"))
 
 
-def _outlook(value: float, lead: float | None) -> str:
-    names = () if lead is None else ("scoreMean", "scoreLead", "scoreSelfplay")
-    scores = "".join(f" {name} {lead:.3f}" for name in names)
-    return f"utility {value:.6f} winrate {(1 + value) / 2:.6f}{scores}"
+def _written(figures: dict[str, float]) -> str:
+    return " ".join(f"{k} {v:.{3 if k.startswith('score') else 6}f}" for k, v in figures.items())

@@ -54,6 +54,7 @@ class Options:
     lag: float = LAG
     version: str = VERSION
     rules: Rules = Rules()  # noqa: RUF009
+    name: str = "Kosumi"
 
 
 class Engine:
@@ -81,7 +82,7 @@ class Engine:
         self._own_move: list[int] | None = None  # the game's moves just after our last one
         self.introductions: dict[str, Handler] = {
             "protocol_version": lambda _: "2",
-            "name": lambda _: "Kosumi",
+            "name": lambda _: options.name,
             "version": lambda _: options.version,
             "known_command": lambda words: str(take(words, str)[0] in self.handlers).lower(),
             "list_commands": lambda _: "\n".join(self.handlers),

@@ -5,7 +5,6 @@ can end pondering and analysis, and answer `name` while the agent is still loadi
 """
 
 import contextlib
-import os
 import sys
 import threading
 from collections import deque
@@ -14,26 +13,12 @@ from typing import BinaryIO
 from kosumi.frontends.gtp.commands import Engine, Options
 from kosumi.frontends.gtp.syntax import MAX_LINE_BYTES, SYNTAX_ERROR, Command, Failure, parse_line
 from kosumi.frontends.seat import Seat, describe
+from kosumi.frontends.streams import lines
 
 _MAX_WAITING = 1024
 # Controllers send `boardsize` at once. Waiting for it saves loading the wrong size first.
 _GRACE_SECONDS = 0.3
 _END = Command("", "", ())
-
-
-def claim_standard_streams() -> tuple[BinaryIO, BinaryIO]:
-    """Standard input and output, for the protocol alone.
-
-    From then on, whatever else this process or its children print goes to standard error,
-    native code included, and whatever they read is empty.
-    """
-    sys.stdout.flush()
-    commands, replies = os.fdopen(os.dup(0), "rb"), os.fdopen(os.dup(1), "wb")
-    with open(os.devnull, "rb") as nothing:
-        os.dup2(nothing.fileno(), 0)
-    os.dup2(2, 1)
-    sys.stdout = sys.stderr
-    return commands, replies
 
 
 def serve(spec: str, options: Options, commands: BinaryIO, replies: BinaryIO) -> None:
@@ -91,13 +76,8 @@ class _Server:
 
     def _read(self, commands: BinaryIO) -> None:
         try:
-            while line := commands.readline(MAX_LINE_BYTES + 1):
-                rest = line
-                while rest and not rest.endswith(b"\n"):
-                    rest = commands.readline(MAX_LINE_BYTES) if len(line) > MAX_LINE_BYTES else b""
+            for line in lines(commands, MAX_LINE_BYTES):
                 self._receive(parse_line(line))
-        except OSError:
-            pass  # the controller has gone, which ends the input like any other end
         finally:
             self._receive(_END)
 

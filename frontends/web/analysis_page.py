@@ -1,17 +1,17 @@
 """`kosumi analyze`: what an agent thinks of a recorded game, as one page."""
 
+import itertools
 from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
 
-from kosumi._native import MAX_MOVES, Game
-from kosumi.agents.base import Agent, Analysis, Turn
-from kosumi.agents.counting.etiquette import resumed
-from kosumi.envs.coordinates import decode
+from kosumi._native import Game
+from kosumi.agents.base import Agent, Analysis
 from kosumi.envs.records import Record
 from kosumi.envs.rules import Rules
-from kosumi.frontends.web.shown import analysis_data, costliest, page, points, win_rate
+from kosumi.frontends.web.review import MOST_CHECKS, Place, Review
+from kosumi.frontends.web.shown import analysis_data, page, points, win_rate
 from kosumi.support.errors import KosumiError
 
 MAX_ANALYZED_MOVES = 2000
@@ -19,9 +19,13 @@ _GRAPH_CANDIDATES = 6
 _MISTAKES = 8
 
 
+def _codes(record: Record) -> list[int]:
+    return [code for part in (record, *record.later) for code in part.moves]
+
+
 def check_moves(record: Record, moves: Sequence[int]) -> None:
     """Raises KosumiError unless each is the number of a move, or of the one after the last."""
-    total = record.game().move_count
+    total = len(_codes(record))
     if total > MAX_ANALYZED_MOVES:
         raise KosumiError(f"the game has {total} moves; the limit is {MAX_ANALYZED_MOVES}")
     for move in moves:
@@ -42,33 +46,19 @@ def analysis_page(
     shows the value network alone.
     """
     check_moves(record, moves)
-    whole = record.game()
-    positions = _positions(whole)
-    steps = len(positions) + max(len(set(moves)), 1)
-    values = agent.values(positions)
-    graph = []
-    for index, game in enumerate(positions):
-        found = _think(agent, game, Turn(sims=graph_sims)) if graph_sims else None
-        graph.append(
-            {
-                "toMove": game.to_move,
-                "value": win_rate(game.to_move * values[index]) if values else None,
-                "search": win_rate(game.to_move * found.value)
-                if found and found.simulations
-                else None,
-                "lead": found and points(found.score_lead, game.to_move),
-                "analysis": found and analysis_data(found, _GRAPH_CANDIDATES),
-            }
-        )
-        progress(index + 1, steps)
-    studies = []
-    for index in sorted({max(move - 1, 0) for move in moves} or {_turning_point(graph, whole)}):
-        agent.reset()  # so that the panels show this search alone
-        game = positions[index]
-        found = _think(agent, game, Turn())
-        studies.append({"index": index, "successors": _successors(agent, game)})
-        studies[-1].update(analysis_data(found))
-        progress(len(positions) + len(studies), steps)
+    codes, done = _codes(record), itertools.count(1)
+    studied = sorted({max(move - 1, 0) for move in moves})
+    most = max(len(studied), 1)
+    most = len(codes) + 1 + 3 * (MOST_CHECKS + most) if graph_sims else most
+    review = Review(record, agent, graph_sims, lambda: progress(min(next(done), most), most))
+    places = review.places
+    values: Sequence[float | None] | None = agent.values([place.game for place in places])
+    values = values or [None] * len(places)
+    review.check_drops()
+    for index in (studied := studied or [_turning_point(review, values)]):
+        review.study(index)
+    progress(most, most)
+    shown = review.analyses()
     data = {
         "black": record.black,
         "white": record.white,
@@ -76,38 +66,38 @@ def analysis_page(
         "event": record.properties.get("EV", ""),
         "date": record.properties.get("DT", ""),
         "agent": agent.name,
-        "size": whole.size,
-        "rules": Rules.of(whole).name,
-        "komi": whole.komi,
+        "size": record.size,
+        "rules": (record.rules or Rules()).name,
+        "komi": record.game().komi,
         "komiAssumed": record.komi is None,
-        "setup": whole.setup_codes,
-        "moves": whole.move_codes,
-        "graph": graph,
-        "mistakes": costliest(_curve(graph, "lead", whole), whole.move_codes, _MISTAKES),
-        "studies": studies,
+        "setup": record.setup,
+        "edits": {i: place.game.setup_codes for i, place in enumerate(places) if place.edited},
+        "moves": codes,
+        "graph": [
+            _point(place, found if graph_sims else None, value)
+            for place, found, value in zip(places, shown, values, strict=True)
+        ],
+        "mistakes": [{"index": i, "loss": n} for i, n in review.mistakes().items()][:_MISTAKES],
+        "studies": [
+            {"index": index, "successors": _successors(agent, places[index].game)}
+            | analysis_data(found)
+            for index in studied
+            if (found := shown[index])
+        ],
     }
     return page("analysis.html", data)
 
 
-def _positions(whole: Game) -> list[Game]:
-    """The position before each move, and the last."""
-    game = Game(whole.size, whole.komi, MAX_MOVES)
-    game._rules = whole._rules
-    game.set_up(whole.setup_codes, whole.to_move)
-    positions = []
-    for code in whole.move_codes:
-        game.to_move = decode(code)[0]
-        positions.append(game.copy())
-        game.play_codes([code])
-    # People pass with dead stones standing, which a search would count as alive if it saw a pass.
-    return [resumed(position, show_pass=False) for position in (*positions, game)]
-
-
-def _think(agent: Agent, game: Game, turn: Turn) -> Analysis:
-    analysis = agent.analyze(game, turn)
-    if analysis is None:
-        raise KosumiError(f"the agent '{agent.name}' cannot analyze: use alphago, zero or policy")
-    return analysis
+def _point(place: Place, found: Analysis | None, value: float | None) -> dict[str, Any]:
+    colour = place.game.to_move
+    return {
+        "toMove": colour,
+        "value": None if value is None else win_rate(colour * value),
+        "search": win_rate(colour * found.value) if found and found.simulations else None,
+        "lead": found and points(found.score_lead, colour),
+        "checked": bool(place.after_best),
+        "analysis": found and analysis_data(found, _GRAPH_CANDIDATES, place.played),
+    }
 
 
 def _successors(agent: Agent, game: Game) -> list[dict[str, Any]]:
@@ -122,19 +112,14 @@ def _successors(agent: Agent, game: Game) -> list[dict[str, Any]]:
     ]
 
 
-def _curve(graph: Sequence[dict[str, Any]], key: str, game: Game) -> dict[int, float]:
-    """With hindsight: a move that the agent would have played too loses nothing, so the position
-    before it takes the figure of the one after, which saw further."""
-    curve = {index: point[key] for index, point in enumerate(graph) if point[key] is not None}
-    for index, code in reversed(list(enumerate(game.move_codes))):
-        liked = (graph[index]["analysis"] or {}).get("candidates")
-        if liked and liked[0]["action"] == decode(code)[1] and index + 1 in curve:
-            curve[index] = curve[index + 1]
-    return curve
-
-
-def _turning_point(graph: Sequence[dict[str, Any]], game: Game) -> int:
-    """The index of the move after which its player's win rate fell most."""
-    curve = _curve(graph, "search", game) or _curve(graph, "value", game)
-    worst = costliest(curve, game.move_codes, 1)
-    return worst[0]["index"] if worst else len(graph) // 2
+def _turning_point(review: Review, values: Sequence[float | None]) -> int:
+    """The index of the move after which its player's win rate fell most: of the mistakes, if any
+    were found."""
+    signs = [place.game.to_move for place in review.places]
+    blacks = [
+        sign * (found.value if found else value or 0)
+        for sign, found, value in zip(signs, review.analyses(), values, strict=True)
+    ]
+    falls = {i: signs[i] * (blacks[i] - blacks[i + 1]) for i in range(len(signs) - 1)}
+    among = [*review.mistakes()][:_MISTAKES] or [i for i, fall in falls.items() if fall > 0]
+    return max(among, key=falls.__getitem__, default=len(signs) // 2)

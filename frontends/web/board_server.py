@@ -1,18 +1,20 @@
 """The HTTP side of `kosumi play`: one page, the game's state, and the person's actions."""
 
+import io
 import logging
 import os
 import socket
 from collections.abc import Callable
 from typing import Any
 
-from flask import Flask, Response, abort, request
+from flask import Flask, Response, abort, request, send_file
 from pydantic import StrictInt
 from werkzeug.exceptions import HTTPException
 from werkzeug.serving import BaseWSGIServer, make_server
 
 from kosumi.configs.model import Section, validate
-from kosumi.frontends.web.live_game import LiveGame, Setup
+from kosumi.frontends.web.live_game import LiveGame
+from kosumi.frontends.web.setup import Setup
 from kosumi.frontends.web.shown import page
 from kosumi.support.errors import KosumiError
 
@@ -32,7 +34,7 @@ class _Point(Section):
 
 
 _ACTIONS: dict[str, Callable[[LiveGame, Any], None]] = {
-    "new": lambda live, body: live.new_game(validate(Setup, body, "new game")),
+    "new": lambda live, body: live.new_game(validate(Setup, body, "new game")).result(),
     "play": lambda live, body: live.play(validate(_Point, body, "move").action),
     "toggle": lambda live, body: live.toggle(validate(_Point, body, "stone").action),
     "undo": lambda live, _: live.undo(),
@@ -42,13 +44,15 @@ _ACTIONS: dict[str, Callable[[LiveGame, Any], None]] = {
 }
 
 
+def _download(name: str, sgf: bytes) -> Response:
+    return send_file(io.BytesIO(sgf), "application/x-go-sgf", True, name)
+
+
 def _app(live: LiveGame) -> Flask:
     app = Flask(__name__, static_folder=None)
     app.config["MAX_CONTENT_LENGTH"] = MAX_BODY_BYTES
     app.add_url_rule("/", "page", lambda: page("play.html"))
-    app.add_url_rule(
-        "/game.sgf", "sgf", lambda: Response(live.sgf(), mimetype="application/x-go-sgf")
-    )
+    app.add_url_rule("/game.sgf", "sgf", lambda: _download(live.file_name, live.sgf()))
     app.register_error_handler(KosumiError, lambda error: ({"error": str(error)}, 400))
     app.register_error_handler(RecursionError, lambda _: ({"error": _REASONS[400]}, 400))
     app.register_error_handler(
@@ -70,6 +74,15 @@ def _app(live: LiveGame) -> Flask:
     @app.get("/state")
     def state() -> dict[str, Any]:
         return live.state(request.args.get("seen", -1, int), _PATIENCE)
+
+    @app.get("/games")
+    def games() -> list[str]:
+        names = live.file.records() if live.file else []
+        return [name for name in names if name != live.file_name]
+
+    @app.get("/games/<name>")
+    def earlier_game(name: str) -> Response:
+        return _download(name, (live.file and live.file.record(name)) or abort(404))
 
     @app.post(f"/<any({','.join(_ACTIONS)}):action>")
     def act(action: str) -> dict[str, Any]:

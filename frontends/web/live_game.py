@@ -4,72 +4,50 @@ Any thread may act for the person. The agent does all its work in the one that c
 """
 
 import threading
-from typing import Annotated, Any, Literal
+from concurrent.futures import Future
+from datetime import datetime
+from typing import Any, Literal
 
-from pydantic import Field, field_validator
-
-from kosumi._native import MAX_MOVES, Game
+from kosumi._native import Game
 from kosumi.agents.base import Analysis, Turn
-from kosumi.agents.counting.count import Count, count, count_without
+from kosumi.agents.counting.count import Count, count_without
 from kosumi.agents.counting.etiquette import Ending, choose_move, resumed
 from kosumi.agents.counting.life import Position
-from kosumi.configs.model import Section
-from kosumi.envs.coordinates import BLACK, RESIGN, WHITE, decode, encode, handicap_points
-from kosumi.envs.rules import named
+from kosumi.envs.coordinates import BLACK, RESIGN, WHITE, decode
 from kosumi.envs.sgf_writer import to_sgf
 from kosumi.frontends.seat import Seat, describe
-from kosumi.frontends.web.saved_game import Saved, SavedGame
+from kosumi.frontends.web.saved_game import Saved, SavedGame, record_file
+from kosumi.frontends.web.setup import Setup
 from kosumi.frontends.web.shown import analysis_data, costliest, points, win_rate
+from kosumi.frontends.web.standing import standing, standing_data
 from kosumi.support.errors import KosumiError
 
 _SHOWN_CANDIDATES = 12
 _SHOWN_MISTAKES = 3
 
 
-class Setup(Section):
-    size: Annotated[int, Field(ge=2, le=19)] = 9
-    komi: Annotated[float, Field(ge=-400, le=400)] = 7.5
-    handicap: Annotated[int, Field(ge=0, le=9)] = 0
-    colour: Literal["black", "white"] = "black"
-    """The person's."""
-    rules: str | None = None
-
-    @field_validator("rules")
-    @classmethod
-    def _known(cls, rules: str | None) -> str | None:
-        return named(rules or None).name
-
-    def game(self) -> Game:
-        game = Game(self.size, self.komi, MAX_MOVES)
-        game._rules = named(self.rules)
-        if stones := handicap_points(self.size, self.handicap):
-            game.set_up([encode(BLACK, point) for point in stones], WHITE)
-        return game
-
-
-def _prisoners(game: Game, counted: Count) -> list[int]:
-    """Black's and White's, dead stones included."""
-    played = [decode(code) for code in game.setup_codes + game.move_codes]
-    stones = game.stones().ravel().tolist()
-    alive = [colour for point, colour in enumerate(stones) if point not in counted.dead]
-    return [
-        sum(colour == loser and action != game.pass_action for colour, action in played)
-        - alive.count(loser)
-        for loser in (WHITE, BLACK)
-    ]
+def _captured(game: Game) -> int:
+    """By the last move."""
+    if not game.move_count:
+        return 0
+    before = game.copy()
+    before.undo()
+    return int(((before.stones() == game.to_move) & (game.stones() == 0)).sum())
 
 
 class LiveGame:
     """The person's methods raise KosumiError for what is not allowed, and change nothing then."""
 
     def __init__(self, seat: Seat, setup: Setup, file: SavedGame | None = None) -> None:
-        """`seat` must be loaded for `setup.size`. An unfinished game in `file` is carried on."""
-        self._seat, self._file = seat, None
+        """`seat` must be loaded for `setup.size`. The game in `file` is carried on."""
+        self._seat = seat
+        self.file: SavedGame | None = None
         self._changed = threading.Condition()
         self._version = 0
         self._closed = False
         self._stop = threading.Event()  # of the work in hand, whose result is then dropped
-        self._next_setup: Setup | None = None
+        self._next_setup: tuple[Setup, Future[None]] | None = None
+        self._count: Count | Analysis | None = None  # or, on an open board, an estimate
         self._rates: dict[int, float] = {}  # Black's, by the number of moves played
         self._leads: dict[int, float] = {}  # likewise
         self._begin(setup)
@@ -79,37 +57,53 @@ class LiveGame:
             except (ValueError, TypeError):
                 file.set_aside()
                 self._begin(setup)
-        self._file = file
+        self.file = file
+        self._save()
 
     def _carry_on(self, saved: Saved) -> None:
         setup = Setup(**saved.setup)
         game = setup.game()
         game.play_codes(saved.moves)
-        if not saved.resigned and not game.is_over:
-            self._seat.load(setup.size)
-            self._begin(setup)
-            self._game, self._rates, self._leads = game, saved.rates, saved.leads
+        self._seat.load(setup.size)
+        self._begin(setup)
+        self._game, self._rates, self._leads = game, saved.rates, saved.leads
+        self._resigned, self._started = saved.resigned, saved.started
+        if game.is_over and saved.dead is not None:
+            self._count = count_without(game, saved.dead)
 
     def _begin(self, setup: Setup) -> None:
         self._setup, self._game = setup, setup.game()
         self._person = BLACK if setup.colour == "black" else WHITE
         self._rates, self._leads = {}, {}
         self._analysis: dict[str, Any] | None = None
-        self._resigned = 0
+        self._resigned, self._started = 0, datetime.now()
         self._touch()
 
-    def _touch(self) -> None:
-        """The position has changed: drop all thought about the last one."""
+    def _interrupt(self) -> None:
         self._stop.set()
         self._stop = threading.Event()
-        self._count: Count | None = None
+        self._publish()
+
+    def _touch(self, count: Count | Analysis | None = None) -> None:
+        """The position has changed: drop all thought about the last one."""
+        self._count = count
         self._wish: Literal["hint", "count"] | None = None
         self._error = ""
-        if self._file:
-            moves, setup = self._game.move_codes, self._setup.model_dump()
-            curves: dict[str, Any] = {"rates": self._rates, "leads": self._leads}
-            self._file.write(Saved(setup=setup, moves=moves, resigned=self._resigned, **curves))
-        self._publish()
+        self._save()
+        self._interrupt()
+
+    def _save(self) -> None:
+        if self.file:
+            saved = Saved(
+                setup=self._setup.model_dump(),
+                moves=self._game.move_codes,
+                resigned=self._resigned,
+                rates=self._rates,
+                leads=self._leads,
+                started=self._started,
+                dead=list(self._final.dead) if self._final else None,
+            )
+            self.file.write(saved, self.sgf())
 
     def _publish(self) -> None:
         with self._changed:
@@ -120,13 +114,21 @@ class LiveGame:
     def _over(self) -> bool:
         return bool(self._resigned) or self._game.is_over
 
+    @property
+    def _final(self) -> Count | None:
+        return self._count if self._game.is_over and isinstance(self._count, Count) else None
+
+    @property
+    def file_name(self) -> str:
+        return record_file(self._started)
+
     # The person
 
     def state(self, seen: int = -1, patience: float = 0.0) -> dict[str, Any]:
         """All that the page shows, once its version is not `seen` or `patience` seconds pass."""
         with self._changed:
             self._changed.wait_for(lambda: self._version != seen or self._closed, patience)
-            game, counted = self._game, self._count
+            game = self._game
             return {
                 "version": self._version,
                 "agent": self._seat.name,
@@ -135,6 +137,7 @@ class LiveGame:
                 "toMove": game.to_move,
                 "stones": game.stones().ravel().tolist(),
                 "moves": game.move_codes,
+                "captured": _captured(game),
                 "over": self._over,
                 "result": self._result(),
                 "busy": self._job(),
@@ -143,28 +146,25 @@ class LiveGame:
                 "rates": sorted(self._rates.items()),
                 "leads": sorted(self._leads.items()),
                 "mistakes": costliest(self._leads, game.move_codes, _SHOWN_MISTAKES),
-                "count": counted
-                and {
-                    "dead": counted.dead,
-                    "owners": counted.owners.ravel().tolist(),
-                    "result": counted.result,
-                    "prisoners": _prisoners(game, counted),
-                },
-            }
+            } | standing_data(game, self._count)
 
     def sgf(self) -> bytes:
         with self._changed:
             names = ("Human", self._seat.name)[:: self._person]
-            properties = {"PB": names[0], "PW": names[1]}
+            properties = {"PB": names[0], "PW": names[1], "DT": f"{self._started:%Y-%m-%d}"}
             if result := self._result():
                 properties["RE"] = result
             return to_sgf(self._game, properties)
 
-    def new_game(self, setup: Setup) -> None:
+    def new_game(self, setup: Setup) -> Future[None]:
+        """What it returns says when the agent has loaded, or why it has not."""
         setup.game()
         with self._changed:
-            self._next_setup = setup
-            self._touch()
+            if self._next_setup:
+                raise KosumiError("a new game is being started")
+            self._next_setup = setup, Future()
+            self._interrupt()
+            return self._next_setup[1]
 
     def play(self, action: int) -> None:
         with self._changed:
@@ -181,9 +181,11 @@ class LiveGame:
         """Take back a resignation, or else the person's last move and any answer to it."""
         with self._changed:
             own = [i for i, c in enumerate(self._game.move_codes) if decode(c)[0] == self._person]
+            if not own and self._resigned != self._person:
+                raise KosumiError("you have no move to take back")
+            if self._over:  # its record stays as it ended
+                self._started = datetime.now()
             if self._resigned != self._person:
-                if not own:
-                    raise KosumiError("you have no move to take back")
                 while self._game.move_count > own[-1]:
                     self._game.undo()
             self._rates = {n: r for n, r in self._rates.items() if n <= self._game.move_count}
@@ -211,16 +213,15 @@ class LiveGame:
         """Overrule the count on whether the chain at `action` is dead."""
         with self._changed:
             chain = Position(self._game).chain_at.get(action)
-            if not (self._count and self._game.is_over and chain):
+            if not (self._final and chain):
                 raise KosumiError("stones can be marked dead or alive after two passes")
-            self._count = count_without(self._game, set(self._count.dead) ^ chain.points)
-            self._publish()
+            self._touch(count_without(self._game, set(self._final.dead) ^ chain.points))
 
     def close(self) -> None:
         """Make `run` return."""
         with self._changed:
             self._closed = True
-            self._touch()
+            self._interrupt()
 
     def _require_turn(self) -> None:
         if self._over:
@@ -231,7 +232,7 @@ class LiveGame:
     def _result(self) -> str:
         if self._resigned:
             return "W+R" if self._resigned == BLACK else "B+R"
-        return self._count.result if self._count and self._over else ""
+        return self._final.result if self._final else ""
 
     # The agent
 
@@ -265,18 +266,20 @@ class LiveGame:
                         self._publish()
 
     def _load(self) -> None:
-        setup = self._next_setup
-        assert setup is not None
+        assert self._next_setup is not None
+        (setup, loaded), refusal = self._next_setup, None
         try:
             self._seat.load(setup.size)
             self._seat.new_game()
-            with self._changed:
-                self._begin(setup)
-        finally:
-            with self._changed:
-                if self._next_setup is setup:
-                    self._next_setup = None
-                self._publish()
+        except Exception as error:
+            refusal = KosumiError(describe(error))
+        with self._changed:
+            self._next_setup = None
+            self._publish()
+            if refusal:
+                return loaded.set_exception(refusal)
+            self._begin(setup)
+            return loaded.set_result(None)
 
     def _work(self, job: str, game: Game, stop: threading.Event) -> None:
         def watch(analysis: Analysis) -> None:
@@ -296,7 +299,7 @@ class LiveGame:
         if job == "move":
             action = choose_move(agent, game, turn, Ending.PASS_IF_FINISHED)
         elif job == "count":
-            counted = count(game)
+            counted = standing(agent, game)
         elif analysis := agent.analyze(resumed(game, show_pass=False), turn):
             watch(analysis)
         else:
@@ -308,5 +311,4 @@ class LiveGame:
                 self._resigned = game.to_move
             elif action is not None:
                 self._game.play(action)
-            self._touch()
-            self._count = counted
+            self._touch(counted)

@@ -37,8 +37,11 @@ def costliest(curve: Mapping[int, float], codes: Sequence[int], most: int) -> li
     return sorted((move for move in losses if move["loss"] > 0), key=lambda m: -m["loss"])[:most]
 
 
-def analysis_data(analysis: Analysis, moves: int | None = None) -> dict[str, Any]:
-    """What the pages show of the best `moves` candidates. Everything is the mover's."""
+def analysis_data(
+    analysis: Analysis, moves: int | None = None, played: int | None = None
+) -> dict[str, Any]:
+    """What the pages show of the best `moves` candidates, and of the one that was `played`.
+    Everything is the mover's."""
     return {
         "rate": win_rate(analysis.value),
         "lead": points(analysis.score_lead),
@@ -56,7 +59,8 @@ def analysis_data(analysis: Analysis, moves: int | None = None) -> dict[str, Any
                 "rolloutRate": win_rate(candidate.q_rollout),
                 "variation": [int(action) for action in candidate.variation],
             }
-            for candidate in analysis.candidates[:moves]
+            for rank, candidate in enumerate(analysis.candidates)
+            if moves is None or rank < moves or candidate.action == played
         ],
     }
 

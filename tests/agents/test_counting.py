@@ -12,6 +12,8 @@ from kosumi.agents import load
 from kosumi.agents.counting import count as counting
 from kosumi.agents.counting.count import count, count_without, is_finished
 from kosumi.agents.counting.life import Position
+from kosumi.envs.coordinates import from_vertex
+from kosumi.envs.start import first_position
 
 SEKI_WITHOUT_EYES = """
     X . O X . X O . .
@@ -178,3 +180,10 @@ def test_real_endings(shared_games):
     positions = json.loads((shared_games / "finished-positions.json").read_text())
     wrong = benchmark["wrong_stones"](positions)
     assert sum(not stones for stones in wrong.values()) >= 15, wrong
+
+
+def test_no_stone_is_dead_in_a_handicap_opening():
+    game = first_position(19, 0.5, handicap=4)
+    for vertex in ("R6", "K10", "O3"):
+        game.play(from_vertex(vertex, 19))
+    assert (count(game).dead, count(game).result) == ((), "B+2.5")

@@ -129,8 +129,8 @@ def test_points_decide_only_a_game_that_is_decided(value):
 def test_white_plays_a_handicap_game_on_but_gives_up_an_even_one(counter):
     agent, turn = agents.load(f"zero:net={counter},sims=60,resign=-0.2", 9), Turn(may_resign=True)
     assert agent.move(first_position(9, 0.5, handicap=9), turn) != RESIGN
-    even = Game(9, -8.5)
-    even.play(40)
+    even = Game(9, 7.5)
+    even.set_up([*range(1, 28), -81], -1)
     assert agent.move(even, turn) == RESIGN
 
 

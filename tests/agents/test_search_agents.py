@@ -318,3 +318,10 @@ def test_noise_spreads_an_agents_visits_and_gumbel_needs_a_budget():
     assert tried("noise_weight=1") - tried("noise_weight=0")
     with pytest.raises(ValueError, match="gumbel needs sims"):
         agents.load("zero:gumbel=true,seconds=1")
+
+
+@pytest.mark.parametrize(("komi", "colour"), [(60, 1), (-20, -1)])
+def test_whoever_gives_a_handicap_in_komi_plays_on(komi, colour):
+    game = Game(9, komi)
+    game.to_move = colour
+    assert agents.load("alphago:sims=60", 9).move(game, Turn(may_resign=True)) != RESIGN

@@ -5,7 +5,7 @@ import json
 import subprocess
 
 import pytest
-from browsing import browser_page
+from browsing import browser_page, is_on_screen
 from conftest import ROOT
 from matches import coded, gnugo, play, scripted
 from sgfmill import sgf, sgf_moves
@@ -79,6 +79,18 @@ def test_the_report_works_in_a_browser(cup):
         page.keyboard.press("ArrowRight")
         assert page.locator("#board .stone").count() == 3
         assert page.text_content("#move").startswith("Move 1 of")
+        page.focus("#list tbody tr")
+        page.keyboard.press("ArrowDown")
+        black = page.text_content("#list tbody tr >> nth=1 >> td >> nth=1")
+        for _ in range(3):
+            page.keyboard.press("Tab")
+        assert page.get_attribute("#list tbody tr >> nth=1", "aria-current")
+        assert page.text_content("#sides").startswith(f"Black: {black}White: ")
+        page.set_viewport_size({"width": 390, "height": 700})
+        figures = ("#ratings td:nth-child(3)", "#ratings td:nth-child(4)", "#board")
+        assert is_on_screen(page, *figures, tall=True)
+        page.eval_on_selector("#cross", "table => table.parentNode.scrollLeft = 9999")
+        assert is_on_screen(page, "#cross td.name", "#cross td:last-child", tall=True)
         page.select_option("#filter", label="Forfeits")
         assert page.locator("#list tbody tr").count() == 4
         assert "thinking hard" in page.text_content("#output")

@@ -17,7 +17,7 @@ _FLAGS = [
 
 
 @contextlib.contextmanager
-def browser_page(width=1200, height=800):
+def browser_page(width=1200, height=800, touch=False):
     """A page, whose script errors fail the test. Skips without Chromium or Playwright."""
     api = pytest.importorskip("playwright.sync_api")
     names = ("chromium", "chromium-browser", "google-chrome")
@@ -28,16 +28,16 @@ def browser_page(width=1200, height=800):
     with api.sync_playwright() as playwright:
         browser = playwright.chromium.launch(executable_path=path, args=_FLAGS)
         with contextlib.closing(browser):
-            page = browser.new_page(viewport={"width": width, "height": height})
+            page = browser.new_page(viewport={"width": width, "height": height}, has_touch=touch)
             page.on("pageerror", lambda error: errors.append(error))
             api.expect.set_options(timeout=30_000)
             yield page
     assert not errors
 
 
-def click_point(page, row, column):
-    """Clicks with the mouse where the board shows that point."""
-    x, y = page.evaluate(
+def place_of(page, row, column):
+    """Where on the screen the board shows that point."""
+    return page.evaluate(
         """([x, y]) => {
             const matrix = document.querySelector("#board svg").getScreenCTM();
             const place = new DOMPoint(x, y).matrixTransform(matrix);
@@ -45,4 +45,19 @@ def click_point(page, row, column):
         }""",
         [column, row],
     )
-    page.mouse.click(x, y)
+
+
+def click_point(page, row, column):
+    page.mouse.click(*place_of(page, row, column))
+
+
+def is_on_screen(page, *selectors, tall=False):
+    """Whether all that they match is there whole. A `tall` page may be scrolled down."""
+    boxes = [each.bounding_box() for name in selectors for each in page.locator(name).all()]
+    width, height = page.viewport_size.values()
+    return (
+        len(boxes) >= len(selectors)
+        and page.evaluate("document.documentElement.scrollWidth") <= width
+        and all(0 <= box["x"] <= width - box["width"] for box in boxes)
+        and (tall or all(0 <= box["y"] <= height - box["height"] for box in boxes))
+    )

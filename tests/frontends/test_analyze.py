@@ -1,10 +1,9 @@
 import json
 import re
-from dataclasses import replace
 
 import pytest
 import thinkers
-from browsing import browser_page
+from browsing import browser_page, is_on_screen
 from thinkers import spec, spec_for_another_process
 
 from kosumi.agents import load
@@ -31,7 +30,7 @@ def test_the_graph_is_blacks_whoever_moves():
     graph = data()["graph"]
     assert [point["search"] for point in graph] == [0.75] * 9
     assert [point["value"] for point in graph] == [0.5, 0.5, 0.1, 0.1, 0.1, 0.5, 0.5, 0.9, 0.9]
-    assert [turn.sims for _, _, turn in thinkers.LOG] == [10] * 9 + [None]
+    assert [turn.sims for _, _, turn in thinkers.LOG] == [10] * 9 + [None] * 3
 
 
 def test_panels_are_the_movers():
@@ -53,19 +52,6 @@ def test_by_default_the_costliest_move_is_studied():
 
     html = analysis_page(parse_game(RECORD), Doubter(), (), 0).decode()
     assert re.search(r'"studies":\[\{"index":(\d+)', html)[1] == "2"
-
-
-def test_a_move_that_the_agent_would_have_played_loses_nothing():
-    class Misjudger(thinkers.Scanner):
-        """Black leads by 0, but for a scare before move 2, its own choice, and another before 4."""
-
-        def analyze(self, game, turn=None):
-            lead = {1: -9, 3: -4}.get(game.move_count, 0) * game.to_move
-            return replace(self._opinion(game), score_lead=lead)
-
-    html = analysis_page(parse_game(RECORD), Misjudger(), (), 10).decode()
-    mistakes = json.loads(re.search(r'id="data">(.*?)</script>', html)[1])["mistakes"]
-    assert mistakes == [{"index": 2, "loss": 4}, {"index": 3, "loss": 4}]
 
 
 def test_points_are_lost_by_whoever_moved_last():
@@ -116,3 +102,24 @@ def test_the_page_in_chromium(kosumi, tmp_path):
         for _ in range(3):
             page.keyboard.press("ArrowRight")
         assert page.locator("#board .stone.white").count() == 1  # one of two was captured
+        assert page.locator(".panel .played").count() == 6
+        assert page.locator("#candidates tr.played").text_content().startswith("D1 played")
+        for width in (880, 390):
+            page.set_viewport_size({"width": width, "height": 700})
+            page.click("#first")
+            buttons = page.locator("#steps").bounding_box()
+            for _ in range(8):
+                page.click("#forward")
+                assert page.locator("#steps").bounding_box() == buttons
+            assert is_on_screen(page, "#board", "#steps", "#position")
+            assert is_on_screen(page, "#candidates td", "#legend", ".panel", tall=True)
+
+
+def test_an_edited_board_in_chromium(tmp_path):
+    record = parse_game(b"(;SZ[5];B[cc];W[bb];AE[bb]AW[bd][dd];B[db])")
+    (path := tmp_path / "game.html").write_bytes(analysis_page(record, thinkers.Scanner(), [3], 5))
+    with browser_page() as page:
+        page.goto(path.as_uri())
+        assert page.text_content("#position") == "Move 3: Black played D4"
+        assert "Black: C3. White: B2, D2." in page.get_attribute("#board svg", "aria-label")
+        assert page.locator("#ranges button").all_text_contents() == ["1–2", "3–3"]

@@ -103,3 +103,8 @@ def test_a_bad_agent_ends_the_engine_though_input_stays_open():
 @pytest.mark.parametrize(("agent", "reason"), [("alphgo", "'alphago'"), ("random:x=1", "'x'")])
 def test_a_bad_agent_fails_even_a_script_that_never_needs_it(kosumi, agent, reason):
     assert reason in kosumi("gtp", agent, stdin="name\nquit\n", fails=True).stderr
+
+
+def test_lizzie_finds_katagos_name_only_when_it_is_asked_for(kosumi):
+    for flags, first in (((), "Kosumi"), (("--override-version", "0.17"), "KataGo")):
+        assert kosumi("gtp", "random", *flags, stdin="name\n").stdout.startswith(f"= {first}")

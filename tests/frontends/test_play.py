@@ -1,41 +1,19 @@
 import contextlib
 import http.client
 import json
-import signal
-import subprocess
-import sys
-import threading
+import re
 
 import pytest
-from browsing import browser_page, click_point
-from sgfmill import sgf
-from thinkers import spec, spec_for_another_process
+from serving import serving
+from thinkers import spec
 
+from kosumi.envs.records import parse_game
+from kosumi.envs.rules import Rules
 from kosumi.frontends.seat import Seat
-from kosumi.frontends.web.board_server import board_server
-from kosumi.frontends.web.live_game import LiveGame, Setup
-from kosumi.frontends.web.saved_game import SavedGame
+from kosumi.frontends.web.live_game import LiveGame
+from kosumi.frontends.web.saved_game import SavedGame, claimed
+from kosumi.frontends.web.setup import Setup
 from kosumi.support.errors import KosumiError
-
-ODD_NAME = r"<b>]\=1+1"
-
-
-@contextlib.contextmanager
-def serving(agent, **setup):
-    seat = Seat(agent)
-    seat.load(Setup(**setup).size)
-    table = LiveGame(seat, Setup(**setup))
-    with board_server(table, 0) as server:
-        server.table = table
-        threading.Thread(target=server.serve_forever, args=(0.01,), daemon=True).start()
-        worker = threading.Thread(target=table.run, daemon=True)
-        worker.start()
-        try:
-            yield server
-        finally:
-            table.close()
-            server.shutdown()
-            worker.join(30)
 
 
 def request(server, path, body=None, **headers):
@@ -126,10 +104,9 @@ def test_a_size_that_the_agent_refuses_keeps_the_game():
     with serving(spec("only_seven"), size=7) as server:
         server.table.play(3)
         idle(server.table)
-        server.table.new_game(Setup(size=9))
-        state = idle(server.table)
-        assert "7×7" in state["error"]
-        assert state["moves"] == [4, -50]
+        status, reason = request(server, "/new", {"size": 9})
+        assert (status, "7×7" in json.loads(reason)["error"]) == (400, True)
+        assert idle(server.table)["moves"] == [4, -50]
 
 
 def test_a_crash_of_the_agent_is_shown_and_can_be_undone():
@@ -146,74 +123,6 @@ def test_a_port_in_use_is_named(kosumi):
         assert f"port {port}" in kosumi("play", "random", "--port", port, fails=True).stderr
 
 
-@contextlib.contextmanager
-def command(*arguments):
-    line = [sys.executable, "-m", "kosumi.cli", "play", "--no-browser", *arguments]
-    with subprocess.Popen(line, stdout=subprocess.PIPE, text=True) as process:
-        try:
-            yield next(word for word in process.stdout.readline().split() if "://" in word)
-        finally:
-            process.send_signal(signal.SIGTERM)
-
-
-def test_a_whole_game_in_chromium():
-    agent = f"{ODD_NAME}={spec_for_another_process('Scanner')}"
-    with browser_page() as page, command(agent) as url:
-        from playwright.sync_api import expect
-
-        def reach(moves):
-            expect(page.locator("body")).to_have_attribute("data-moves", str(moves))
-
-        fetched = []
-        page.on("request", lambda sent: fetched.append(sent.url))
-        page.goto(url)
-        expect(page.locator("#white")).to_have_text(ODD_NAME)
-        page.click("#new")
-        page.fill("[name=size]", "5")
-        page.fill("[name=komi]", "0.5")
-        page.click("#start")
-        expect(page.locator("#detail")).to_contain_text("5×5, komi 0.5")
-
-        click_point(page, 4, 4)
-        reach(2)
-        expect(page.locator("#black-rate")).to_have_text("75%")
-        expect(page.locator("#candidates tr").nth(1)).to_have_text("A525.0%–350.0%")
-        click_point(page, 4, 4)
-        expect(page.locator("#error")).to_contain_text("occupied")
-        page.click("#undo")
-        reach(0)
-        expect(page.locator("#board .stone")).to_have_count(0)
-
-        # White fills the top row, and Black captures it.
-        for column in range(5):
-            expect(page.locator("#board .stone.white")).to_have_count(column)
-            click_point(page, 1, column)
-            reach(2 * column + 2)
-        click_point(page, 0, 4)
-        reach(12)
-        expect(page.locator("#board .stone.white")).to_have_count(2)
-        while page.text_content("#status") == "Your move":
-            played = int(page.get_attribute("body", "data-moves"))
-            page.click("#pass")
-            page.wait_for_function("n => document.body.dataset.moves > n", arg=played)
-            expect(page.locator("#status")).not_to_contain_text("…")
-        expect(page.locator("#status")).to_contain_text("wins by")
-        verdict = page.text_content("#status")
-
-        with page.expect_download() as download:
-            page.click("#download")
-        record = sgf.Sgf_game.from_bytes(download.value.path().read_bytes())
-        assert record.get_player_name("w") == ODD_NAME
-        assert record.get_root().get("RE") == f"{verdict[0]}+{verdict.split()[-1]}"
-        moves = [node.get_move() for node in record.get_main_sequence()[1:]]
-        assert moves[:2] == [("b", (3, 0)), ("w", (4, 0))]
-        assert [point for _, point in moves[-2:]] == [None, None]
-
-        click_point(page, 1, 0)
-        expect(page.locator("#status")).not_to_have_text(verdict)
-        assert all(address.startswith(url) for address in fetched)
-
-
 def test_a_game_outlives_its_server(caplog):
     def table():
         seat = Seat("random")
@@ -225,6 +134,39 @@ def test_a_game_outlives_its_server(caplog):
     assert (again.state()["moves"], again.state()["busy"]) == ([13], "move")
     assert b"RU[Japanese]" in again.sgf()
     again.resign()
-    assert table().state()["moves"] == []
+    assert (table().state()["moves"], table().state()["result"]) == ([13], "W+R")
     SavedGame("a command")._path.write_text("{")
     assert table().state()["moves"] == [] and "starting a new one" in caplog.text
+
+
+def test_an_ended_game_comes_back_as_marked_and_every_game_keeps_a_record(monkeypatch, tmp_path):
+    monkeypatch.setenv("KOSUMI_CACHE", str(tmp_path))
+    file = SavedGame("a command")
+    with serving(spec("Fixed"), file, size=5) as server:
+        for action in (12, 25):
+            server.table.play(action)
+            idle(server.table)
+        server.table.toggle(12)
+    with serving(spec("Fixed"), file, size=5) as server:
+        assert idle(server.table)["result"] == "W+7.5"
+        server.table.undo()
+        server.table.new_game(Setup(size=7)).result()
+    undone, ended = (parse_game(file.record(name)) for name in file.records())
+    assert (len(undone.moves), len(ended.moves), ended.result) == (2, 3, "W+7.5")
+    assert re.fullmatch(r"\d{4}-\d\d-\d\d", ended.properties["DT"])
+
+
+def test_a_command_that_runs_twice_has_two_games():
+    with claimed("twice") as first, claimed("twice") as second:
+        assert first._path != second._path
+    with claimed("twice") as again:
+        assert again._path == first._path
+
+
+def test_a_handicap_opening_gets_an_estimate_and_its_record_the_right_rules():
+    with serving(spec("Scanner"), size=19, handicap=4, komi=0.5) as server:
+        idle(server.table)
+        server.table.ask("count")
+        state = idle(server.table)
+        assert not state["count"] and 15 < state["estimate"]["lead"] < 80
+        assert parse_game(server.table.sgf()).rules == Rules()

@@ -7,7 +7,11 @@ const KosumiBoard = (() => {
   const COLUMNS = "ABCDEFGHJKLMNOPQRST";
   const INK = "#2b2118";
   const WOOD = "#e6c185";
+  const PLAYED = "#d32f2f";
   let boards = 0;
+
+  /** From the outer lines to the edge of a board with coordinates, in spaces between lines. */
+  const margin = (size) => 0.85 + size / 50;
 
   /** Appends an SVG element to `parent`. `text` is only ever set as text. */
   function add(parent, tag, attributes = {}, text = null) {
@@ -129,22 +133,22 @@ const KosumiBoard = (() => {
    *   marks        [{action, label, detail, title, fill, opacity, ink, ring, stone}]: text, a second
    *                line, a tooltip, a disc's colour and opacity, the text's colour, a ring's
    *                colour, and the colour of an imagined stone. Passes are left out.
+   *   played       the action to ring in red, outside any other ring
    *   coordinates  false leaves out the letters and numbers
-   *   onClick      called with the action of a point that is clicked
-   *   hover        the colour of a faint stone that follows the pointer over empty points
    */
   function draw(container, options) {
-    const { size, stones, last, dead = [], owners, territory, marks = [], coordinates = true } = options;
-    const margin = coordinates ? 0.85 + size / 50 : 0.65, side = size - 1 + 2 * margin;
+    const { size, stones, last, dead = [], owners, territory, marks = [], played, coordinates = true } = options;
+    const edge = coordinates ? margin(size) : 0.7, side = size - 1 + 2 * edge;
+    const listed = (colour) => stones.flatMap((at, action) => (at === colour ? vertex(action, size) : [])).join(", ");
     const svg = add(null, "svg", {
-      viewBox: `${-margin} ${-margin} ${side} ${side}`, role: "img",
-      "aria-label": `A ${size} by ${size} Go board`,
+      viewBox: `${-edge} ${-edge} ${side} ${side}`, role: "img",
+      "aria-label": `A ${size} by ${size} Go board. Black: ${listed(1) || "none"}. White: ${listed(-1) || "none"}.`,
       "text-anchor": "middle", "font-family": "system-ui, sans-serif",
     });
     Object.assign(svg.style, { display: "block", width: "100%", userSelect: "none" });
     const fills = defineStones(svg), faint = new Set(dead);
     const at = (action) => [action % size, Math.floor(action / size)];
-    drawGrid(svg, size, margin, coordinates);
+    drawGrid(svg, size, edge, coordinates);
     if (territory) shadeTerritory(svg, territory, at);
     const all = [...marks];
     for (let action = 0; action < size * size; action++) {
@@ -158,33 +162,12 @@ const KosumiBoard = (() => {
       if (mark.action < 0 || mark.action >= size * size) continue;
       drawMark(svg, mark, ...at(mark.action), stones[mark.action], fills);
     }
-    if (options.onClick) listen(svg, options, fills);
+    if (played < size * size) {
+      const [cx, cy] = at(played);
+      add(svg, "circle", { class: "played", cx, cy, r: 0.6, fill: "none", stroke: PLAYED, "stroke-width": 0.1 });
+    }
     container.replaceChildren(svg);
     return svg;
-  }
-
-  function listen(svg, { size, stones, onClick, hover }, fills) {
-    const pointAt = (event) => {
-      const place = new DOMPoint(event.clientX, event.clientY);
-      const { x, y } = place.matrixTransform(svg.getScreenCTM().inverse());
-      const [column, row] = [Math.round(x), Math.round(y)];
-      return Math.min(row, column) >= 0 && Math.max(row, column) < size ? row * size + column : null;
-    };
-    svg.style.cursor = "pointer";
-    // Not "click", which is lost if a live search redraws the board while the button is down.
-    svg.addEventListener("pointerup", (event) => {
-      const action = pointAt(event);
-      if (action !== null && event.button === 0) onClick(action);
-    });
-    if (!hover) return;
-    const ghost = add(svg, "circle", { r: 0.475, fill: fills[hover], opacity: 0 });
-    svg.addEventListener("pointerleave", () => ghost.setAttribute("opacity", 0));
-    svg.addEventListener("pointermove", (event) => {
-      const action = pointAt(event);
-      ghost.setAttribute("opacity", action === null || stones[action] ? 0 : 0.55);
-      ghost.setAttribute("cx", action % size);
-      ghost.setAttribute("cy", Math.floor(action / size));
-    });
   }
 
   /** The stones after `codes`, each colour * (action + 1), are played on an empty board. */
@@ -216,5 +199,5 @@ const KosumiBoard = (() => {
     return stones;
   }
 
-  return { add, draw, replay, vertex };
+  return { add, draw, margin, replay, vertex };
 })();

@@ -60,6 +60,7 @@
         add(row, "td", player[key], player[key] && ["forfeits", "repeated"].includes(key) ? "warn" : "");
       }
       add(row, "td", player.time);
+      ["Elo", "", ...counts, "a move"].forEach((unit, column) => { row.cells[column + 2].dataset.unit = unit; });
     }
     for (const note of data.notes) add($("notes"), "p", note);
   }
@@ -106,8 +107,17 @@
 
   function open(chosen, row) {
     game = chosen;
-    $("list").querySelector("[aria-current]")?.removeAttribute("aria-current");
-    row.setAttribute("aria-current", "true");
+    // The list is one stop for Tab, at the chosen game.
+    for (const other of row.parentNode.querySelectorAll("[aria-current]")) {
+      Object.assign(other, { ariaCurrent: null, tabIndex: -1 });
+    }
+    Object.assign(row, { ariaCurrent: "true", tabIndex: 0 });
+    $("sides").replaceChildren();
+    ["black", "white"].forEach((colour, side) => {
+      const label = add($("sides"), "span", "", "name");
+      if (!game.pictures) add(label, "span", "", `dot ${colour}`);
+      label.append(`${sides[side]}: ${players[game[colour]].name}`);
+    });
     const dead = game.dead.length ? ` Dead stones, drawn faint at the end: ${game.dead.length}.` : "";
     $("ending").textContent = `${resultOf(game)}. Ended by: ${game.reason}.${dead}`;
     Object.assign($("file"), { textContent: game.file, href: `games/${game.file}` });
@@ -126,8 +136,15 @@
       add(row, "td", resultOf(each));
       add(row, "td", each.moves.length);
       add(row, "td", each.forfeited ? "forfeit" : each.repeated ? "repeated" : "", "soft warn");
-      row.tabIndex = 0;
-      row.onclick = row.onfocus = () => open(each, row);
+      row.tabIndex = -1;
+      row.onclick = () => open(each, row);
+      row.onkeydown = (event) => {
+        const next = { ArrowUp: row.previousSibling, ArrowDown: row.nextSibling }[event.key];
+        if (!next) return;
+        event.preventDefault();
+        next.click();
+        next.focus();
+      };
     }
     body.firstChild.click();
   }

@@ -8,11 +8,15 @@
   const $ = (id) => document.getElementById(id);
   const game = JSON.parse($("data").textContent);
   const { size, moves, graph } = game;
-  const BEST = "#f57c00", PLAYED = "#d32f2f", LABELS = 14;
+  const BEST = "#f57c00", LABELS = 14;
 
   const actionOf = (index) => (index in moves ? Math.abs(moves[index]) - 1 : undefined);
-  const stonesAt = (index) => replay(size, [...game.setup, ...moves.slice(0, index)]);
-  const playedMarks = (index) => (index in moves ? [{ action: actionOf(index), ring: PLAYED }] : []);
+  const setups = { 0: game.setup, ...game.edits }, starts = Object.keys(setups).map(Number);
+
+  function stonesAt(index) {
+    const start = starts.findLast((at) => at <= index);
+    return replay(size, [...setups[start], ...moves.slice(start, index)]);
+  }
 
   function describe(index) {
     const mover = colourName(graph[index].toMove);
@@ -47,12 +51,17 @@
     current = Math.max(0, Math.min(index, moves.length));
     const analysis = game.studies.find((study) => study.index === current) ?? graph[current].analysis;
     draw($("board"), {
-      size, stones: stonesAt(current), last: actionOf(current - 1),
+      size, stones: stonesAt(current), last: actionOf(current - 1), played: actionOf(current),
       territory: $("shade").checked ? territory(analysis, graph[current].toMove) : undefined,
-      marks: [...(analysis ? candidateMarks(analysis, 6) : []), ...playedMarks(current)],
+      marks: (analysis ? candidateMarks(analysis, 6) : []).map((mark, rank) => (rank ? mark : { ...mark, ring: BEST })),
     });
     $("position").textContent = describe(current);
-    drawTable($("candidates"), analysis, size, 5);
+    drawTable($("candidates"), analysis, size, 5, actionOf(current));
+    $("about").textContent = [
+      analysis && `Figures for ${colourName(graph[current].toMove)}.`,
+      graph[current].checked && "The move played and the agent's own each had a search to itself.",
+      current in game.edits && "The record edits the board before this move.",
+    ].filter(Boolean).join(" ");
     const along = { moves: moves.length, cursor: current, onPick: review };
     const flags = game.studies.map((study) => study.index);
     drawGraph($("graph"), { ...along, curves, flags, height: leads.points.length ? 160 : 240 });
@@ -69,12 +78,16 @@
     if (!curves.length) $("keys").append("This agent gives no win rates.");
     $("points").hidden = !leads.points.length;
     $("shade").onchange = () => review(current);
-    drawMistakes($("mistakes"), game.mistakes, moves, size, review);
+    drawMistakes($("mistakes"), game.mistakes, moves, size, (index) => {
+      review(index);
+      $("board").scrollIntoView({ block: "nearest" });
+    });
+    if (!game.mistakes.length) $("mistakes").append(element("p", "soft", "No loss stood up to a deeper search."));
     const steps = { first: -Infinity, back: -1, forward: 1, end: Infinity };
     for (const [id, step] of Object.entries(steps)) $(id).onclick = () => review(current + step);
     addEventListener("keydown", (event) => {
       const step = { ArrowLeft: -1, ArrowRight: 1 }[event.key];
-      if (step) review(current + step);
+      if (step && !event.altKey) review(current + step);
     });
     addEventListener("resize", () => review(current));
     review(current);
@@ -103,7 +116,7 @@
     const line = numbered(size, stones, codes, 1);
     return {
       stones: line.stones,
-      marks: [...line.marks, { action: best.action, ring: BEST }, ...playedMarks(study.index)],
+      marks: [...line.marks, { action: best.action, ring: BEST }],
       note: line.notes.length ? `${line.notes.join(", ")}.` : "",
     };
   }
@@ -126,7 +139,8 @@
       ["Principal variation", "The line that the search expects.", variation(study, stones)],
     ].map(([title, meaning, picture], index) => {
       const board = element("div");
-      draw(board, { size, stones, last: index < 5 ? actionOf(study.index - 1) : null, coordinates: false, ...picture });
+      const last = index < 5 ? actionOf(study.index - 1) : null;
+      draw(board, { size, stones, last, played: actionOf(study.index), coordinates: false, ...picture });
       if (!picture) board.style.opacity = 0.35;
       const caption = picture ? `${meaning} ${picture.note}` : "This agent does not compute it.";
       return element(
@@ -148,12 +162,13 @@
   }
 
   function showDiagram() {
-    const ranges = [[0, moves.length]], step = size > 13 ? 100 : 50;
-    for (let start = 0; moves.length > step && start < moves.length; start += step) {
-      ranges.push([start, Math.min(start + step, moves.length)]);
-    }
-    const buttons = ranges.map(([start, end], index) => {
-      const button = element("button", "", index ? `${start + 1}–${end}` : "All moves");
+    // One picture cannot show the moves on both sides of an edit.
+    const step = size > 13 ? 100 : 50;
+    const cuts = moves.flatMap((_, index) => (index % step && !starts.includes(index) ? [] : index));
+    const ranges = cuts.map((start, place) => [start, cuts[place + 1] ?? moves.length]);
+    if (starts.length === 1 && ranges.length !== 1 || !ranges.length) ranges.unshift([0, moves.length]);
+    const buttons = ranges.map(([start, end]) => {
+      const button = element("button", "", end - start < moves.length ? `${start + 1}–${end}` : "All moves");
       button.onclick = () => {
         const { stones, marks, notes } = numbered(size, stonesAt(start), moves.slice(start, end), start + 1);
         draw($("numbered"), { size, stones, marks });

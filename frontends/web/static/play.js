@@ -3,22 +3,37 @@
 
 (() => {
   const { draw, vertex } = KosumiBoard;
-  const { candidateMarks, colourName, drawGraph, drawMistakes, drawTable, leader, territory } = KosumiSearch;
+  const { candidateMarks, colourName, drawGraph, drawMistakes, drawTable, element, leader, territory } = KosumiSearch;
   const $ = (id) => document.getElementById(id);
   let state = null;
   let complaint = "";
+  let aimed = null; // the point that a finger has tapped once
+  let starting = false;
 
-  async function send(path, body = {}) {
+  /** Leaves alone a text that has not changed, which a screen reader would read again. */
+  function say(id, text) {
+    if ($(id).textContent !== text) $(id).textContent = text;
+  }
+
+  const sentence = (error) => error.replace(/^(?!kosumi)./, (first) => first.toUpperCase());
+
+  /** Returns the reason if it is refused, or else "". */
+  async function post(path, body) {
+    aimed = null;
     try {
       const response = await fetch(path, {
         method: "POST", headers: { "Content-Type": "application/json" }, body: JSON.stringify(body),
       });
       const reply = await response.json();
-      complaint = response.ok ? "" : reply.error;
       if (response.ok && reply.version > state.version) state = reply;
+      return response.ok ? "" : reply.error;
     } catch {
-      complaint = "kosumi play is not answering";
+      return "kosumi play is not answering";
     }
+  }
+
+  async function send(path, body = {}) {
+    complaint = await post(path, body);
     show();
   }
 
@@ -47,30 +62,36 @@
     return `${winner === "B" ? "Black" : "White"} ${verb} by ${margin === "R" ? "resignation" : margin}`;
   }
 
+  const roughly = (lead) => (Math.abs(lead) < 1 ? "about even" : `${colourName(lead)} by about ${Math.round(Math.abs(lead))}`);
+
   function headline() {
     const waiting = { load: "Loading…", count: "Counting…", hint: "Looking for a hint…", move: "Thinking…" };
     if (state.busy) return waiting[state.busy];
     if (state.result) return inWords(state.result, "wins");
     if (state.count) return inWords(state.count.result, "leads");
+    if (state.estimate) return `Estimate: ${roughly(state.estimate.lead)}`;
     return state.toMove === state.person && !state.over ? "Your move" : "Stopped";
   }
 
   function detail() {
-    const { count, moves, setup } = state;
+    const { count, estimate, moves, setup } = state;
+    if (estimate) return `${state.result ? `${roughly(estimate.lead)}. ` : ""}The board is still open, so this is the net's estimate, with komi.`;
     if (count) {
       const byTerritory = setup.rules === "japanese";
       const counts = (colour, point) => !byTerritory || state.stones[point] !== colour;
       const area = (colour) => count.owners.filter((owner, point) => owner === colour && counts(colour, point)).length
         + (byTerritory ? ` + ${count.prisoners[colour > 0 ? 0 : 1]} prisoners` : "");
       const bonus = setup.handicap > 1 && { chinese: setup.handicap, aga: setup.handicap - 1 }[setup.rules];
-      const advice = marking() ? "Click a group to mark it dead or alive." : "Open areas count for nobody.";
+      const advice = marking() ? "Choose a group to mark it dead or alive." : "Open areas count for nobody.";
       return `Black ${area(1)}, White ${area(-1)} and komi ${setup.komi}${bonus ? ` + ${bonus}` : ""}. ${advice}`;
     }
     if (!moves.length) return `${setup.size}×${setup.size}, komi ${setup.komi}, ${setup.rules ? `${setup.rules} rules` : "area scoring"}`;
     const last = vertex(Math.abs(moves.at(-1)) - 1, setup.size);
-    return `Move ${moves.length}: ${colourName(moves.at(-1))} ${last === "pass" ? "passed" : `played ${last}`}`;
+    const deed = last === "pass" ? "passed" : `played ${last}${state.captured ? `, capturing ${state.captured}` : ""}`;
+    return `Move ${moves.length}: ${colourName(moves.at(-1))} ${deed}`;
   }
 
+  const mine = () => state.toMove === state.person && !state.over && state.busy !== "load";
   const marking = () => state.over && state.count && !state.result.endsWith("R");
 
   function showRates() {
@@ -99,29 +120,29 @@
   }
 
   function show() {
-    const { analysis, count, moves, stones, person } = state, { size } = state.setup;
-    const mine = state.toMove === person && !state.over && state.busy !== "load";
-    const live = analysis?.moves === moves.length && !count && !state.over;
-    draw($("board"), {
-      size, stones, last: Math.abs(moves.at(-1)) - 1, dead: count?.dead, owners: count?.owners,
-      territory: $("shade").checked && !count ? territory(analysis, analysis?.colour) : undefined,
+    const { analysis, count, estimate, moves, stones, person } = state, { size } = state.setup;
+    const live = analysis?.moves === moves.length && !count && !estimate && !state.over;
+    const position = { stones, last: Math.abs(moves.at(-1)) - 1, dead: count?.dead };
+    const shaded = $("shade").checked && !count ? territory(analysis, analysis?.colour) : undefined;
+    draw($("picture"), {
+      size, ...position, owners: count?.owners, territory: territory(estimate, state.toMove) ?? shaded,
       marks: live && $("show").checked ? candidateMarks(analysis) : [],
-      hover: mine ? person : 0,
-      onClick: (action) => {
-        if (mine) send("play", { action });
-        else if (marking() && stones[action]) send("toggle", { action });
-      },
     });
-    $("status").textContent = headline();
-    $("detail").textContent = detail();
-    const error = complaint || state.error;
-    $("error").textContent = error.replace(/^(?!kosumi)./, (first) => first.toUpperCase());
-    $("error").hidden = !error;
-    $("pass").disabled = $("hint").disabled = !mine;
-    $("count").disabled = !mine && !state.result.endsWith("R");
-    $("count").setAttribute("aria-pressed", Boolean(count) && !marking());
+    if (!mine() || stones[aimed] !== 0) aimed = null;
+    showPoints({ ...position, mover: mine() ? person : 0, aimed });
+    $("confirm").hidden = aimed === null;
+    say("confirm", `Play ${vertex(aimed, size)}`);
+    say("status", headline());
+    say("detail", detail());
+    say("error", sentence(complaint || state.error));
+    $("error").hidden = !$("error").textContent;
+    $("pass").disabled = $("hint").disabled = !mine();
+    $("count").disabled = !mine() && !state.result.endsWith("R");
+    $("count").setAttribute("aria-pressed", Boolean(count || estimate) && !marking());
     $("undo").disabled = !state.over && !moves.some((code) => code * person > 0);
     $("resign").disabled = state.over;
+    // A button that has just been disabled would drop the focus.
+    if (document.activeElement.disabled) $("grid").querySelector("[tabindex='0']").focus({ preventScroll: true });
     $("search").textContent = analysis
       ? `${colourName(analysis.colour)}: ${analysis.visits.toLocaleString("en")} visits`
       : "Search";
@@ -131,14 +152,50 @@
     document.body.dataset.moves = moves.length;
   }
 
-  for (const id of ["undo", "hint", "count", "resign"]) $(id).onclick = () => send(id);
+  const showPoints = KosumiPoints.grid($("grid"), (action, unsure) => {
+    if (marking() && state.stones[action]) send("toggle", { action });
+    else if (mine() && (!unsure || action === aimed)) send("play", { action });
+    else {
+      [aimed, complaint] = [action, ""];
+      show();
+    }
+  });
+
+  async function listEarlier() {
+    const names = await fetch("games").then((response) => response.json(), () => []);
+    const link = (name) => Object.assign(element("a", "", name), { href: `games/${name}`, download: "" });
+    $("earlier").replaceChildren(...names.map((name) => element("li", "", link(name))));
+    if (!names.length) $("earlier").append(element("li", "soft", "None yet"));
+  }
+
+  /** The dialog stays, with what was typed, until the agent has taken the game. */
+  async function start(event) {
+    event.preventDefault();
+    if (starting) return;
+    starting = true;
+    const refusal = await post("new", Object.fromEntries(new FormData($("setup"))));
+    [starting, complaint] = [false, ""];
+    say("refusal", sentence(refusal));
+    if (refusal) $("refusal").scrollIntoView({ block: "nearest" });
+    else $("dialog").close();
+    show();
+    listEarlier();
+  }
+
+  for (const id of ["undo", "hint", "count"]) $(id).onclick = () => send(id);
+  $("confirm").onclick = () => send("play", { action: aimed });
+  $("resign").onclick = () => $("resigning").showModal();
+  $("give-up").onclick = (event) => (event.detail > 1 ? event.preventDefault() : send("resign"));
+  $("archive").ontoggle = listEarlier;
   $("pass").onclick = () => send("play", { action: state.setup.size ** 2 });
   $("new").onclick = () => {
     for (const [name, value] of Object.entries(state.setup)) $("setup").elements[name].value = value ?? "";
+    $("ending").hidden = state.over || !state.moves.length;
+    say("refusal", "");
     $("dialog").showModal();
   };
   $("cancel").onclick = () => $("dialog").close();
-  $("setup").onsubmit = () => send("new", Object.fromEntries(new FormData($("setup"))));
+  $("setup").onsubmit = start;
   $("show").onchange = $("shade").onchange = show;
   addEventListener("resize", () => state && show());
   follow();

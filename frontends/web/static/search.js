@@ -30,7 +30,7 @@ const KosumiSearch = (() => {
 
   /** The candidates that were searched, or with no search those that the policy likes. */
   function considered(analysis) {
-    return analysis.candidates.filter((move) => (analysis.visits ? move.visits : move.prior >= 0.005));
+    return analysis.candidates.filter((move, rank) => !rank || (analysis.visits ? move.visits : move.prior >= 0.005));
   }
 
   /** Marks with each candidate's win rate over its visits. */
@@ -38,7 +38,7 @@ const KosumiSearch = (() => {
     const moves = considered(analysis).slice(0, limit);
     const weight = (move) => (analysis.visits ? move.visits : move.prior);
     const most = Math.max(...moves.map(weight));
-    return moves.filter((move) => weight(move) >= most / 150).map((move) => ({
+    return moves.filter((move, rank) => !rank || weight(move) >= most / 150).map((move) => ({
       action: move.action,
       ...shade(Math.sqrt(weight(move) / most)),
       ...(move.rate === null || !analysis.visits
@@ -65,16 +65,18 @@ const KosumiSearch = (() => {
     return { stones, notes, marks: [...numbers].map(([action, label]) => ({ action, label })) };
   }
 
-  /** Fills `container` with a table of the best `rows` candidates. */
-  function drawTable(container, analysis, size, rows) {
-    const line = (tag, cells) => element("tr", "", ...cells.map((cell) => element(tag, "", cell)));
-    const moves = analysis ? considered(analysis).slice(0, rows) : [];
+  /** Fills `container` with a table of the best `rows` candidates, and of the action `played`. */
+  function drawTable(container, analysis, size, rows, played) {
+    const line = (tag, cells, kind) => element("tr", kind, ...cells.map((cell) => element(tag, "", cell)));
+    const moves = new Set(analysis ? considered(analysis).slice(0, rows) : []);
+    const own = analysis?.candidates.find((move) => move.action === played);
+    if (own) moves.add(own);
     container.replaceChildren(element(
       "table", "", line("th", ["Move", "Win rate", "Lead", "Visits", "Prior"]),
-      ...moves.map((move) => line("td", [
-        vertex(move.action, size), withSign(move.rate), signed(move.lead),
-        move.visits.toLocaleString("en"), withSign(move.prior),
-      ])),
+      ...[...moves].map((move) => line("td", [
+        element("span", "", vertex(move.action, size), move === own ? element("small", "", " played") : ""),
+        withSign(move.rate), signed(move.lead), move.visits.toLocaleString("en"), withSign(move.prior),
+      ], move === own && "played")),
     ));
   }
 

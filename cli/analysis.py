@@ -1,0 +1,62 @@
+"""`kosumi analysis`"""
+
+import signal
+import sys
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option
+
+_MOST_AT_ONCE = 4
+
+
+def analysis(
+    agent: Annotated[
+        str | None, Argument(help="The agent, such as alphago:run=runs/quick.  [default: alphago]")
+    ] = None,
+    config: Annotated[
+        Path | None,
+        Option("-config", "--config", metavar="FILE", help="KataGo's; it may name an `agent` too."),
+    ] = None,
+    model: Annotated[
+        str | None,
+        Option("-model", "--model", metavar="FILE", help="A .safetensors net. Others are unused."),
+    ] = None,
+    overrides: Annotated[
+        list[str] | None,
+        Option("-override-config", metavar="KEY=VALUE,...", help="Changes to the config."),
+    ] = None,
+    at_once: Annotated[
+        int | None,
+        Option(
+            "-analysis-threads",
+            min=1,
+            max=64,
+            help="Positions searched at once.  [default: the cores, from 2 to 4]",
+        ),
+    ] = None,
+    quit_without_waiting: Annotated[
+        bool, Option("-quit-without-waiting", help="Drop open queries when the input ends.")
+    ] = False,
+    human_model: Annotated[str | None, Option("-human-model", hidden=True)] = None,
+) -> None:
+    """Be the engine of KaTrain or Ogatak, speaking KataGo's JSON analysis protocol."""
+    from kosumi.configs.model import validate
+    from kosumi.frontends.analysis.server import Server
+    from kosumi.frontends.analysis.settings import Settings, config_keys
+    from kosumi.frontends.streams import claim_standard_streams
+    from kosumi.nets.find import SUFFIX
+    from kosumi.support.cores import own_cores
+    from kosumi.support.stores.credentials import without_secrets
+
+    keys = config_keys(config, overrides or [])
+    settings = validate(Settings, keys, str(config or "-override-config"))
+    by_model = f"alphago:value={model}" if model and model.endswith(SUFFIX) else None
+    agent = agent or keys.get("agent") or by_model or "alphago"
+    for unused in filter(None, (agent != by_model and model, human_model)):
+        print(without_secrets(f"kosumi: playing as {agent}, without {unused}"), file=sys.stderr)
+    # Clients end engines with SIGTERM; the agent must still close its own processes.
+    signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
+    queries, replies = claim_standard_streams()
+    at_once = at_once or min(max(own_cores(), 2), _MOST_AT_ONCE)
+    Server(agent, settings, at_once, replies).run(queries, finish=not quit_without_waiting)

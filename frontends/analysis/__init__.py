@@ -1,0 +1,1 @@
+"""KataGo's analysis engine: queries and replies as lines of JSON."""
