@@ -19,7 +19,8 @@ PAGE = Path(__file__).resolve().parent.parent / "docs" / "keys.md"
 _INTRODUCTION = """# Keys
 
 Every key of a [training config](training.md#configs) and of an [agent string](agents.md), with its
-default before any preset. `scripts/reference.py` writes this page from the schemas.
+default before any preset. Most runs need only [a dozen](guide/common-keys.md).
+`scripts/reference.py` writes this page from the schemas.
 """
 
 
