@@ -13,7 +13,7 @@ from kosumi.support.errors import KosumiError
 _MOST_AT_ONCE = 4
 
 
-def _exit_on_sigterm() -> None:
+def exit_on_sigterm() -> None:
     """Clients end engines with SIGTERM, and the agent must still close its own processes."""
     signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
 
@@ -53,7 +53,7 @@ def gtp(
 
     if not 0 <= lag <= 60:
         raise KosumiError(f"--lag must be 0 to 60 seconds, not {lag}")
-    _exit_on_sigterm()
+    exit_on_sigterm()
     version = " ".join((override_version or "").split()) or VERSION
     name = "Kosumi" if override_version is None else "KataGo-compatible Kosumi"
     serve(
@@ -108,7 +108,7 @@ def analysis(
     agent = agent or keys.get("agent") or by_model or "alphago"
     for unused in filter(None, (agent != by_model and model, human_model)):
         print(without_secrets(f"kosumi: playing as {agent}, without {unused}"), file=sys.stderr)
-    _exit_on_sigterm()
+    exit_on_sigterm()
     queries, replies = claim_standard_streams()
     at_once = at_once or min(max(own_cores(), 2), _MOST_AT_ONCE)
     Server(agent, settings, at_once, replies).run(queries, finish=not quit_without_waiting)

@@ -1,13 +1,13 @@
 """`kosumi play`"""
 
 import contextlib
-import signal
 import sys
 import threading
 from typing import Annotated
 
 import typer
 
+from kosumi.cli.engines import exit_on_sigterm
 from kosumi.cli.options import GameName, Rules
 
 
@@ -48,7 +48,7 @@ def play(
     from kosumi.support.stores.credentials import without_secrets
 
     setup = validate(Setup, terms | {"handicap": handicap, "colour": colour.lower()}, "play")
-    signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
+    exit_on_sigterm()
     command = without_secrets(f"{agent} {setup}")
     with contextlib.closing(Seat(agent)) as seat, claimed(command) as file:
         (seat.load_any if size is None else seat.load)(setup.size)
