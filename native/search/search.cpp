@@ -216,7 +216,7 @@ Edge& Search::select(const Node& node, bool is_root) const {
   const double worth = node.margins.known() ? worth_of_margin() : 0;
 
   Edge *best = nullptr, *fresh = nullptr;  // the best visited edge, and the best unvisited
-  double best_score = 0, fresh_prior = 0, visited_mass = 0;
+  double best_score = 0, fresh_prior = 0, visited_mass = 0, tried = 0;
   for (Edge& edge : node) {
     double prior = edge.prior.load(kRelaxed);
     if (noise_scale > 0) prior = (1 - noise_.weight) * prior + noise_scale * noise_.gammas[action(edge)];
@@ -227,13 +227,17 @@ Edge& Search::select(const Node& node, bool is_root) const {
       if (!fresh || prior > fresh_prior) fresh = &edge, fresh_prior = prior;
       continue;
     }
-    visited_mass += prior;
+    visited_mass += prior, ++tried;
     const double q = q_of(node, *child) + for_points(node, *child, worth);
     double score = (q * visits - lost) / (visits + lost) + exploration * prior / (1 + visits + lost);
     if (child->proof.load(kRelaxed) == -1 && node.proof.load(kRelaxed) != -node.turned(1)) score = -HUGE_VAL;
     if (!best || score > best_score) best = &edge, best_score = score;
   }
   if (!fresh || !best) return fresh ? *fresh : *best;
+  // Outside Go one move can end the game, and a net gives no prior to a move that self-play never
+  // met. So a node tries more moves as its visits grow, whatever their priors.
+  constexpr double kWidening = 4;
+  if (!is_go() && (total >= kWidening * tried * tried || best_score == -HUGE_VAL)) return *fresh;
   const double first_play =
       settings_.first_play_zero ? 0 : node.turned(node.q(lambda)) - settings_.first_play_reduction * std::sqrt(visited_mass);
   return first_play + exploration * fresh_prior > best_score ? *fresh : *best;

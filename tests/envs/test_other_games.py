@@ -2,6 +2,7 @@
 
 import pickle
 import sys
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -11,6 +12,7 @@ from numpy.testing import assert_array_equal
 from pettingzoo.test import api_test
 
 from kosumi import agents, envs
+from kosumi.agents.search.other_games import OtherNets
 from kosumi.envs.many import observe
 from kosumi.envs.training.gameset import GameSet
 
@@ -135,6 +137,20 @@ def test_the_search_proves_wins_and_draws(keys):
             best = agent.analyze(game := after(first, *line)).candidates[0]
         assert solved(after(game, best.action)) == solved(game)
         assert best.q == pytest.approx(solved(game) * game.to_move, abs=0.01)
+
+
+def test_the_search_finds_a_win_to_which_the_priors_are_blind(monkeypatch):
+    def blind(nets, batch, serve=OtherNets.serve):
+        def deliver(legal, logits, movers, values):
+            logits[:, 2], values[legal.any(1)] = -30, 0
+            batch.deliver_leaves(legal, logits, movers, values)
+
+        keys = {"leaves": batch.leaves, "deliver": batch.deliver, "deliver_leaves": deliver}
+        return serve(nets, SimpleNamespace(**keys))
+
+    monkeypatch.setattr(OtherNets, "serve", blind)
+    with agents.load("mcts:sims=200,seed=0") as agent:
+        assert agent.move(after(envs.new_game("openspiel:tic_tac_toe"), 0, 3, 1, 4)) == 2
 
 
 def test_agents_refuse_a_game_that_they_do_not_play():
