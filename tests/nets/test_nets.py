@@ -90,7 +90,13 @@ def test_every_shipped_net_answers_alike_as_an_agent_and_as_a_module(name, size)
 
 
 def test_the_shipped_nets_are_within_their_limit_of_size():
-    assert 0 < sum(path.stat().st_size for path in SHIPPED.glob("*/*.safetensors")) <= 25_000_000
+    assert 0 < sum(path.stat().st_size for path in SHIPPED.glob("*/*.safetensors")) <= 15_000_000
+
+
+def test_the_shipped_nets_are_in_half_precision_but_for_the_anchors():
+    files = {path: safetensors.numpy.load_file(path) for path in SHIPPED.glob("*/*.safetensors")}
+    full = {path.stem for path, net in files.items() if "f" in {t.dtype.char for t in net.values()}}
+    assert full == {"anchor"}
 
 
 def test_the_ensemble_gives_the_same_answer_for_a_turned_board():
