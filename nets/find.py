@@ -11,7 +11,7 @@ SHIPPED = Path(__file__).parent / "shipped"
 ANCHOR = "anchor"
 """The shipped net that never changes, and so is 0 on every strength curve."""
 # By folder: the shipped names that have no file of their own, and whose file each one means.
-_ALIASES = {"any": dict.fromkeys(("best", "rl", "value", "zero"), "sl"), "9x9": {"best": "zero"}}
+_ALIASES = {"any": dict.fromkeys(("best", "rl", "value"), "sl"), "9x9": {"best": "zero"}}
 
 
 def weights_folder(run: str | None, board_size: int) -> Path:
