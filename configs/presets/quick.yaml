@@ -1,2 +1,2 @@
-# The 2016 pipeline, and then the search as teacher, in under ten minutes on two cores. Every key
+# The 2016 pipeline, and then the search as teacher, in six minutes on two cores. Every key
 # is at its default.

@@ -1,4 +1,4 @@
-# Go from nothing on 7×7, in under ten minutes on two cores. With no policy to trust, the search
+# Go from nothing on 7×7, in six minutes on two cores. With no policy to trust, the search
 # looks wider and longer, and its games are soon outdated.
 board_size: 7
 stages: [zero, table]

@@ -29,7 +29,7 @@ class Patterns(Stage):
     """Learns the records' moves by their local shapes, with no net. It is the stage `patterns`."""
 
     class Config(Budget):
-        minutes: PositiveFloat | None = 0.1
+        minutes: PositiveFloat | None = 0.05
 
     uses_records = True
     headline = ("held_out_rollout_accuracy", "held_out_tree_accuracy")
