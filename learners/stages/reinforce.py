@@ -34,7 +34,7 @@ class Reinforce(Stage):
     """Makes the moves that turned out better than expected likelier. It is the stage `rl`."""
 
     class Config(StageConfig):
-        minutes: PositiveFloat | None = 1
+        minutes: PositiveFloat | None = 0.8
         games: int = Field(default=5, ge=1)
         """Games in a step."""
         position_share: float = Field(default=0.6, gt=0, le=1)

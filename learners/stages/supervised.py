@@ -18,7 +18,7 @@ class Supervised(Stage):
     """Learns the moves of the records, and their results. It is the stage `sl`."""
 
     class Config(StageConfig):
-        minutes: PositiveFloat | None = 1.2
+        minutes: PositiveFloat | None = 1.35
         lr: PositiveFloat | list[tuple[int, PositiveFloat]] = 3e-3
         weight_decay: float = Field(default=0.1, ge=0)
         schedule: Literal["linear", "stepped"] = "linear"

@@ -27,7 +27,7 @@ class Value(Stage):
     """Learns who wins the games of the `sl` and `rl` policies. It is the stage `value`."""
 
     class Config(StageConfig):
-        minutes: PositiveFloat | None = 0.25
+        minutes: PositiveFloat | None = 0.2
         lr: PositiveFloat | list[tuple[int, PositiveFloat]] = 5e-4
         weight_decay: float = Field(default=0.1, ge=0)
         batch: int = Field(default=128, ge=1)

@@ -99,7 +99,7 @@ class Zero(Stage):
     """Learns the choices and the results of its own search. It is the stage `zero`."""
 
     class Config(SearchKeys, StageConfig):
-        minutes: PositiveFloat | None = 2
+        minutes: PositiveFloat | None = 2.7
         lr: PositiveFloat | list[tuple[int, PositiveFloat]] = 1e-3
         weight_decay: float = Field(default=0.1, ge=0)
         batch: int = Field(default=256, ge=1)
