@@ -13,7 +13,7 @@ rl:
 value: {minutes: 1, lr: 2.0e-4, positions_per_game: 32, opening_span: 0.8, territory_weight: 0.25}
 zero:
   {minutes: 24, warm_start: best, lr: 2.0e-4, target_scale: 0.7, opening_moves: 4, other_komi_share: 0.3,
-   value_weight: 2, territory_weight: 0.1, reuse: 2, min_games: 500, window_share: 0.5}
+   value_weight: 2, territory_weight: 0.1, reuse: 2, min_games: 500, window_share: 0.5, records_share: 0}
 rating: {points: 8, sims: 8, time_share: 0.03}
 by_budget:
   - core_hours: 0.05

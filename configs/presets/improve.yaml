@@ -2,7 +2,7 @@
 # teacher. The net keeps its shape, and the result can be improved again.
 minutes: 30
 stages: [zero]
-zero: {warm_start: best, lr: 6.0e-4, window_share: 0.5}
+zero: {warm_start: best, lr: 6.0e-4, reuse: 6, window_share: 0.5}
 rating: {points: 8, games: 400}
 if_strong:
   zero:

@@ -5,7 +5,8 @@ import time
 from collections.abc import Mapping
 from typing import Any
 
-from kosumi.configs.run import Budget
+from kosumi.configs.budgets import minutes_of
+from kosumi.configs.run import Budget, RunConfig
 
 _MOST_CUT = 0.5
 _LEAST_CLOSING_SECONDS = 16.0
@@ -37,9 +38,10 @@ class Timetable:
         least = min(_LEAST_CLOSING_SECONDS, self._seconds * self._time_share)
         return max(least, 60 * minutes * self._time_share)
 
-    @property
-    def table_seconds(self) -> float:
-        return max(_LEAST_TABLE_SECONDS, self._seconds * _TABLE_SHARE)
+
+def table_seconds(config: RunConfig) -> float:
+    """A run that counts steps alone plays its whole table."""
+    return max(_LEAST_TABLE_SECONDS, 60 * (minutes_of(config) or math.inf) * _TABLE_SHARE)
 
 
 class Clock:

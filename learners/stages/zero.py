@@ -34,6 +34,7 @@ from kosumi.nets.weights import Weights
 
 _BACKLOG_STEPS = 64  # that the learner may owe before the actors wait for it
 _LONGEST_WAIT = 0.15  # for `min_games`, as a share of the budget
+_RECORDS_SHARE = 0.3  # a policy that learns from so short a search alone guides a long one worse
 _DECIDED_MOVES = 2  # in a row, so that both players have said so
 _DECIDED_SHARE = 0.1  # of the usual share of moves, which are still searched and learned
 _JOBS_PER_SECOND = 40  # with more actors each plays for longer, so the driver hears no more often
@@ -134,7 +135,7 @@ class Zero(Stage):
         """Of the value's squared error in the loss."""
         territory_weight: float = Field(default=0.5, ge=0)
         """Above 0, the net also predicts the final owners and score, with this weight."""
-        reuse: float = Field(default=6, gt=0)
+        reuse: float = Field(default=4, gt=0)
         """Samples used by the learner for each sample made by the actors."""
         window_games: int = Field(default=20_000, ge=1)
         """The replay window holds at most this many of the latest games."""
@@ -142,8 +143,9 @@ class Zero(Stage):
         """...and at most this share of all games so far, so that weak early games soon leave."""
         min_games: int = Field(default=128, ge=1)
         """Games in the window before learning starts. It waits for at most 15% of its `minutes`."""
-        records_share: float = Field(default=0, ge=0, lt=1)
-        """The share of each batch drawn from the records, so that a warm start is not forgotten."""
+        records_share: float | None = Field(default=None, ge=0, lt=1)
+        """The share of each batch drawn from the records, so that a warm start is not forgotten.
+        By default 0.3 if another of the run's stages reads them, and else 0."""
         parallel_games: int = Field(default=64, ge=1)
         """The most games that one actor plays at once."""
         publish_every: int = Field(default=16, ge=1)
@@ -165,7 +167,7 @@ class Zero(Stage):
 
     @classmethod
     def needs_records(cls, config: Any, data_given: bool) -> bool:
-        return cls.uses_records or config.records_share > 0
+        return cls.uses_records or bool(config.records_share)
 
     def first_nets(self, start: tuple[Weights, ...]) -> dict[str, Weights]:
         name, territory = self.context.name, self.config.territory_weight > 0
@@ -182,7 +184,9 @@ class Zero(Stage):
         config, context, run = self.config, self.context, self.context.run
         sizes = run.sizes(context.spec)
         self.sizes, self.replay = itertools.cycle(sizes), Replay(context, sizes)
-        self.from_records = int(config.batch * config.records_share)
+        usual = _RECORDS_SHARE * bool(run.records)
+        share = usual if config.records_share is None else config.records_share
+        self.from_records = int(config.batch * share)
         boards = run.records.by_size() if run.records and self.from_records else {}
         self.record_batches = {
             size: training_records(context, context.spec, size) for size in boards

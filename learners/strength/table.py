@@ -5,6 +5,7 @@ import hashlib
 from kosumi.actors.matches import MCTS_ANCHOR
 from kosumi.arena.config import TournamentConfig
 from kosumi.arena.tournament import TournamentResults, run_tournament
+from kosumi.learners.run.budget import table_seconds
 from kosumi.learners.run.run import Run, Stopped
 from kosumi.nets.best import BEST
 from kosumi.support.errors import KosumiError
@@ -51,4 +52,4 @@ def play_table(run: Run) -> TournamentResults:
                 raise Stopped("stopped during the closing table; its finished games are kept")
             report(played, planned)
 
-        return run_tournament(config, show, run.timetable.table_seconds)
+        return run_tournament(config, show, table_seconds(run.config))

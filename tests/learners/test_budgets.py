@@ -109,3 +109,12 @@ def test_a_stage_whose_games_outlast_it_says_so(ray_cluster, tmp_path, monkeypat
     with pytest.raises(ValueError, match=r"zero took no step in its 0\.01 minutes, as only 0"):
         train(config, tmp_path)
     assert "waiting for games: 0 of 128" in capsys.readouterr().err
+
+
+def test_the_closing_table_is_bounded_by_the_minutes_of_the_run_or_of_its_stages():
+    def seconds(*keys):
+        return budget.table_seconds(configs.load("quick", ("stages=sl,table", *keys)))
+
+    assert seconds("minutes=100") == seconds("sl.minutes=100") == 180
+    assert seconds("sl.minutes=1") == 10
+    assert seconds("sl.steps=100") == float("inf")
