@@ -158,16 +158,22 @@ def _shuffled(places: NDArray[np.int64], count: int, first: int, seed: int) -> I
             yield order.take(np.arange(lot * count, (lot + 1) * count), mode="wrap")
 
 
+def ample(context: Context, boards: Mapping[int, RecordBatches]) -> dict[int, RecordBatches]:
+    """Without the boards whose records are so few that they would be learned by heart."""
+    run = context.run
+    sizes = [size for size in run.sizes(context.spec) if size in boards]
+    rows = {size: len(boards[size].places) / sizes.count(size) for size in sizes}
+    for size in (scarce := {n for n in rows if rows[n] * _MOST_REPEATS < rows[run.size]}):
+        log.info("%s: too few %d×%d records to learn from", context.name, size, size)
+    return {size: boards[size] for size in sizes if size not in scarce}
+
+
 def in_epochs(
     context: Context, boards: Mapping[int, RecordBatches], count: int
 ) -> Iterator[Samples]:
     """Endless batches from the stage's step on, a step for each of the run's `sizes` in turn."""
-    run, step = context.run, context.clock.step
+    run, step, boards = context.run, context.clock.step, ample(context, boards)
     sizes = [size for size in run.sizes(context.spec) if size in boards]
-    rows = {size: len(boards[size].places) / sizes.count(size) for size in sizes}
-    for size in (scarce := {n for n in rows if rows[n] * _MOST_REPEATS < rows[run.size]}):
-        log.info("%s: too few %d×%d records to give that board a turn", context.name, size, size)
-    sizes = [size for size in sizes if size not in scarce]
     steps = max(
         1, min(_POINTS_IN_AN_ORDER // (count * run.size**2), context.clock.budget.steps or 99)
     )

@@ -25,7 +25,7 @@ from kosumi.learners.parts.losses import (
     territory_loss,
 )
 from kosumi.learners.parts.prefetch import drawn_ahead
-from kosumi.learners.parts.record_batches import training_records
+from kosumi.learners.parts.record_batches import ample, training_records
 from kosumi.learners.parts.replay import Replay
 from kosumi.learners.parts.resignation import NEVER, PLAYED_OUT_SHARE, Resignation
 from kosumi.learners.stage import Actor, Batch, Job, Stage, StageConfig, Tensors
@@ -188,9 +188,9 @@ class Zero(Stage):
         share = usual if config.records_share is None else config.records_share
         self.from_records = int(config.batch * share)
         boards = run.records.by_size() if run.records and self.from_records else {}
-        self.record_batches = {
-            size: training_records(context, context.spec, size) for size in boards
-        }
+        self.record_batches = ample(
+            context, {size: training_records(context, context.spec, size) for size in boards}
+        )
         self.batches, self.resignation = drawn_ahead(context, self.draw), Resignation(context)
         self.gate = None
         if config.gate_games:

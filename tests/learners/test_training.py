@@ -154,6 +154,15 @@ def test_records_in_zeros_batches_do_not_count_as_reuse(records, ray_cluster, tm
     assert figures["samples_used_per_sample_made"] == pytest.approx(12 * 4 / state["made"])
 
 
+@pytest.mark.parametrize(("stages", "own_rows"), [("sl,zero", 12), ("zero", 16)])
+def test_zero_keeps_the_records_that_another_stage_read(
+    stages, own_rows, records, ray_cluster, tmp_path
+):
+    keys = (f"data={records}", f"stages={stages}", "sl.steps=1", *UNRATED)
+    used = train(tiny(*keys), tmp_path)["zero"]["samples_used_per_sample_made"]
+    assert used == pytest.approx(12 * own_rows / checkpoint(tmp_path, "zero")[1]["made"])
+
+
 def test_the_papers_own_policy_net_takes_a_step(tmp_path):
     (tmp_path / "game.sgf").write_text("(;SZ[19];B[pd];W[dp];B[pq];W[dd])")
     changes = [f"data={tmp_path / 'game.sgf'}", "stages=sl", "sl.steps=1", "sl.batch=2"]
