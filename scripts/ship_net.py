@@ -21,7 +21,9 @@ def main() -> None:
 
     tensors, fields = tensor_file.read("weights", args.weights)
     halves = {name: tensor.astype(np.float16) for name, tensor in tensors.items()}
-    write_atomically(SHIPPED / f"{args.name}{SUFFIX}", tensor_file.pack("weights", halves, **fields))
+    write_atomically(
+        SHIPPED / f"{args.name}{SUFFIX}", tensor_file.pack("weights", halves, **fields)
+    )
 
 
 if __name__ == "__main__":
