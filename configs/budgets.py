@@ -34,7 +34,7 @@ def share_minutes(config: RunConfig, layers: Sequence[Mapping[str, Any]]) -> dic
         )
     timed, usual = all(own[name] for name in free), type(config)()  # a preset may count steps
     weights: Any = {n: own[n] if timed else getattr(usual, n, Budget()).minutes for n in free}
-    return {f"{name}.minutes": left * w / sum(weights.values()) for name, w in weights.items()}
+    return {f"{name}.minutes": left * (w / sum(weights.values())) for name, w in weights.items()}
 
 
 def minutes_of(config: RunConfig) -> float:
