@@ -20,6 +20,7 @@ zero:
   value_trace: 1
   territory_weight: 0
   reuse: 1.2  # 700,000 batches from 4.9 million games of about 250 moves
+  records_share: 0
   window_games: 500000
   publish_every: 1000
   gate_games: 400
