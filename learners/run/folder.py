@@ -114,11 +114,15 @@ class RunFolder:
             log.info("keeping what the run began with: %s", without_secrets(" ".join(changed)))
         return with_keys(config, kept, str(self.path))
 
+    def records_digests(self) -> list[str]:
+        """Those of the records that it has been trained on, if any."""
+        marker = json.loads((self.path / "run.json").read_bytes()) if self.begun() else {}
+        return marker.get("records") or []
+
     def begin(self, config: RunConfig, records: Sequence[str] = ()) -> None:
         """Record the config and the digests of the `records`, and bring the folder to the present
         format. Raises KosumiError if it has been trained on other records."""
-        path = self.path / "run.json"
-        before = json.loads(path.read_bytes()).get("records") if self.begun() else None
+        path, before = self.path / "run.json", self.records_digests()
         if before and records and set(before).isdisjoint(records):
             raise KosumiError(
                 f"the records in {', '.join(config.data)} have changed since {self} was trained on "

@@ -50,7 +50,7 @@ def digests_of(data: Sequence[str], records: RunRecords | None) -> list[str]:
     """Of the files, and of the games in them, each in any order. Records have changed only if both
     have: other files may lie among them, and a later Kosumi may read them better."""
     if not (data and records):
-        return []
+        return ["bundled"] if records else []
     files, games = [], []
     for path in files_under(data):
         with suppress(OSError), path.open("rb") as file:

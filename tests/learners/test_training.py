@@ -163,6 +163,14 @@ def test_zero_keeps_the_records_that_another_stage_read(
     assert used == pytest.approx(12 * own_rows / checkpoint(tmp_path, "zero")[1]["made"])
 
 
+def test_a_stage_that_is_named_alone_keeps_the_runs_records(ray_cluster, tmp_path):
+    train(tiny("stages=sl", "sl.steps=1", *UNRATED), tmp_path)
+    used = train(tiny("stages=zero", *UNRATED), tmp_path)["zero"]["samples_used_per_sample_made"]
+    assert used == pytest.approx(12 * 12 / checkpoint(tmp_path, "zero")[1]["made"])
+    train(tiny("stages=value", *UNRATED), tmp_path)
+    assert Weights.load(tmp_path / "weights" / "value.safetensors").spec.policy
+
+
 def test_the_papers_own_policy_net_takes_a_step(tmp_path):
     (tmp_path / "game.sgf").write_text("(;SZ[19];B[pd];W[dp];B[pq];W[dd])")
     changes = [f"data={tmp_path / 'game.sgf'}", "stages=sl", "sl.steps=1", "sl.batch=2"]
