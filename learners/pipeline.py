@@ -140,9 +140,8 @@ def prepare_run(
     from kosumi.nets.backends.users_net import has_value
 
     require_repeatable(config, codes := stage_codes(config))
-    wanted = any(code.kind.needs_records(code.config, bool(config.data)) for code in codes.values())
-    if folder.records_digests():  # a stage keeps its share of them, whichever others are named
-        wanted |= any(getattr(code.config, "records_share", 0) != 0 for code in codes.values())
+    given, read = bool(config.data), bool(folder.records_digests())
+    wanted = any(code.kind.needs_records(code.config, given, read) for code in codes.values())
     if config.game != GO and (wanted or config.data):
         raise KosumiError(f"learning from records is for Go alone, and the game is {config.game}")
     records = read_records(config) if wanted else None

@@ -93,8 +93,9 @@ class Stage:
     """The run, the learners, the curves and the actors."""
 
     @classmethod
-    def needs_records(cls, config: Any, data_given: bool) -> bool:
-        """`uses_records`, where that depends on the keys."""
+    def needs_records(cls, config: Any, given: bool, read: bool) -> bool:
+        """`uses_records`, where that depends on the keys, on whether `data` is `given`, or on
+        whether the run has `read` records before."""
         return cls.uses_records
 
     def first_nets(self, start: tuple[Weights, ...]) -> dict[str, Weights]:

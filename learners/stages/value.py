@@ -49,8 +49,8 @@ class Value(Stage):
     headline = ("held_out_mse", "held_out_mse_of_constant", "games")
 
     @classmethod
-    def needs_records(cls, config: Any, data_given: bool) -> bool:
-        return data_given and config.records_share > 0
+    def needs_records(cls, config: Any, given: bool, read: bool) -> bool:
+        return (given or read) and config.records_share > 0
 
     def records_for(self, spec: Any) -> RecordBatches | None:
         """Those whose results are sound targets, if it is to learn from any."""

@@ -166,8 +166,9 @@ class Zero(Stage):
     headline = ("strength", "policy_loss", "value_loss", "games")
 
     @classmethod
-    def needs_records(cls, config: Any, data_given: bool) -> bool:
-        return cls.uses_records or bool(config.records_share)
+    def needs_records(cls, config: Any, given: bool, read: bool) -> bool:
+        share = config.records_share
+        return cls.uses_records or (read if share is None else share > 0)
 
     def first_nets(self, start: tuple[Weights, ...]) -> dict[str, Weights]:
         name, territory = self.context.name, self.config.territory_weight > 0
